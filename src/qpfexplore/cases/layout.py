@@ -1,0 +1,56 @@
+"""The layout of a dataset of cases, and questions about it.
+
+Amounts are in mm over ``(time, lead, *space)``. ``time`` is the forecast start, ascending; ``lead`` is in hours;
+space is ``station`` or two grid dimensions. ``members`` has a last dimension ``member``.
+"""
+
+import numpy as np
+import xarray as xr
+
+MM_PER_INCH = 25.4
+FORMAT_VERSION = 1
+FORMAT_ATTR = "qpfexplore_cases_format"
+SEASONS = ("DJF", "MAM", "JJA", "SON")
+
+
+def space_dims(cases: xr.Dataset) -> tuple[str, ...]:
+    return tuple(str(dim) for dim in cases["qpf"].dims if dim not in ("time", "lead"))
+
+
+def space_shape(cases: xr.Dataset) -> tuple[int, ...]:
+    return tuple(cases.sizes[dim] for dim in space_dims(cases))
+
+
+def point_count(cases: xr.Dataset) -> int:
+    return int(np.prod(space_shape(cases)))
+
+
+def coords_over(cases: xr.Dataset, *dims: str) -> dict[str, xr.Variable]:
+    """The coordinates that need no other dimensions than these, the grid mapping included."""
+    return {str(name): coord.variable for name, coord in cases.coords.items() if set(coord.dims) <= set(dims)}
+
+
+def point_lat_lon(cases: xr.Dataset) -> tuple[np.ndarray, np.ndarray] | None:
+    """Latitude and longitude of every point in flat order, or None where the data has no positions."""
+    if "lat" not in cases.coords or "lon" not in cases.coords:
+        return None
+    sizes = dict(zip(space_dims(cases), space_shape(cases), strict=True))
+    lat, lon = (np.asarray(cases[name].variable.set_dims(sizes).values, float).ravel() for name in ("lat", "lon"))
+    return (lat, lon) if np.isfinite(lat + lon).any() else None
+
+
+def predictor_names(cases: xr.Dataset) -> list[str]:
+    return sorted(str(name) for name in cases.data_vars if name == "spread" or str(name).startswith("spread_"))
+
+
+def is_synthetic(data: xr.Dataset) -> bool:
+    return bool(data.attrs.get("synthetic", 0))
+
+
+def valid_times(starts: np.ndarray, lead: float) -> np.ndarray:
+    return starts + np.timedelta64(round(lead * 3600), "s")
+
+
+def season_numbers(times: np.ndarray) -> np.ndarray:
+    """Seasons counted from winter 1969-70, so that a December goes with the next January. Modulo 4: SEASONS."""
+    return (times.astype("datetime64[M]").astype(np.int64) + 1) // 3
