@@ -1,0 +1,63 @@
+"""A grid of text cells to named columns: find the header and set aside what is not data."""
+
+import re
+
+import pandas as pd
+
+from qpfexplore.cases.delimited import HEADER_SEARCH_ROWS, Row
+from qpfexplore.cases.reading import Reading, counted
+from qpfexplore.cases.roles import header_score
+from qpfexplore.cases.units import known_amount_unit
+from qpfexplore.messages import InputError
+
+
+def named_columns(rows: list[Row], reading: Reading) -> pd.DataFrame:
+    """Columns of text, indexed by line number."""
+    rows = [row for row in rows if any(row[1])]
+    if not rows:
+        raise InputError("the file is empty; a table needs a header and a row a case")
+    position = _header_position(rows[:HEADER_SEARCH_ROWS], reading)
+    header = rows[position][1]
+    body = [(line, cells) for line, cells in rows[position + 1 :] if cells != header and not _is_comment(cells, header)]
+    header = [header[0].lstrip("# "), *header[1:]]
+    if body and _is_units_row(body[0][1]):
+        units = _fitted(body.pop(0), len(header))
+        header = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(header, units, strict=True)]
+    if short := [line for line, cells in body if len(cells) < len(header) and header[-1]]:
+        reading.note(
+            f"{counted(len(short), 'row')} with fewer cells than the header (first: line {short[0]}); "
+            "the last columns are taken as missing there"
+        )
+    lines = pd.Index([line for line, _ in body], name="line")
+    return pd.DataFrame([_fitted(row, len(header)) for row in body], index=lines, columns=header, dtype=object)
+
+
+def _header_position(rows: list[Row], reading: Reading) -> int:
+    def merit(position: int) -> tuple[int, int]:
+        cells = rows[position][1]
+        words = sum(cell[:1].isalpha() for cell in cells)
+        return (header_score(cells, reading.variables) if words > 1 else 0), words
+
+    return max(range(len(rows)), key=merit)
+
+
+def _is_comment(cells: list[str], header: list[str]) -> bool:
+    # A full row that starts with "#" is data: "#12" may be a station, "#N/A" a gap.
+    return cells[0].startswith("#") and (len(cells) != len(header) or not any(cells[1:]))
+
+
+def _is_units_row(cells: list[str]) -> bool:
+    has_unit = any(known_amount_unit(cell.strip("()[]")) for cell in cells if cell != "M")
+    return has_unit and not any(re.match(r"[-+.]?\d", cell) for cell in cells)
+
+
+def _fitted(row: Row, width: int) -> list[str]:
+    line, cells = row
+    if len(cells) == width:
+        return cells
+    if any(cells[width:]):
+        raise InputError(
+            f"line {line} has {len(cells)} cells but the header has {width}; "
+            "quote cells that contain the separator, such as numbers with a decimal comma"
+        )
+    return cells[:width] + [""] * (width - len(cells))

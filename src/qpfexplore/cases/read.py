@@ -1,0 +1,228 @@
+"""Open forecasts and observations, from a file or from memory, as a Dataset of cases."""
+
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from qpfexplore.cases.arrays import arrange_arrays
+from qpfexplore.cases.chunking import case_chunks
+from qpfexplore.cases.delimited import text_cells
+from qpfexplore.cases.files import file_kind, is_gzipped, local_path, unpacked_bytes
+from qpfexplore.cases.header import named_columns
+from qpfexplore.cases.layout import FORMAT_ATTR, FORMAT_VERSION
+from qpfexplore.cases.reading import Reading
+from qpfexplore.cases.roles import header_score
+from qpfexplore.cases.table import arrange_table
+from qpfexplore.cases.value_checks import LONG_NAMES, checked_amounts, completed
+from qpfexplore.messages import InputError, tell
+
+LAZY_ABOVE_BYTES = 10**9
+_COORD_ATTRS = {
+    "time": {"standard_name": "forecast_reference_time", "long_name": "forecast start"},
+    "lead": {"standard_name": "forecast_period", "long_name": "lead", "units": "hours"},
+    "lat": {"standard_name": "latitude", "units": "degrees_north"},
+    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+}
+
+
+def open_cases(
+    source: str | os.PathLike[str] | xr.Dataset | pd.DataFrame,
+    *,
+    variables: Mapping[str, str] | None = None,
+    units: str | None = None,
+    duplicates: str = "refuse",
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    lazy: bool | None = None,
+) -> xr.Dataset:
+    """Read NetCDF, Zarr, delimited text, a Dataset or a DataFrame as cases in mm over (time, lead, *space).
+
+    Parameters
+    ----------
+    variables
+        Role to name, where the usual names do not find it: ``{"qpf": "HRES", "members": "CTR,P*"}``.
+    units
+        ``"mm"``, ``"in"`` or ``"m"``, for all amounts, whatever the source says.
+    duplicates
+        ``"drop"`` leaves out keys that are repeated with conflicting values; ``"refuse"`` raises.
+    date_order, decimal, encoding
+        ``"dmy"`` or ``"mdy"``; ``"."`` or ``","``; a codec. Needed only where a table does not show them.
+    lazy
+        Whether the result is backed by dask. By default it is for files over 1 GB and for dask-backed input.
+
+    Raises
+    ------
+    InputError
+        For any bad input, with one line that names the file, the cause and the remedy.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"time": ["2020-01-31"], "lead": [24], "qpf_in": [1.0], "spread_in": [0.5]})
+    >>> open_cases(table)["qpf"].item()
+    25.4
+    """
+    in_memory = isinstance(source, xr.Dataset | pd.DataFrame)
+    if not in_memory and not isinstance(source, str | os.PathLike):
+        raise InputError(f"cannot read cases from a {type(source).__name__}; give a path, a Dataset or a DataFrame")
+    with _blaming(f"the {type(source).__name__}" if in_memory else str(source)):
+        reading = Reading(dict(variables or {}), units, duplicates, date_order, decimal, encoding)
+        if isinstance(source, xr.Dataset):
+            cases = _from_arrays(source, reading, "Dataset")
+            cases = cases.compute() if lazy is False else cases
+        elif isinstance(source, pd.DataFrame):
+            cases = _finished(arrange_table(source, reading), reading, source.attrs, "DataFrame")
+        else:
+            cases = _from_file(local_path(source), reading, lazy)
+        if lazy and not cases["qpf"].chunks:
+            cases = _chunked(cases)
+    for note in reading.notes:
+        tell(note)
+    return cases
+
+
+def as_cases(data: xr.Dataset) -> xr.Dataset:
+    """The Dataset itself if it is laid out as cases already; otherwise what ``open_cases`` makes of it.
+
+    Dimensions that ``sel`` or ``isel`` dropped come back with length 1, and dimensions and times are put in order.
+    """
+    if isinstance(data, xr.Dataset) and _is_marked(data) and _has_layout(data):
+        return data
+    return open_cases(data)
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Turn every failure into one line that starts with the source's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(" ".join(f"{name}: {error}".splitlines())) from error.__cause__
+    except PermissionError as error:
+        raise InputError(f"{name}: permission denied; make the file readable") from error
+    except MemoryError as error:
+        raise InputError(f"{name}: too large for the memory; split it, or store it as NetCDF or Zarr") from error
+    except Exception as error:  # the file libraries raise nearly every type for damaged files
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        raise InputError(f"{name}: cannot be read ({cause}); check that it is whole, or write it again") from error
+
+
+def _from_file(path: Path, reading: Reading, lazy: bool | None) -> xr.Dataset:
+    kind = file_kind(path)
+    if kind == "text":
+        cells = text_cells(unpacked_bytes(path), reading, partial(header_score, variables=reading.variables))
+        return _finished(arrange_table(named_columns(cells, reading), reading), reading, {}, path.name)
+    data = _open_arrays(path, kind)
+    try:
+        if lazy or (lazy is None and data.nbytes > LAZY_ABOVE_BYTES):
+            cases = _from_arrays(_chunked(data), reading, path.name)
+            cases.set_close(data.close)
+            return cases
+        with data:
+            cases = _from_arrays(data, reading, path.name).load()
+    except BaseException:
+        data.close()
+        raise
+    cases.set_close(None)
+    return cases
+
+
+def _open_arrays(path: Path, kind: str) -> xr.Dataset:
+    options: dict[str, Any] = {"decode_timedelta": False, "chunks": None}
+    if kind == "zarr":
+        return xr.open_dataset(path, engine="zarr", consolidated=False, **options)
+    if is_gzipped(path):
+        import netCDF4
+
+        store = xr.backends.NetCDF4DataStore(netCDF4.Dataset(path.name, memory=unpacked_bytes(path)))
+        with xr.open_dataset(store, **options) as data:
+            return data.load()
+    return xr.open_dataset(path, engine="netcdf4", **options)
+
+
+def _chunked(data: xr.Dataset) -> xr.Dataset:
+    return data.assign(
+        {name: array.variable.chunk(case_chunks(array)) for name, array in data.items() if array.ndim > 1}
+    )
+
+
+def _from_arrays(data: xr.Dataset, reading: Reading, title: str) -> xr.Dataset:
+    version = data.attrs.get(FORMAT_ATTR, FORMAT_VERSION)
+    if not isinstance(version, int | float | np.number) or version > FORMAT_VERSION:
+        raise InputError(f"it has cases format {version}, but this release reads {FORMAT_VERSION}; upgrade qpfexplore")
+    if not _is_marked(data) or reading.variables or reading.units:
+        return _finished(arrange_arrays(data, reading), reading, data.attrs, title)
+    cases = data.copy() if _has_layout(data) else _restored(data, reading)
+    if cases["station" if "station" in cases.dims else "time"].dtype.kind == "T":
+        cases.coords["station"] = np.array(cases["station"].values.tolist())
+    if "crs" in cases.data_vars:
+        cases = cases.set_coords("crs")
+    return cases.assign_attrs(title=data.attrs.get("title") or title)
+
+
+def _restored(data: xr.Dataset, reading: Reading) -> xr.Dataset:
+    """Cases whose values were checked before, but which the user has since sliced or reordered."""
+    cases = _labelled(completed(arrange_arrays(data, reading), reading))
+    return cases.assign_attrs(data.attrs)
+
+
+def _is_marked(data: xr.Dataset) -> bool:
+    version = data.attrs.get(FORMAT_ATTR)
+    if not isinstance(version, int | float | np.number) or version != FORMAT_VERSION:
+        return False
+    return all(data.variables[name].attrs.get("units", "mm") == "mm" for name in LONG_NAMES if name in data.variables)
+
+
+def _has_layout(data: xr.Dataset) -> bool:
+    variables = data.variables
+    if not {"qpf", "spread", "time", "lead"} <= variables.keys():
+        return False
+    dims = variables["qpf"].dims
+    if dims[:2] != ("time", "lead") or not (dims[2:] == ("station",) or len(dims) == 4) or not variables["qpf"].size:
+        return False
+    for name, variable in variables.items():
+        is_amount = name in LONG_NAMES or str(name).startswith("spread_")
+        if is_amount and (
+            variable.dims != ((*dims, "member") if name == "members" else dims) or variable.dtype.kind != "f"
+        ):
+            return False
+    if dims[2] == "station" and ("station" not in variables or variables["station"].dtype.kind not in "UOT"):
+        return False
+    if dims[2:] in (("x", "y"), ("lon", "lat")) or variables["lead"].attrs.get("units", "hours") != "hours":
+        return False
+    time, lead = variables["time"].values, variables["lead"].values
+    if time.dtype.kind != "M" or lead.dtype.kind not in "fiu":
+        return False
+    return bool((time[1:] > time[:-1]).all() and (lead[1:] > lead[:-1]).all())
+
+
+def _finished(cases: xr.Dataset, reading: Reading, source_attrs: Mapping[Any, Any], title: str) -> xr.Dataset:
+    given = {**source_attrs, **cases.attrs}
+    cases = _labelled(completed(checked_amounts(cases, reading), reading))
+    cases.attrs = {
+        key: given[key] for key in ("institution", "source", "history", "references", "license") if key in given
+    }
+    cases.attrs |= {"Conventions": "CF-1.10", FORMAT_ATTR: FORMAT_VERSION, "title": str(given.get("title") or title)}
+    if str(given.get("synthetic", 0)).strip().lower() not in ("", "0", "0.0", "false", "no"):
+        cases.attrs["synthetic"] = 1
+    if 0 < (hours := float(pd.to_numeric(str(given.get("accumulation_hours")), errors="coerce"))) < math.inf:
+        cases.attrs["accumulation_hours"] = hours
+    return cases.assign_attrs(notes="\n".join(reading.notes), understood=json.dumps(reading.understood))
+
+
+def _labelled(cases: xr.Dataset) -> xr.Dataset:
+    for name in _COORD_ATTRS.keys() & cases.coords.keys():
+        cases[name].attrs = dict(_COORD_ATTRS[name])
+    if "crs" in cases.coords:
+        for array in cases.data_vars.values():
+            array.attrs["grid_mapping"] = "crs"
+    return cases

@@ -1,0 +1,72 @@
+"""Units of amounts and of leads, as attributes and column headers spell them."""
+
+import re
+
+from qpfexplore.cases.layout import MM_PER_INCH
+from qpfexplore.messages import InputError
+
+MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": MM_PER_INCH}
+_AMOUNT_SPELLINGS = {
+    "mm": r"mm|millimet(er|re)s?|(kg|l)[.*]?m-2|(kg|l)/m2|kgm2",
+    "cm": r"cm|centimet(er|re)s?",
+    "m": r"m|met(er|re)s?",
+    "in": r"in\.?|ins|inch(es)?|\"",
+}
+_HOURS_PER_UNIT = {
+    r"h|hrs?|hours?": 1.0,
+    r"d|days?": 24.0,
+    r"mins?|minutes?": 1 / 60,
+    r"s|secs?|seconds?": 1 / 3600,
+    r"ms|milliseconds?": 1 / 3.6e6,
+    r"us|microseconds?": 1 / 3.6e9,
+    r"ns|nanoseconds?": 1 / 3.6e12,
+}
+_RATE = re.compile(r"(/|per)\d*(s|sec|second|min|h|hr|hour|d|day)s?$|(s|h|hr|d|day)-1")
+_BRACKETED = re.compile(r"(.+?)[\s_]*[(\[]([^()\[\]]*)[)\]]")
+_SUFFIXED = re.compile(
+    r"(.+?)[\s_,./-]+((?:mm|cm|in|inch|inches|m|kg_?m-?2)(?:(?:/|_per_|_)(?:s|h|hr|hour|d|day))?"
+    r"|h|hrs?|hours|days|minutes|utc|deg|degrees)",
+    re.IGNORECASE,
+)
+
+
+def _compact(units: str) -> str:
+    text = units.lower().replace("²", "2").replace("⁻", "-").replace("**", "")
+    return re.sub(r"[\s^_]|ofwater(equivalent)?", "", re.sub(r"\s", "", text))
+
+
+def known_amount_unit(units: str) -> str | None:
+    """One of the keys of MM_PER_UNIT, or None."""
+    return next((unit for unit, spelling in _AMOUNT_SPELLINGS.items() if re.fullmatch(spelling, _compact(units))), None)
+
+
+def amount_unit(units: str, name: str) -> str:
+    if unit := known_amount_unit(units):
+        return unit
+    if _RATE.search(_compact(units)):
+        raise InputError(
+            f"{name} is a rate ({units!r}), not an amount; multiply it by the length of the period, "
+            "or add --units mm|in|m if the values are totals already"
+        )
+    raise InputError(f"{name} has the unknown units {units!r}; if it is precipitation, add --units mm|in|m")
+
+
+def hours_per_unit(units: str) -> float | None:
+    return next((hours for spelling, hours in _HOURS_PER_UNIT.items() if re.fullmatch(spelling, _compact(units))), None)
+
+
+def split_header(header: str) -> tuple[str, str | None]:
+    """The name and the units in a header such as ``qpf (in)`` or ``obs_mm``."""
+    match = _BRACKETED.fullmatch(header.strip()) or _SUFFIXED.fullmatch(header.strip())
+    if not match:
+        return header, None
+    return match[1], re.sub(r"_(per_)?(?=(s|h|hr|hour|d|day)$)", "/", match[2].strip()) or None
+
+
+def shared_units(stated: dict[str, str | None]) -> str | None:
+    """The units of several members, which must agree."""
+    distinct = {known_amount_unit(units) or units: name for name, units in stated.items() if units}
+    if len(distinct) > 1:
+        examples = " and ".join(f"{name} in {units}" for units, name in list(distinct.items())[:2])
+        raise InputError(f"the members differ in units ({examples}); convert them to one unit")
+    return next(iter(distinct), None)
