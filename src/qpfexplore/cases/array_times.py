@@ -15,8 +15,7 @@ Amounts = dict[str, xr.Variable]
 
 
 def arrange_times(data: xr.Dataset, amounts: Amounts, roles: Roles, reading: Reading) -> xr.Dataset:
-    starts, leads = _starts_and_leads(data, roles, reading)
-    starts, leads = xr.broadcast(xr.DataArray(starts), xr.DataArray(leads))
+    starts, leads = xr.broadcast(*map(xr.DataArray, _starts_and_leads(data, roles, reading)))
     dims = tuple(map(str, starts.dims))
     obs = amounts.pop("obs") if "obs" in amounts and not set(dims) <= set(amounts["obs"].dims) else None
     for role, variable in amounts.items():
@@ -129,9 +128,7 @@ def _taken(variable: xr.Variable, dims: tuple[str, ...], index: np.ndarray) -> x
     if len(dims) == 2 and values.shape[:2] == index.shape and (index.ravel() == np.arange(index.size)).all():
         return xr.Variable(("time", "lead", *others), values, variable.attrs)
     source_shape = values.shape[: len(dims)]
-    fields = []
-    for column in index.T:
-        fields.append(_lead_fields(values, source_shape, column))
+    fields = [_lead_fields(values, source_shape, column) for column in index.T]
     return xr.Variable(("time", "lead", *others), np.stack(fields, axis=1), variable.attrs)
 
 

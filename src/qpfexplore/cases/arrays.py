@@ -1,12 +1,13 @@
 """Any Dataset of forecasts to arrays over (time, lead, *space)."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from qpfexplore.cases.array_space import GRID_MAPPING, arrange_space
+from qpfexplore.cases.array_space import arrange_space
 from qpfexplore.cases.array_times import arrange_times
 from qpfexplore.cases.chunking import MEMBER_DIMS
-from qpfexplore.cases.columns import cell_text
+from qpfexplore.cases.columns import cell_text, lead_hours
 from qpfexplore.cases.reading import Reading, listing
 from qpfexplore.cases.roles import NAMES, PRECIPITATION, Roles, amount_roles, find_roles, name_key, named, require_roles
 from qpfexplore.cases.table import arrange_table
@@ -26,19 +27,11 @@ def arrange_arrays(data: xr.Dataset, reading: Reading) -> xr.Dataset:
     """The Dataset's amounts in the layout of cases, still unchecked and in their own units."""
     roles = _array_roles(data, reading)
     if _is_list_of_records(data, roles):
-        reading.variables = {role: ",".join(names) for role, names in roles.items()}
-        cases = arrange_table(
-            data.reset_coords()[_sources(roles)].to_dataframe().reset_index(drop=_unnamed(data, roles)), reading
-        )
-        for role in amount_roles(roles):
-            cases[role].attrs |= _units_attr(data, roles[role])
-        return cases
+        return _arrange_records(data, roles, reading)
     amounts = {role: _amount(data, role, roles[role]) for role in amount_roles(roles)}
     cases = arrange_space(arrange_times(data, amounts, roles, reading), data, roles)
     if "members" in cases:
         cases.coords["member"] = _member_labels(data, roles["members"])
-    if GRID_MAPPING in cases.coords:
-        cases.coords[GRID_MAPPING].encoding = {}
     return cases
 
 
@@ -46,8 +39,17 @@ def _sources(roles: Roles) -> list[str]:
     return list(dict.fromkeys(name for names in roles.values() for name in names))
 
 
-def _unnamed(data: xr.Dataset, roles: Roles) -> bool:
-    return not set(_sources(roles)) & set(data.dims)
+def _arrange_records(data: xr.Dataset, roles: Roles, reading: Reading) -> xr.Dataset:
+    table = pd.DataFrame({name: data[name].values[()] for name in _sources(roles)})
+    for name in roles.get("lead", []):
+        table[name] = pd.to_timedelta(
+            lead_hours(table[name], data[name].attrs.get("units") or split_header(name)[1]), "h"
+        )
+    reading.variables = {role: ",".join(names) for role, names in roles.items()}
+    cases = arrange_table(table, reading)
+    for role in amount_roles(roles):
+        cases[role].attrs |= _units_attr(data, roles[role])
+    return cases
 
 
 def _array_roles(data: xr.Dataset, reading: Reading) -> Roles:
@@ -58,7 +60,8 @@ def _array_roles(data: xr.Dataset, reading: Reading) -> Roles:
             del roles[role]
     _add_cf_roles(data, roles, reading)
     _add_ensemble_roles(data, roles, reading)
-    if "lead" not in roles and (bare := named([str(dim) for dim in data.dims], NAMES["lead"])):
+    dated = data[roles["valid_time"][0]].dims if "valid_time" in roles and "time" in roles else ()
+    if "lead" not in roles and (bare := named([str(dim) for dim in data.dims if dim not in dated], NAMES["lead"])):
         raise InputError(
             f"the dimension {bare[0]} has no values; give it a coordinate in hours, or add --var lead=NAME"
         )

@@ -28,8 +28,7 @@ def parse_times(column: pd.Series, date_order: str | None) -> np.ndarray:
 
 
 def _evident_order(column: pd.Series) -> str:
-    matches = [match for cell in column.unique() if (match := _YEAR_LAST.search(_without_weekday(cell_text(cell))))]
-    matches = [match for match in matches if match.start() == 0]
+    matches = [match for cell in column.unique() if (match := _YEAR_LAST.match(_without_weekday(cell_text(cell))))]
     day_first = next((match[0] for match in matches if int(match[1]) > 12), None)
     month_first = next((match[0] for match in matches if int(match[2]) > 12), None)
     if day_first and month_first:

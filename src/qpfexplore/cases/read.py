@@ -162,7 +162,7 @@ def _from_arrays(data: xr.Dataset, reading: Reading, title: str) -> xr.Dataset:
     if not _is_marked(data) or reading.variables or reading.units:
         return _finished(arrange_arrays(data, reading), reading, data.attrs, title)
     cases = data.copy() if _has_layout(data) else _restored(data, reading)
-    if cases["station" if "station" in cases.dims else "time"].dtype.kind == "T":
+    if "station" in cases.dims and cases["station"].dtype.kind == "T":  # Zarr's strings, which NetCDF cannot store
         cases.coords["station"] = np.array(cases["station"].values.tolist())
     if "crs" in cases.data_vars:
         cases = cases.set_coords("crs")

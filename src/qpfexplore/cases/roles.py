@@ -76,7 +76,7 @@ def find_roles(names: Sequence[str], reading: Reading) -> Roles:
         roles["members"] = members
     for name in free():
         if predictor := re.fullmatch(r"spread[_ ](\w+)", split_header(name)[0].strip(), re.IGNORECASE):
-            roles.setdefault(f"spread_{predictor[1].lower()}", [name])
+            roles.setdefault(predictor[0] if name.startswith("spread_") else f"spread_{predictor[1].lower()}", [name])
     return roles
 
 
@@ -106,6 +106,7 @@ def _plain_valid_time(names: Sequence[str]) -> Roles:
 
 def _members(names: Sequence[str]) -> list[str]:
     found = [name for name in names if re.match(r"member([_ .-]\w|\d)", name, re.IGNORECASE)]
+    found = [name for name in found if name_key(name)[6:] not in ("id", "name", "number", "count")]
     families: dict[str, dict[str, int]] = defaultdict(dict)
     for name in names:
         if (match := re.fullmatch(r"([a-z]+)(\d{1,4})", name_key(name))) and match[1] in _MEMBER_STEMS:
@@ -160,6 +161,8 @@ def require_roles(roles: Roles, names: Sequence[str], reading: Reading) -> None:
         raise InputError(f"found no {', no '.join(wanted)} among {listing(names)}; add {' and '.join(wanted.values())}")
     used = {name for found in roles.values() for name in found}
     unused = [name for name in names if name not in used]
+    if alike := [name for name in unused if "obs" not in roles and "obs" in name_key(name)]:
+        reading.note(f"no observations found; if {alike[0]} holds them, add --var {shlex.quote(f'obs={alike[0]}')}")
     reading.understood["unused"] = unused
     for role, found in roles.items():
         reading.understand(role, found)

@@ -146,7 +146,8 @@ def _without_repeats(keys: pd.DataFrame, values: pd.DataFrame, reading: Reading)
         remedy = "correct them" if dropped.all() else "add --duplicates drop to leave them out"
         raise InputError(
             f"{conflicting} with conflicting values, such as time {key['time']:%Y-%m-%d %H:%M}, "
-            f"lead {key['lead']:g} h, station {key['station']} ({keys.index.name or 'row'}s {lines[0]} and {lines[1]}); {remedy}, "
+            f"lead {key['lead']:g} h, station {key['station']} "
+            f"({keys.index.name or 'row'}s {lines[0]} and {lines[1]}); {remedy}, "
             "or name the column that tells them apart with --var station=NAME or --var lead=NAME"
         )
     if len(conflicts):

@@ -87,8 +87,7 @@ def _survey(values: np.ndarray) -> Survey:
 def _survey_block(values: np.ndarray) -> Survey:
     fill = _is_fill(values)
     real = values[~(fill | np.isnan(values))]
-    counts = (int(np.count_nonzero(mask)) for mask in (fill, real < 0, real > 0))
-    fills, negative, positive = counts
+    fills, negative, positive = (int(np.count_nonzero(mask)) for mask in (fill, real < 0, real > 0))
     total, lowest, highest = float(real.sum(dtype=float)), float(real.min(initial=0)), float(real.max(initial=0))
     return Survey(fills, negative, positive, real.size, total, lowest, highest)
 

@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.chunking import case_chunks
@@ -56,7 +57,10 @@ def _swap_in(new: Path, target: Path) -> None:
     except BaseException:
         old.rename(target)
         raise
-    shutil.rmtree(old, ignore_errors=True) if old.is_dir() else old.unlink()
+    if old.is_dir():
+        shutil.rmtree(old, ignore_errors=True)
+    else:
+        old.unlink()
 
 
 def _with_fresh_encodings(ds: xr.Dataset) -> xr.Dataset:
@@ -67,6 +71,8 @@ def _with_fresh_encodings(ds: xr.Dataset) -> xr.Dataset:
         old = variable.encoding
         packed = variable.dtype.kind == "f" and ("scale_factor" in old or "add_offset" in old)
         variable.encoding = {key: old[key] for key in _PACKING if key in old} if packed else {}
+        if "dtype" in variable.encoding:  # by name, since NetCDF objects to the byte order that Zarr records
+            variable.encoding["dtype"] = np.dtype(old["dtype"]).name
         if packed and "_FillValue" not in old and "missing_value" in old:
             variable.encoding["_FillValue"] = old["missing_value"]
         if "grid_mapping" in old:
