@@ -1,0 +1,42 @@
+"""Amounts of precipitation: how they are shown, and the categories that they fall in."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qpfexplore.cases.layout import MM_PER_INCH
+from qpfexplore.messages import InputError
+
+MEASURABLE = 0.01 * MM_PER_INCH
+CATEGORY_EDGES = np.array([0.01, 0.10, 0.25, 0.50, 1.00]) * MM_PER_INCH
+"""The six categories of Hamill and Wilks, in mm."""
+HEAVY_CATEGORY = 3
+"""The first category that counts as heavy rain: from 0.25 inch."""
+ON_EDGE = 1 - 1e-6
+"""An amount within one part in a million of an edge is on it, so that float32, inches and mm agree."""
+
+
+def mm_per(units: str) -> float:
+    if units not in ("mm", "in"):
+        raise InputError(f"units {units!r} are not known here; use 'mm' or 'in'")
+    return MM_PER_INCH if units == "in" else 1.0
+
+
+def category_of(amount: ArrayLike, edges: Sequence[float] | np.ndarray = CATEGORY_EDGES) -> np.ndarray:
+    """How many of the edges (mm) each amount reaches."""
+    amount = np.asarray(amount)
+    category = np.zeros(amount.shape, np.int8)
+    for edge in edges:
+        category += amount >= float(edge) * ON_EDGE
+    return category
+
+
+def format_amount(mm: float, units: str) -> str:
+    return f"{mm / mm_per(units):.4g}"
+
+
+def category_labels(units: str = "mm") -> list[str]:
+    edges = [format_amount(edge, units) for edge in CATEGORY_EDGES]
+    return [f"< {edges[0]}", *(f"{low}–{high}" for low, high in itertools.pairwise(edges)), f"≥ {edges[-1]}"]

@@ -1,0 +1,132 @@
+"""Intervals and regression coefficients as labelled datasets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from qpfexplore.cases.layout import coords_over, point_count, space_dims, space_shape
+from qpfexplore.cases.tiles import Block
+from qpfexplore.methods.base import Intervals, Method
+from qpfexplore.methods.class_sums import FIT_FIELDS
+from qpfexplore.methods.experiment import Experiment, Run
+from qpfexplore.methods.regression import Regressions
+from qpfexplore.parallel import map_in_order
+
+Fields = dict[str, np.ndarray]
+ATTRS: dict[str, dict[str, object]] = {
+    "lower": {"long_name": "lower bound of the QPF interval", "units": "mm"},
+    "upper": {"long_name": "upper bound of the QPF interval", "units": "mm"},
+    "ae": {"long_name": "predicted absolute error", "units": "mm"},
+    "ae_lower": {"long_name": "lower bound of the absolute error", "units": "mm"},
+    "ae_upper": {"long_name": "upper bound of the absolute error", "units": "mm"},
+    "fit": {"long_name": "index along stratum of the fit that served the case; -1 for none"},
+    "fit_reason": {
+        "long_name": "why that fit served; -1 for none",
+        "flag_values": np.arange(4, dtype=np.int16),
+        "flag_meanings": "own_stratum thin_fallback hybrid_switch thin_fallback_and_hybrid_switch",
+    },
+}
+
+
+def _missing(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    return np.full(shape, np.nan if dtype.kind == "f" else -1, dtype)
+
+
+def stack_fields(results: Sequence[Intervals]) -> Fields:
+    """Each field over (method, point, start), missing for the methods that lack it."""
+    each = [{"lower": result.lower, "upper": result.upper, **result.details} for result in results]
+    samples = {name: array for fields in each for name, array in fields.items()}
+    return {
+        name: np.stack([fields[name] if name in fields else _missing(like.shape, like.dtype) for fields in each])
+        for name, like in samples.items()
+    }
+
+
+class IntervalStore:
+    """Gathers tiles into one dataset over (method_id, time, lead, *space)."""
+
+    def __init__(self, cases: xr.Dataset, ids: Sequence[str]) -> None:
+        self.cases, self.ids = cases, list(ids)
+        self.fields: Fields = {}
+
+    def put(self, lead_index: int, rows: np.ndarray, pieces: Iterable[tuple[np.ndarray, Fields]]) -> None:
+        shape = (len(self.ids), self.cases.sizes["time"], self.cases.sizes["lead"], point_count(self.cases))
+        for points, fields in pieces:
+            for name, values in fields.items():
+                if name not in self.fields:
+                    self.fields[name] = _missing(shape, values.dtype)
+                self.fields[name][:, rows[:, None], lead_index, points] = values.swapaxes(1, 2)
+
+    def dataset(self, regressions: Regressions | None, attrs: dict) -> xr.Dataset:
+        dims = ("time", "lead", *space_dims(self.cases))
+        shape = (len(self.ids), *self.cases["qpf"].shape)
+        variables = {
+            name: (("method_id", *dims), values.reshape(shape), ATTRS.get(name))
+            for name, values in self.fields.items()
+        }
+        coords = {"method_id": self.ids, **coords_over(self.cases, *dims)}
+        if regressions:
+            coords["stratum"] = [stratum.label() for stratum in regressions.strata]
+        return with_grid_mapping(xr.Dataset(variables, coords, attrs))
+
+
+def with_grid_mapping(result: xr.Dataset) -> xr.Dataset:
+    if "crs" in result.coords:
+        for variable in result.data_vars.values():
+            variable.attrs["grid_mapping"] = "crs"
+    return result
+
+
+def _block_intervals(run: Run, block: Block) -> list[tuple[np.ndarray, Fields]]:
+    return [(tile.points, stack_fields(run(tile))) for tile in block.tiles()]
+
+
+def interval_dataset(experiment: Experiment, methods: Sequence[Method], level: float) -> xr.Dataset:
+    store = IntervalStore(experiment.cases, [method.id for method in methods])
+    for lead_index in range(len(experiment.leads)):
+        run = experiment.run(methods, lead_index, level)
+        for pieces in experiment.map(_block_intervals, run, lead_index):
+            store.put(lead_index, run.windows.rows, pieces)
+    return store.dataset(experiment.regressions(methods), {**experiment.attrs(), "level": level})
+
+
+def day_dataset(experiment: Experiment, method: Method, lead_index: int, row: int, level: float) -> xr.Dataset:
+    """One start's cases and intervals, over space alone."""
+    windows = experiment.windows[lead_index].nearest(row)
+    day = experiment.cases.isel(time=windows.rows, lead=[lead_index])
+    store = IntervalStore(day, [method.id])
+    for pieces in experiment.map(_block_intervals, experiment.run([method], lead_index, level, windows), lead_index):
+        store.put(0, np.array([0]), pieces)
+    result = store.dataset(None, {**experiment.attrs(), "level": level}).assign(qpf=day["qpf"], obs=day["obs"])
+    return result.isel(method_id=0, time=0, lead=0).compute()
+
+
+def _block_fits(regressions: Regressions, rows: slice, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    return block.points, np.concatenate([regressions.fit(tile.at_starts(rows)) for tile in block.tiles()])
+
+
+def coefficient_dataset(
+    cases: xr.Dataset, regressions: Regressions, blocks_by_lead: Sequence[list[Block]], rows: slice = slice(None)
+) -> xr.Dataset:
+    """Every stratum's regression on some starts, over (lead, *space, stratum)."""
+    fits = np.empty((len(blocks_by_lead), point_count(cases), len(regressions.strata), len(FIT_FIELDS)))
+    for lead_index, blocks in enumerate(blocks_by_lead):
+        for points, values in map_in_order(partial(_block_fits, regressions, rows), blocks):
+            fits[lead_index, points] = values
+    fits = fits.reshape(fits.shape[0], *space_shape(cases), *fits.shape[2:])
+    dims = ("lead", *space_dims(cases), "stratum")
+    coords = {**coords_over(cases, *dims), "stratum": [stratum.label() for stratum in regressions.strata]}
+    return with_grid_mapping(xr.Dataset({name: (dims, fits[..., i]) for i, name in enumerate(FIT_FIELDS)}, coords))
+
+
+def point_series(experiment: Experiment, method: Method, lead_index: int, point: int, level: float) -> xr.Dataset:
+    """One point's cases and intervals, over its forecast starts."""
+    run = experiment.run([method], lead_index, level)
+    tile = experiment.point(lead_index, point, run.extras)
+    (result,), cases = run(tile), tile.at_starts(run.windows.rows)
+    fields = {"qpf": cases.qpf, "spread": cases.spread, "obs": cases.obs, "lower": result.lower, "upper": result.upper}
+    return xr.Dataset({name: ("time", values[0]) for name, values in fields.items()}, {"time": cases.starts})

@@ -1,0 +1,122 @@
+"""Training schemes: which earlier starts train the forecast of each start."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from qpfexplore.cases.layout import season_numbers, valid_times
+from qpfexplore.messages import InputError
+
+SCHEMES = ("split", "seasonal", "rolling")
+DAY = np.timedelta64(1, "D")
+DateLike = str | date | np.datetime64
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Start ``rows[i]`` is forecast from the starts ``first[i]:stop[i]``. All three ascend."""
+
+    rows: np.ndarray
+    first: np.ndarray
+    stop: np.ndarray
+
+    def __getitem__(self, index: np.ndarray | slice) -> Windows:
+        return Windows(self.rows[index].copy(), self.first[index].copy(), self.stop[index].copy())
+
+    def __len__(self) -> int:
+        return self.rows.size
+
+    def nearest(self, row: int) -> Windows:
+        """Only the forecast start that is nearest to this one."""
+        position = int(np.abs(self.rows - row).argmin())
+        return self[position : position + 1]
+
+
+def parse_date(value: DateLike, what: str) -> np.datetime64:
+    try:
+        stamp = pd.to_datetime(value, format="ISO8601", utc=True)
+    except (ValueError, TypeError):
+        stamp = pd.NaT
+    if stamp is pd.NaT:
+        raise InputError(f"{what} {value!r} is not a date; write it as 2015-01-31 or 2015-01-31T12:00")
+    return np.datetime64(stamp.tz_localize(None), "s")
+
+
+def format_time(time: np.datetime64) -> str:
+    return str(np.datetime_as_string(time, "m")).removesuffix("T00:00")
+
+
+@dataclass(frozen=True)
+class Training:
+    """A scheme with its settings. None uses an observation that was not yet made when the forecast started."""
+
+    scheme: str
+    split: np.datetime64 | None = None
+    window_days: float = 90
+
+    @classmethod
+    def choose(
+        cls, starts: np.ndarray, scheme: str | None, split: DateLike | None, window_days: float | None
+    ) -> Training:
+        """Check what the user gave, and fill the rest with what suits the record's length."""
+        if scheme is None:
+            scheme = "split" if split is not None else "rolling" if window_days is not None else _suited(starts)
+        if scheme not in SCHEMES:
+            raise InputError(f"training scheme {scheme!r} is not known; use one of {', '.join(SCHEMES)}")
+        if split is not None and scheme != "split":
+            raise InputError(f"a split date has no meaning in the {scheme} scheme; drop it or use --training split")
+        if window_days is not None and scheme != "rolling":
+            raise InputError(f"a window has no meaning in the {scheme} scheme; drop it or use --training rolling")
+        if window_days is not None and not 0 < window_days < 100_000:
+            raise InputError(f"a window of {window_days} days cannot be used; give a positive number, such as 90")
+        if scheme == "split":
+            return cls(scheme, default_split(starts) if split is None else parse_date(split, "the split"))
+        return cls(scheme, window_days=window_days or 90)
+
+    def describe(self) -> str:
+        if self.split is not None:
+            return f"split at {format_time(self.split)}"
+        return f"rolling {self.window_days:g} days" if self.scheme == "rolling" else "same season, one year before"
+
+    def windows(self, starts: np.ndarray, lead: float) -> Windows:
+        valid = valid_times(starts, lead)
+        known = np.searchsorted(valid, starts)
+        if self.split is not None:
+            first, stop = np.zeros_like(known), np.full_like(known, np.searchsorted(valid, self.split))
+            verified = starts >= self.split
+        elif self.scheme == "seasonal":
+            season = season_numbers(starts)
+            first = np.searchsorted(season, season - 4)
+            stop = np.minimum(np.searchsorted(season, season - 3), known)
+            verified = np.ones(starts.size, bool)
+        else:
+            opening = starts - np.timedelta64(round(self.window_days * 86400), "s")
+            first, stop = np.searchsorted(valid, opening), known
+            verified = opening >= starts[0]
+        rows = np.flatnonzero(verified & (stop > first))
+        return Windows(rows, first[rows], stop[rows])
+
+    def nothing_to_verify(self, starts: np.ndarray) -> InputError:
+        remedy = {
+            "split": "choose a --split date inside the record",
+            "seasonal": "it needs more than a year, so use --training rolling or --split DATE",
+            "rolling": "shorten --window-days or use --split DATE",
+        }[self.scheme]
+        record = f"{format_time(starts[0])} to {format_time(starts[-1])}"
+        return InputError(f"the scheme '{self.describe()}' leaves nothing to verify in the record {record}; {remedy}")
+
+
+def _suited(starts: np.ndarray) -> str:
+    """Two years can spare one for a split; less is better used by rolling, if a window fits twice."""
+    return "rolling" if 180 <= (starts[-1] - starts[0]) / DAY < 700 else "split"
+
+
+def default_split(starts: np.ndarray) -> np.datetime64:
+    """Hold out a year or a fifth of a long record, whichever is more, and a third of a short one."""
+    days = (starts[-1] - starts[0]) / DAY
+    held_out = max(364, days / 5) if days >= 700 else days / 3
+    return np.datetime64(starts[-1] - int(held_out) * DAY, "D").astype("datetime64[s]")

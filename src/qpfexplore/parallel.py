@@ -1,0 +1,43 @@
+"""Run independent jobs on this machine's cores or on a dask cluster."""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _executor() -> tuple[Executor, int]:
+    """The active dask.distributed client if there is one, else threads; and how many jobs it runs at once."""
+    if distributed := sys.modules.get("distributed"):
+        try:
+            client = distributed.default_client()
+        except ValueError:
+            pass
+        else:
+            return client.get_executor(pure=False), max(2, sum(client.nthreads().values()))
+    return ThreadPoolExecutor(_cores()), _cores()
+
+
+def map_in_order(job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Results in the order of the items, so that sums do not depend on timing. Few wait in memory at a time."""
+    if len(items) == 1 and "distributed" not in sys.modules:
+        yield job(items[0])
+        return
+    executor, width = _executor()
+    pending: deque[Future[Result]] = deque()
+    with executor:
+        for item in items:
+            pending.append(executor.submit(job, item))
+            if len(pending) > 2 * width:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

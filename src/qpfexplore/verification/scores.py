@@ -1,0 +1,73 @@
+"""Every score, as a function of sums over cases."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qpfexplore.messages import InputError
+
+Sums = Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Score:
+    label: str
+    units: str
+    formula: Callable[[Sums], np.ndarray]
+    needs: str
+    """A term that only the methods with this score have."""
+    trials: Callable[[Sums], np.ndarray] | None = None
+    """For a proportion, the number of cases that it is a share of."""
+
+    def of(self, sums: np.ndarray, terms: Sequence[str]) -> np.ndarray:
+        """The score from sums whose last axis is ``terms``; NaN where it is undefined."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            value = self.formula(by_name(sums, terms))
+        return np.where(np.isfinite(value), value, np.nan)
+
+
+def by_name(sums: np.ndarray, terms: Sequence[str]) -> Sums:
+    return dict(zip(terms, np.moveaxis(sums, -1, 0), strict=True))
+
+
+def mean(label: str, term: str, units: str = "mm") -> Score:
+    return Score(label, units, lambda s: s[term] / s["n"], term)
+
+
+def share(label: str, term: str) -> Score:
+    return Score(label, "1", lambda s: s[term] / s["n"], term, lambda s: s["n"])
+
+
+def correlation_with_ae(label: str, term: str) -> Score:
+    def centred_squares(s: Sums, name: str) -> np.ndarray:
+        centred = s[f"{name}2"] - s[name] ** 2 / s["n"]
+        # What is left of a constant is rounding error, which must not be correlated.
+        return np.where(centred > 1e-11 * s[f"{name}2"], centred, np.nan)
+
+    def formula(s: Sums) -> np.ndarray:
+        covariance = s[f"{term}_ae"] - s[term] * s["ae"] / s["n"]
+        return np.clip(covariance / np.sqrt(centred_squares(s, term) * centred_squares(s, "ae")), -1, 1)
+
+    return Score(label, "1", formula, term)
+
+
+SCORES = {
+    "hit_rate": Score("Hit rate", "1", lambda s: (s["n"] - s["below"] - s["above"]) / s["n"], "below", lambda s: s["n"]),
+    "mean_width": mean("Mean width", "width"),
+    "interval_score": mean("Interval score", "score"),
+    "share_below": share("Share below", "below"),
+    "share_above": share("Share above", "above"),
+    "ae_hit_rate": share("Hit rate of the AE interval", "ae_hit"),
+    "share_fallback": share("Share of fallbacks", "fallback"),
+    "spread_ae_correlation": correlation_with_ae("Spread-AE correlation", "spread"),
+    "width_ae_correlation": correlation_with_ae("Width-AE correlation", "width"),
+}
+
+
+def score_named(name: str, scores: Mapping[str, Score] = SCORES) -> Score:
+    if name not in scores:
+        raise InputError(f"score {name!r} is not known; choose from {', '.join(scores)}")
+    return scores[name]

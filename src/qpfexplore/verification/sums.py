@@ -1,0 +1,121 @@
+"""Sums over verified cases, by start and by point. Every score is a function of them, so no interval is kept."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qpfexplore.cases.amounts import CATEGORY_EDGES, category_of
+from qpfexplore.cases.tiles import Block, Tile
+from qpfexplore.compiled import kernel
+from qpfexplore.methods.base import Intervals
+from qpfexplore.methods.experiment import Run
+from qpfexplore.methods.regression_kernels import THIN_FALLBACK
+
+CASE_TERMS = ("n", "spread", "spread2", "ae", "ae2", "spread_ae")
+INTERVAL_TERMS = ("below", "above", "width", "width2", "width_ae", "score", "ae_hit", "fallback")
+CATEGORIES = CATEGORY_EDGES.size + 1
+
+
+@kernel
+def _sum_cases(category: np.ndarray, spread: np.ndarray, error: np.ndarray, by_start: np.ndarray) -> np.ndarray:
+    by_point = np.zeros((category.shape[0], len(CASE_TERMS)))
+    for point in range(category.shape[0]):
+        for start in range(category.shape[1]):
+            group = category[point, start]
+            if group >= 0:
+                x, y = np.float64(spread[point, start]), np.float64(error[point, start])
+                for term, value in enumerate((1.0, x, x * x, y, y * y, x * y)):
+                    by_point[point, term] += value
+                    by_start[group, start, term] += value
+    return by_point
+
+
+@kernel
+def _sum_intervals(
+    category: np.ndarray,
+    obs: np.ndarray,
+    error: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    ae_hit: np.ndarray,
+    fallback: np.ndarray,
+    penalty: float,
+    by_start: np.ndarray,
+) -> np.ndarray:
+    by_point = np.empty((category.shape[0], len(INTERVAL_TERMS)))
+    for point in range(category.shape[0]):
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
+        for start in range(category.shape[1]):
+            group = category[point, start]
+            if group < 0:
+                continue
+            y, low, high = np.float64(obs[point, start]), lower[point, start], upper[point, start]
+            width = np.float64(high) - low
+            terms = (
+                np.float64(y < low),
+                np.float64(y > high),
+                width,
+                width * width,
+                width * error[point, start],
+                width + penalty * (max(low - y, 0.0) + max(y - high, 0.0)),
+                np.float64(ae_hit[point, start]),
+                np.float64(fallback[point, start]),
+            )
+            for term in range(len(terms)):
+                by_start[group, start, term] += terms[term]
+            # Scalars stay in registers; adding into by_point would not.
+            s0, s1, s2, s3 = s0 + terms[0], s1 + terms[1], s2 + terms[2], s3 + terms[3]
+            s4, s5, s6, s7 = s4 + terms[4], s5 + terms[5], s6 + terms[6], s7 + terms[7]
+        by_point[point] = (s0, s1, s2, s3, s4, s5, s6, s7)
+    return by_point
+
+
+@dataclass
+class BlockSums:
+    points: np.ndarray
+    by_start: np.ndarray
+    """Over (method, category, forecast start, term)."""
+    by_point: np.ndarray
+    """Over (method, point, term)."""
+
+
+def verified_cases(tile: Tile, run: Run, results: list[Intervals]) -> tuple[Tile, np.ndarray]:
+    """The tile at its forecast starts, and where it has an observation and an interval from every method."""
+    rows = run.windows.rows
+    unbroken = rows.size and rows[-1] - rows[0] + 1 == rows.size
+    cases = tile.at_starts(slice(rows[0], rows[-1] + 1) if unbroken else rows).at_points(slice(None))
+    common = cases.complete()
+    for result in results:
+        common &= ~np.isnan(result.upper)
+    return cases, common
+
+
+def sum_block(run: Run, block: Block) -> BlockSums:
+    methods, starts = len(run.ids), len(run.windows)
+    case_sums = np.zeros((CATEGORIES, starts, len(CASE_TERMS)))
+    interval_sums = np.zeros((methods, CATEGORIES, starts, len(INTERVAL_TERMS)))
+    points, by_point = [], []
+    for tile in block.tiles():
+        results = run(tile)
+        cases, common = verified_cases(tile, run, results)
+        category = np.where(common, category_of(cases.qpf), np.int8(-1))
+        error = np.abs(cases.obs - cases.qpf)
+        shared = _sum_cases(category, cases.spread, error, case_sums)
+        own = []
+        for result, by_start in zip(results, interval_sums, strict=True):
+            bounds = (result.lower, result.upper, *_regression_flags(result, error))
+            own.append(np.hstack([shared, _sum_intervals(category, cases.obs, error, *bounds, 2 / (1 - run.level), by_start)]))
+        points.append(tile.points)
+        by_point.append(np.stack(own))
+    by_start = np.concatenate([np.broadcast_to(case_sums, (methods, *case_sums.shape)), interval_sums], axis=-1)
+    return BlockSums(np.concatenate(points), by_start, np.concatenate(by_point, axis=1))
+
+
+def _regression_flags(result: Intervals, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where the absolute error is inside its interval, and where a thin stratum fell back."""
+    if "ae" not in result.details:
+        return np.zeros(error.shape, bool), np.zeros(error.shape, bool)
+    inside = (result.details["ae_lower"] <= error) & (error <= result.details["ae_upper"])
+    return inside, (result.details["fit_reason"] & THIN_FALLBACK).astype(bool)
