@@ -230,3 +230,10 @@ def test_east_africa(real_data):
     with pytest.raises(InputError, match="--duplicates drop"):
         open_cases(published)
     assert open_cases(published, duplicates="drop").sizes["lead"] == 10
+
+
+def test_a_station_is_one_across_mixed_encodings_and_spaces(read):
+    first, second = "time,station,qpf,spread\n2020-01-01,Zürich Nord,1,1\n", "2020-01-02,Zürich\u00a0Nord,2,1\n"
+    cases = read(first.encode() + second.encode("cp1252"))
+    assert cases.station.values.tolist() == ["Zürich Nord"]
+    assert "--encoding" in cases.notes

@@ -134,6 +134,7 @@ def labels(column: pd.Series) -> np.ndarray:
     def parse(text: str) -> str:
         if not text:
             raise ValueError("is no station; fill in the station on every row")
+        text = " ".join(text.split())
         return re.sub(r'^="(.*)"$', r"\1", text)  # how spreadsheets are made to keep leading zeros
 
     return parse_cells(column, parse, object).astype(str)

@@ -39,10 +39,9 @@ def _decode(content: bytes, reading: Reading) -> str:
             raise InputError(f"the text is not valid {encoding}; name its encoding with --encoding") from error
     # Code pages agree on digits and punctuation, so a wrong guess can only misspell a label.
     reading.note("the text is not UTF-8 and was read as Windows-1252; if names look wrong, add --encoding")
-    try:
-        return content.decode("cp1252")
-    except UnicodeError:
-        return content.decode("latin-1")
+    # Byte by byte, so that a station is spelled the same in both halves of a file joined from UTF-8 and Windows text.
+    stray = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+    return content.decode("utf-8", "surrogateescape").translate(stray)
 
 
 def _marked_encoding(content: bytes) -> str | None:

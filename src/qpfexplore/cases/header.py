@@ -13,7 +13,7 @@ from qpfexplore.messages import InputError
 
 def named_columns(rows: list[Row], reading: Reading) -> pd.DataFrame:
     """Columns of text, indexed by line number."""
-    rows = [row for row in rows if any(row[1])]
+    rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("```")]
     if not rows:
         raise InputError("the file is empty; a table needs a header and a row a case")
     position = _header_position(rows[:HEADER_SEARCH_ROWS], reading)
@@ -47,7 +47,9 @@ def _is_comment(cells: list[str], header: list[str]) -> bool:
 
 
 def _is_units_row(cells: list[str]) -> bool:
-    has_unit = any(known_amount_unit(cell.strip("()[]")) for cell in cells if cell != "M")
+    has_unit = any(
+        known_amount_unit(cell.strip("()[]")) or re.fullmatch(r"\(.+\)|\[.+\]", cell) for cell in cells if cell != "M"
+    )
     return has_unit and not any(re.match(r"[-+.]?\d", cell) for cell in cells)
 
 
