@@ -59,6 +59,7 @@ SAME_AS_CLEAN = {
     "fill value": CLEAN.replace(",,", ",-9999,"),
     "lead text": CLEAN.replace(",24,", ",24h,").replace(",48,", ",2 days,"),
     "east longitudes": CLEAN.replace("-122.25", "237.75"),
+    "rule of dashes": CLEAN.replace("spread\n", "spread\n,-,,-,-,-,-,-\n"),
     "two files joined": CLEAN + CLEAN,
     "units row": CLEAN.replace("spread\n", "spread\nUTC,hours,,deg,deg,mm,mm,mm\n"),
 }

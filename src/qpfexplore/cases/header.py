@@ -13,7 +13,7 @@ from qpfexplore.messages import InputError
 
 def named_columns(rows: list[Row], reading: Reading) -> pd.DataFrame:
     """Columns of text, indexed by line number."""
-    rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("```")]
+    rows = [row for row in rows if not _is_blank(row[1])]
     if not rows:
         raise InputError("the file is empty; a table needs a header and a row a case")
     position = _header_position(rows[:HEADER_SEARCH_ROWS], reading)
@@ -39,6 +39,11 @@ def _header_position(rows: list[Row], reading: Reading) -> int:
         return (header_score(cells, reading.variables) if words > 1 else 0), words
 
     return max(range(len(rows)), key=merit)
+
+
+def _is_blank(cells: list[str]) -> bool:
+    """Empty, or only a rule of dashes or the fence around pasted text."""
+    return not any(cell.strip("-=") for cell in cells) or cells[0].startswith("```")
 
 
 def _is_comment(cells: list[str], header: list[str]) -> bool:
