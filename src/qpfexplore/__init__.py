@@ -1,0 +1,36 @@
+"""Error bars for precipitation forecasts. What ``__all__`` names is public and stays working; the rest is not."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qpfexplore.api import intervals, verify
+from qpfexplore.cases.read import open_cases
+from qpfexplore.cases.sample import open_sample
+from qpfexplore.cases.sample_weather import generate_sample
+from qpfexplore.messages import InputError
+from qpfexplore.verification.report import Verification
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+    import panel as pn
+    import xarray as xr
+
+__all__ = [
+    "InputError",
+    "Verification",
+    "dashboard",
+    "generate_sample",
+    "intervals",
+    "open_cases",
+    "open_sample",
+    "verify",
+]
+
+
+def dashboard(cases: xr.Dataset | str | PathLike[str] | None = None) -> pn.viewable.Viewer:
+    """The app, to show in a notebook or to mark ``.servable()``. With no cases, on the synthetic sample."""
+    from qpfexplore.app.launch import make_dashboard
+
+    return make_dashboard(cases)

@@ -85,17 +85,21 @@ class _Climate:
         winter = 0.5 + 0.5 * np.cos(2 * np.pi * (day_of_year - 10) / 365.25)
         summer, east = 1 - winter, special.expit((lon + 98) / 3)
         northwest, gulf, monsoon = near(46, -123.5, 6.5, 4), near(29, -86, 6, 10), near(33, -109, 4, 4)
-        chance = 0.12 + east * (0.12 + 0.04 * summer) + 0.42 * northwest * winter + summer * (0.14 * gulf + 0.1 * monsoon)
+        chance = (
+            0.12 + east * (0.12 + 0.04 * summer) + 0.42 * northwest * winter + summer * (0.14 * gulf + 0.1 * monsoon)
+        )
         self.threshold = (-special.ndtri(chance)).astype(np.float32)
         self.intensity = (1.4 + east * (1.6 + 1.6 * summer) + 3 * northwest * winter + 2.5 * gulf).astype(np.float32)
         self.convective = (0.10 + 0.5 * summer * (1 - northwest) + 0.1 * gulf).astype(np.float32)
 
     def rain(self, storms: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        excess = np.maximum(np.sqrt(1 - self.convective) * storms + np.sqrt(self.convective) * cells - self.threshold, 0)
+        excess = np.maximum(
+            np.sqrt(1 - self.convective) * storms + np.sqrt(self.convective) * cells - self.threshold, 0
+        )
         return self.intensity * excess * (1 + 0.9 * excess)
 
 
-def _blur(field: np.ndarray, error: np.ndarray, size: np.ndarray | float) -> np.ndarray:
+def _blur(field: np.ndarray, error: np.ndarray, size: np.ndarray | np.floating) -> np.ndarray:
     """A noisy view of a field that keeps its variance."""
     return (field + size * error) / np.sqrt(1 + size**2)
 
@@ -134,7 +138,8 @@ VARIABLES = {
 
 def _grid(size: Size) -> xr.Dataset:
     x, y = ((np.arange(n) - (n - 1) / 2) * size.spacing_km * 1000 for n in (size.columns, size.rows))
-    lon, lat = pyproj.Proj(pyproj.CRS.from_cf(LAMBERT))(*np.meshgrid(x, y), inverse=True)
+    east, north = np.meshgrid(x, y)
+    lon, lat = pyproj.Proj(pyproj.CRS.from_cf(LAMBERT))(east, north, inverse=True)
     return xr.Dataset(
         coords={
             "x": ("x", x, {"standard_name": "projection_x_coordinate", "units": "m"}),
@@ -162,7 +167,7 @@ def generate_sample(
 
     arrays = {name: np.empty((days, len(spec.leads), *lat.shape), np.float32) for name in VARIABLES}
     for day in range(valid_days):
-        climate = _Climate(lat, lon, (starts[0] + pd.Timedelta(days=day)).dayofyear)
+        climate = _Climate(lat, lon, (starts[0] + pd.Timedelta(days=day)).day_of_year)
         cells = fields.draw(60)[0]
         obs = climate.rain(storms[day], cells) * np.exp(0.25 * fields.draw(40)[0])
         for column, lead in enumerate(spec.leads):

@@ -81,6 +81,7 @@ class Regressions:
         return results
 
 
-def _inputs(tile: Tile) -> list[np.ndarray]:
+def _inputs(tile: Tile) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     # One memory layout means one compilation.
-    return [np.require(array, requirements="CW") for array in (tile.qpf, tile.spread, tile.obs)]
+    qpf, spread, obs = (np.require(array, requirements=["C", "W"]) for array in (tile.qpf, tile.spread, tile.obs))
+    return qpf, spread, obs

@@ -65,8 +65,7 @@ class IntervalStore:
         dims = ("time", "lead", *space_dims(self.cases))
         shape = (len(self.ids), *self.cases["qpf"].shape)
         variables = {
-            name: (("method_id", *dims), values.reshape(shape), ATTRS.get(name))
-            for name, values in self.fields.items()
+            name: (("method_id", *dims), values.reshape(shape), ATTRS.get(name)) for name, values in self.fields.items()
         }
         coords = {"method_id": self.ids, **coords_over(self.cases, *dims)}
         if regressions:

@@ -87,7 +87,9 @@ class PointFit:
             return f"No fit: this point has {self.candidates[-1].n:g} training cases, and a fit needs {self.min_cases}."
         text = f"Forecasts with {self.rule.serves.label(units)} get the fit on {self.line.stratum.label(units)}."
         if self.reason & THIN_FALLBACK:
-            text += f" This is a fallback: {own.stratum.label(units)} has {own.n:g} of the {self.min_cases} cases needed."
+            text += (
+                f" This is a fallback: {own.stratum.label(units)} has {own.n:g} of the {self.min_cases} cases needed."
+            )
         if isinstance(self.method, Hybrid) and not self.rule.serves.zero:
             text += " " + self._hybrid_choice(units)
         return text

@@ -45,7 +45,9 @@ class Verification:
         """Each score at each point and lead."""
         if self._by_point is None:
             raise InputError("this verification kept no maps; run it with maps=True")
-        return with_grid_mapping(self._scored(self._by_point.sum("lead", skipna=False) if pool_leads else self._by_point))
+        return with_grid_mapping(
+            self._scored(self._by_point.sum("lead", skipna=False) if pool_leads else self._by_point)
+        )
 
     def table(self) -> pd.DataFrame:
         """The pooled scores, a row a method."""
@@ -123,7 +125,11 @@ def run_verification(
             for array in (by_start, by_point):
                 array[index, ..., [terms.index("ae_hit"), terms.index("fallback")]] = np.nan
 
-    shared = {"method_id": [method.id for method in methods], "lead": cases["lead"].variable[lead_indices], "term": terms}
+    shared = {
+        "method_id": [method.id for method in methods],
+        "lead": cases["lead"].variable[lead_indices],
+        "term": terms,
+    }
     starts = {"category": ("category", category_labels(), {"units": "mm"}), "time": experiment.starts[rows]}
     space = space_dims(cases)
     return Verification(

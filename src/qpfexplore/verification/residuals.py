@@ -9,7 +9,7 @@ import xarray as xr
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import het_breuschpagan
 from statsmodels.stats.stattools import jarque_bera
-from statsmodels.stats.weightstats import DescrStatsW
+from statsmodels.stats.weightstats import ttest_ind
 
 from qpfexplore.cases.amounts import category_of
 from qpfexplore.verification.autocorrelation import correlogram, on_time_axis
@@ -55,11 +55,12 @@ def _with_constant(values: np.ndarray) -> np.ndarray:
     return np.column_stack([np.ones(values.size), values])
 
 
-def _mean_zero(unseen: np.ndarray) -> Verdict:
+def _mean_zero(residuals: np.ndarray, unseen: np.ndarray) -> Verdict:
     # Least squares forces the training residuals to mean 0, so only unseen cases can test this.
-    p_value = DescrStatsW(unseen).ttest_mean()[1] if _testable(unseen) else np.nan
+    # Setting the two side by side allows for the error of the fitted line itself.
+    p_value = ttest_ind(unseen, residuals, usevar="unequal")[1] if _testable(unseen) else np.nan
     finding = f"Later errors are {'larger' if unseen.sum() > 0 else 'smaller'} than predicted."
-    return _verdict("Mean zero", "t test, verified cases", p_value, finding, "Too few verified cases differ.")
+    return _verdict("Mean zero", "Welch t, verified cases", p_value, finding, "Too few verified cases differ.")
 
 
 def _equal_variance(residuals: np.ndarray, spread: np.ndarray) -> Verdict:
@@ -94,7 +95,7 @@ def diagnose(fit: PointFit) -> Diagnostics | None:
     counts = np.bincount(category, minlength=CATEGORIES)
     mse = np.bincount(category, residuals**2, CATEGORIES) / np.where(counts, counts, np.nan)
     verdicts = [
-        _mean_zero(fit.verified_residuals),
+        _mean_zero(residuals, fit.verified_residuals),
         _equal_variance(residuals, fit.line.scaled(cases.spread)),
         _uncorrelated(series),
         _normal(residuals),

@@ -55,7 +55,9 @@ def correlation_with_ae(label: str, term: str) -> Score:
 
 
 SCORES = {
-    "hit_rate": Score("Hit rate", "1", lambda s: (s["n"] - s["below"] - s["above"]) / s["n"], "below", lambda s: s["n"]),
+    "hit_rate": Score(
+        "Hit rate", "1", lambda s: (s["n"] - s["below"] - s["above"]) / s["n"], "below", lambda s: s["n"]
+    ),
     "mean_width": mean("Mean width", "width"),
     "interval_score": mean("Interval score", "score"),
     "share_below": share("Share below", "below"),

@@ -106,7 +106,9 @@ def sum_block(run: Run, block: Block) -> BlockSums:
         own = []
         for result, by_start in zip(results, interval_sums, strict=True):
             bounds = (result.lower, result.upper, *_regression_flags(result, error))
-            own.append(np.hstack([shared, _sum_intervals(category, cases.obs, error, *bounds, 2 / (1 - run.level), by_start)]))
+            own.append(
+                np.hstack([shared, _sum_intervals(category, cases.obs, error, *bounds, 2 / (1 - run.level), by_start)])
+            )
         points.append(tile.points)
         by_point.append(np.stack(own))
     by_start = np.concatenate([np.broadcast_to(case_sums, (methods, *case_sums.shape)), interval_sums], axis=-1)

@@ -1,0 +1,65 @@
+"""Widgets and text panes in the app's one style."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+import param
+
+from qpfexplore.plots import markup
+
+WIDGET_STYLE = """
+:host { font-size: 12.5px; }
+label { color: #4d5966; font-size: 11.5px; }
+.bk-input { min-height: 26px; padding-top: 0; padding-bottom: 0; padding-left: 7px; font-size: 12.5px; }
+.bk-btn { padding: 4px 9px; font-size: 12.5px; }
+.bk-btn:focus-visible, .bk-input:focus-visible, a:focus-visible { outline: 2px solid #0072b2; outline-offset: 1px; }
+"""
+
+
+def text_pane(content: str = "", **options: Any) -> pn.pane.HTML:
+    options = {"sizing_mode": "stretch_width", "margin": (4, 8), **options}
+    return pn.pane.HTML(content, disable_math=True, stylesheets=[markup.STYLE], **options)
+
+
+def styled(**options: Any) -> dict[str, Any]:
+    size = {} if "width" in options else {"sizing_mode": "stretch_width"}
+    return {"margin": (3, 6), "stylesheets": [WIDGET_STYLE], **size, **options}
+
+
+def control(parameter: param.Parameter, kind: type | None = None, **options: Any) -> pn.widgets.Widget:
+    """A widget that is bound to a parameter."""
+    kinds = {
+        param.Selector: pn.widgets.Select,
+        param.Integer: pn.widgets.IntInput,
+        param.Number: pn.widgets.FloatInput,
+        param.String: pn.widgets.TextInput,
+    }
+    widget: Any = kind or kinds[type(parameter)]
+    if not issubclass(widget, (pn.widgets.IntInput, pn.widgets.FloatInput)):
+        return widget.from_param(parameter, **styled(**options))
+    return _number_box(widget, parameter, options)
+
+
+def _number_box(kind: Any, parameter: param.Parameter, options: dict[str, Any]) -> pn.widgets.Widget:
+    """A number box can be emptied, which its parameter cannot."""
+    owner, name, (start, end) = parameter.owner, parameter.name, parameter.bounds
+    box = kind(label=parameter.label, value=getattr(owner, name), start=start, end=end, step=parameter.step or 1)
+    box.param.update(**styled(**options))
+    box.param.watch(lambda event: None if event.new is None else setattr(owner, name, event.new), "value")
+    owner.param.watch(lambda event: setattr(box, "value", event.new), name)
+    return box
+
+
+def button(label: str, action: Callable[[], object], **options: Any) -> pn.widgets.Button:
+    return pn.widgets.Button(label=label, on_click=lambda _: action(), **styled(**options))
+
+
+def row(*items: Any, **options: Any) -> pn.Row:
+    return pn.Row(*items, **{"sizing_mode": "stretch_width", "margin": 0, **options})
+
+
+def column(*items: Any, **options: Any) -> pn.Column:
+    return pn.Column(*items, **{"sizing_mode": "stretch_width", "margin": 0, **options})

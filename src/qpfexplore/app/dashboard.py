@@ -1,0 +1,123 @@
+"""The page: one for each visitor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import panel as pn
+
+from qpfexplore.app import url
+from qpfexplore.app.controls import column, row, styled, text_pane
+from qpfexplore.app.explore import Explore
+from qpfexplore.app.forecast import Forecast
+from qpfexplore.app.section import Status, served_document
+from qpfexplore.app.sidebar import sidebar
+from qpfexplore.app.state import State
+from qpfexplore.app.tab import Tab
+from qpfexplore.app.workspace import Workspace
+from qpfexplore.plots.markup import Html, tag
+
+TABS: dict[str, type[Tab]] = {tab.key: tab for tab in (Explore, Forecast)}
+Sources = Mapping[str, tuple[str, Callable[[], Workspace]]]
+"""The data on offer: a key for the URL, then a label and how to open it. Visitors can open nothing else."""
+TERMS = {
+    "QPF": "the forecast amount of precipitation.",
+    "Spread": "how much the ensemble's members disagree.",
+    "AE": "absolute error, |observed − QPF|.",
+    "Hit rate": "share of observations inside the interval; the level is the share promised.",
+}
+BACKGROUND = "linear-gradient(to right, #f3f5f8 232px, white 232px)"
+TAB_STYLE = """
+.bk-btn { border: none !important; background: none !important; box-shadow: none !important; border-radius: 0; }
+.bk-btn { font-size: 14px !important; padding: 7px 16px !important; color: #4d5966 !important; }
+.bk-btn.bk-active { box-shadow: inset 0 -3px #0072b2 !important; color: #1d2733 !important; }
+.bk-btn:focus-visible { outline: 2px solid #0072b2 !important; outline-offset: -2px; }
+"""
+
+
+class Dashboard(pn.viewable.Viewer):
+    def __init__(self, sources: Sources, query: Mapping[str, str] | None = None) -> None:
+        super().__init__()
+        self._sources, self._status, self._query = dict(sources), Status(), dict(query or {})
+        self._location = pn.state.location if served_document() else None
+        self._first = next(iter(sources))
+        key = self._query.pop("data", self._first)
+        self._data = pn.widgets.Select(
+            label="Data",
+            options={label: key for key, (label, _) in sources.items()},
+            value=key if key in sources else self._first,
+            **styled(),
+        )
+        self._about_data, self._controls, self._header, self._body = text_pane(margin=(0, 6)), column(), row(), column()
+        terms = tag("div", *(tag("p", tag("b", term), f": {text}") for term, text in TERMS.items()), kind="caption")
+        title = text_pane(
+            Html('<h1 style="font-size:20px;margin:0;color:#0072b2">qpfexplore</h1>'), margin=(4, 6, 0, 6)
+        )
+        side = column(
+            title,
+            self._data,
+            self._about_data,
+            self._controls,
+            text_pane(terms, margin=(8, 6)),
+            width=232,
+            sizing_mode=None,
+            styles={"padding": "4px", "flex": "none"},
+        )
+        main = column(self._header, self._status.view, self._body, margin=(0, 8), styles={"min-width": "0"})
+        self._page = row(
+            side, main, styles={"background": BACKGROUND, "min-height": "100vh" if self._location else "0"}
+        )
+        self._open(self._query)
+        if key not in sources:
+            self._status.warn("link", "The link's data is not on this server, so other data is shown.")
+        self._data.param.watch(lambda _: self._open({"units": self.state.units, "tab": self.state.tab}), "value")
+
+    def __panel__(self) -> pn.viewable.Viewable:
+        return self._page
+
+    def _open(self, query: dict[str, str]) -> None:
+        workspace = self._sources[self._data.value][1]()
+        state = self.state = State(workspace)
+        state.param.tab.objects, state.param.tab.check_on_set = {tab.title: key for key, tab in TABS.items()}, True
+        self._defaults, self.tabs = state.param.values(), dict[str, Tab]()
+        self._status.clear()
+        if refused := url.restore(state, query):
+            self._status.warn("link", f"These parts of the link were not understood: {', '.join(refused)}")
+        self._about_data.object = _describe(workspace)
+        self._controls[:] = [sidebar(state, self._status)]
+        chooser = pn.widgets.RadioButtonGroup.from_param(state.param.tab, margin=0, stylesheets=[TAB_STYLE])
+        self._header.param.update(objects=[chooser], styles={"border-bottom": "1px solid #d5dbe1"})
+        self._show_tab()
+        state.param.watch(lambda _: self._show_tab(), "tab")
+        state.param.watch(lambda *_: self._changed(), list(state.param))
+        self._write_url()
+
+    def _show_tab(self) -> None:
+        key = self.state.tab
+        if key not in self.tabs:
+            tab = TABS[key](self.state, self._status)
+            for index, section in enumerate(tab.sections):
+                # The page opens on its first picture; the rest follows without holding it up.
+                section.refresh(wait_seconds=0 if index else 0.3)
+            self.tabs[key] = tab
+            self._body[:] = [each.view for each in self.tabs.values()]
+        for name, tab in self.tabs.items():
+            tab.view.visible = name == key
+
+    def _changed(self) -> None:
+        self._status.set("link", None)
+        self._write_url()
+
+    def _write_url(self) -> None:
+        if self._location:
+            data = {} if self._data.value == self._first else {"data": self._data.value}
+            self._location.search = url.search_string(self.state, self._defaults, data)
+
+
+def _describe(workspace: Workspace) -> Html:
+    count = workspace.places.count
+    size = f"{count:,} point{'s' * (count > 1)}, {workspace.starts.size:,} starts. "
+    notes = str(workspace.cases.attrs.get("notes", "")).splitlines()
+    badge = tag("p", tag("span", "Synthetic: no evidence for any method", kind="badge")) if workspace.synthetic else ""
+    details = tag("details", tag("summary", f"Notes on reading ({len(notes)})"), *(tag("p", note) for note in notes))
+    return tag("div", badge, size, details if notes else "", kind="caption")

@@ -1,0 +1,111 @@
+"""Explore: where does this method work, and why not here?"""
+
+from __future__ import annotations
+
+import panel as pn
+
+from qpfexplore.app.canvas import ChartCanvas
+from qpfexplore.app.controls import column, control, row, styled, text_pane
+from qpfexplore.app.fit_text import fit_summary, verdict_table
+from qpfexplore.app.score_maps import score_map
+from qpfexplore.app.section import Status
+from qpfexplore.app.state import SETUP, Choices, State
+from qpfexplore.app.tab import Tab
+from qpfexplore.cases.amounts import mm_per
+from qpfexplore.messages import Progress
+from qpfexplore.methods.strata import Stratification
+from qpfexplore.plots.chart import Chart
+from qpfexplore.plots.maps import Map
+from qpfexplore.plots.markup import Html, tag
+from qpfexplore.plots.point import residual_charts, scatter_chart
+from qpfexplore.verification.point_fit import fit_at_point, rule_for
+from qpfexplore.verification.residuals import diagnose
+
+PointPicture = tuple[Chart, Html, Html, list[Chart]]
+
+
+class Explore(Tab):
+    key, title = "explore", "Explore"
+
+    def __init__(self, state: State, status: Status) -> None:
+        super().__init__(state, status)
+        self._stratum = pn.widgets.Select(label="Fit shown: forecasts with", **styled(width=200))
+        self._offer_strata()
+        self._stratum.param.watch(lambda event: setattr(state, "amount", event.new), "value")
+        state.param.watch(lambda *_: self._offer_strata(), ["method", "units", "amount"])
+        self._pooled = text_pane(align="end", css_classes=["pooled"])
+        controls, maps = [self._stratum, self._pooled], row()
+        if self.workspace.frame:
+            controls[:0] = [control(state.param[name], width=165) for name in ("left_map", "right_map")]
+            self._maps = [self.point_map(265), self.point_map(265)]
+            maps.extend([canvas.view for canvas in self._maps])
+        self.section([*SETUP, "method", "left_map", "right_map", "amount", "row"], _overview, self._show_overview, maps)
+
+        self._scatter = ChartCanvas(235 if self.workspace.frame else 330, 34, flex=3, zoom=True)
+        self._summary, self._verdicts = (
+            text_pane(styles={"flex": "2 1 0", "min-width": "0"}, css_classes=[name])
+            for name in ("summary", "verdicts")
+        )
+        self._residuals = [ChartCanvas(200) for _ in range(5)]
+        self._diagnostics = row(*(canvas.view for canvas in self._residuals))
+        point = column(row(self._scatter.view, self._summary, self._verdicts), self._diagnostics)
+        self.section([*SETUP, "method", "point", "amount", "row"], _point_picture, self._show_point, point)
+        self.view = column(row(*controls), maps, point)
+
+    def _offer_strata(self) -> None:
+        method, amount = self.state.methods[self.state.method], self.state.amount
+        self._stratum.visible = isinstance(method, Stratification)
+        if isinstance(method, Stratification):
+            current = rule_for(method, amount)
+            options = {
+                rule.serves.label(self.state.units): amount
+                if rule == current
+                else round(min(rule.serves.low + 1, (rule.serves.low + rule.serves.high) / 2), 4)
+                for rule in method.rules()
+            }
+            self._stratum.param.update(options=options, value=amount)
+
+    def _show_overview(self, picture: tuple[Html, list[Map]]) -> None:
+        self._pooled.object, maps = picture
+        for index, each in enumerate(maps):
+            self._maps[index].show(each)
+
+    def _show_point(self, picture: PointPicture) -> None:
+        scatter, self._summary.object, self._verdicts.object, residuals = picture
+        self._scatter.show(scatter)
+        self._diagnostics.visible = bool(residuals)
+        for canvas, chart in zip(self._residuals, residuals, strict=False):
+            canvas.show(chart)
+
+
+def _overview(choices: Choices, progress: Progress) -> tuple[Html, list[Map]]:
+    workspace, method, units = choices.workspace, choices.chosen, choices.units
+    methods = workspace.companions(method)
+    verification = workspace.verification(choices.setup, methods, progress)
+    scores = workspace.cached(("table", choices.setup, methods), verification.table).loc[method.id]
+    width, score = (f"{scores[name] / mm_per(units):.3g} {units}" for name in ("mean_width", "interval_score"))
+    pooled = tag(
+        "p",
+        tag("b", f"{method.label}: hit rate {scores['hit_rate']:.1%}"),
+        f", mean width {width}, interval score {score}, on {scores['n']:,.0f} unseen cases.",
+    )
+    names = [choices.left_map, choices.right_map] if workspace.frame else []
+    return pooled, [score_map(choices, name, progress) for name in names]
+
+
+def _point_picture(choices: Choices, _progress: Progress) -> PointPicture:
+    workspace, method, setup = choices.workspace, choices.chosen, choices.setup
+    assert isinstance(method, Stratification)
+    workspace.windows(setup)
+    where = (setup.lead_index, choices.point, choices.row)
+    fit = fit_at_point(workspace.experiment(setup), method, *where, choices.amount, setup.level)
+    diagnostics = diagnose(fit)
+    scatter = scatter_chart(
+        fit, choices.units, setup.predictor, workspace.cases[setup.predictor].attrs.get("units", "")
+    )
+    return (
+        choices.labelled(scatter, method.label),
+        fit_summary(fit, workspace.places.describe(choices.point), choices.units, setup.predictor),
+        verdict_table(diagnostics),
+        residual_charts(fit, diagnostics, choices.units) if diagnostics else [],
+    )

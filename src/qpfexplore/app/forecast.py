@@ -1,0 +1,96 @@
+"""Forecast: what would have been issued on this day, and where did it miss?"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qpfexplore.app.canvas import ChartCanvas
+from qpfexplore.app.controls import column, row, text_pane
+from qpfexplore.app.section import Status
+from qpfexplore.app.state import SETUP, Choices, State
+from qpfexplore.app.tab import Tab
+from qpfexplore.cases.amounts import mm_per
+from qpfexplore.cases.layout import valid_times
+from qpfexplore.messages import Progress
+from qpfexplore.methods.results import point_series
+from qpfexplore.methods.training import format_time
+from qpfexplore.plots.chart import Chart
+from qpfexplore.plots.maps import NO_POINTS, Map, Scale
+from qpfexplore.plots.markup import Html, number, tag
+from qpfexplore.plots.point import band_chart
+
+PANELS = {
+    "qpf": ("QPF", "The single-number forecast."),
+    "ae": ("Predicted AE", "How far off the QPF is expected to be."),
+    "obs": ("Observed", "What fell; ✕ marks a miss."),
+    "lower": ("Lower bound", "Less than this would be a miss."),
+    "upper": ("Upper bound", "More than this would be a miss."),
+}
+
+
+class Forecast(Tab):
+    key, title = "forecast", "Forecast"
+
+    def __init__(self, state: State, status: Status) -> None:
+        super().__init__(state, status)
+        self._headline, self._case = text_pane(css_classes=["headline"]), text_pane(css_classes=["case"])
+        self._maps = [self.point_map(195) for _ in PANELS] if self.workspace.frame else []
+        views = [canvas.view for canvas in self._maps]
+        day = column(self._headline, row(*views[:3]), row(*views[3:]))
+        self.section([*SETUP, "method", "row"], _day_picture, self._show_day, day)
+        self._series = ChartCanvas(190 if self._maps else 380, 32, zoom=True)
+        point = column(self._case, row(self._series.view))
+        self.section([*SETUP, "method", "row", "point"], _point_picture, self._show_point, point)
+        self.view = column(day, point)
+
+    def _show_day(self, picture: tuple[Html, list[Map]]) -> None:
+        self._headline.object, maps = picture
+        for canvas, each in zip(self._maps, maps, strict=True):
+            canvas.show(each)
+
+    def _show_point(self, picture: tuple[Html, Chart]) -> None:
+        self._case.object, chart = picture
+        self._series.show(chart)
+
+
+def _day_picture(choices: Choices, _progress: Progress) -> tuple[Html, list[Map]]:
+    workspace, per = choices.workspace, mm_per(choices.units)
+    day = workspace.day(choices.setup, choices.chosen, choices.row)
+    fields = {name: day[name].values.ravel() for name in PANELS}
+    missed = np.flatnonzero((fields["obs"] < fields["lower"]) | (fields["obs"] > fields["upper"]))
+    verified = np.isfinite(fields["obs"] + fields["upper"]).sum()
+    start = day["time"].values.ravel()[0]
+    when = f"{choices.chosen.label}, start {format_time(start)}, valid {format_time(valid_times(start, choices.lead))}"
+    moved = "" if start == workspace.starts[choices.row] else " This is the nearest start that the scheme forecasts."
+    headline = tag("p", tag("b", when), f": {missed.size:,} of {verified:,} observations outside the interval.{moved}")
+    if not workspace.frame:
+        return headline, []
+    # One scale for all, from what no method changes.
+    amounts = np.r_[fields["qpf"], fields["obs"]] / per
+    scale = Scale.spanning(1.5 * amounts[amounts > 0], from_zero=True)
+    maps = [
+        Map(
+            workspace.frame,
+            choices.titled(f"{label} ({choices.units})"),
+            fields[name] / per,
+            scale,
+            caption,
+            marked=missed if name == "obs" else NO_POINTS,
+        )
+        for name, (label, caption) in PANELS.items()
+    ]
+    return headline, maps
+
+
+def _point_picture(choices: Choices, _progress: Progress) -> tuple[Html, Chart]:
+    workspace, setup, units = choices.workspace, choices.setup, choices.units
+    day = workspace.starts[workspace.windows(setup).nearest(choices.row).rows[0]]
+    series = point_series(workspace.experiment(setup), choices.chosen, setup.lead_index, choices.point, setup.level)
+    qpf, obs, lower, upper = (
+        number(float(series[name].sel(time=day)) / mm_per(units)) for name in ("qpf", "obs", "lower", "upper")
+    )
+    text = f": QPF {qpf}, interval {lower} to {upper}, observed {obs} {units}."
+    if qpf == "–":
+        text = ": there is no forecast for this start."
+    case = tag("p", tag("b", workspace.places.describe(choices.point)), text)
+    return case, choices.labelled(band_chart(series, day, units, setup.level), choices.chosen.label)

@@ -1,0 +1,77 @@
+"""The ways to start the app: its own server, ``panel serve`` and a notebook."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from os import PathLike
+from pathlib import Path
+
+import holoviews as hv
+import panel as pn
+import xarray as xr
+
+from qpfexplore.app.dashboard import Dashboard, Sources
+from qpfexplore.app.section import served_document
+from qpfexplore.app.workspace import Workspace
+from qpfexplore.cases.read import as_cases, open_cases
+from qpfexplore.cases.sample import open_sample
+from qpfexplore.messages import InputError, tell
+
+hv.Store.set_current_backend("bokeh")
+
+
+@functools.cache
+def _sample_workspace() -> Workspace:
+    return Workspace(open_sample())
+
+
+@functools.lru_cache(maxsize=4)
+def _file_workspace(path: Path) -> Workspace:
+    """``panel serve`` runs its script for every visitor; they share the file."""
+    return Workspace(open_cases(path))
+
+
+def _sources(own: Workspace | None) -> Sources:
+    sources: dict = {"own": (own.title, lambda: own)} if own else {}
+    return sources | {"sample": ("Synthetic sample", _sample_workspace)}
+
+
+def _page(sources: Sources) -> Dashboard:
+    query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
+    return Dashboard(sources, query)
+
+
+def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None) -> Dashboard:
+    if not served_document() and getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)():
+        pn.extension(inline=True)  # inline, so that the notebook asks nothing of another host
+    if isinstance(cases, xr.Dataset):
+        return _page(_sources(Workspace(as_cases(cases))))
+    if cases is not None and served_document():
+        return _page(_sources(_file_workspace(Path(cases))))
+    return _page(_sources(None if cases is None else Workspace(open_cases(cases))))
+
+
+def serve(cases: xr.Dataset | None, *, port: int, address: str, origins: list[str], show: bool) -> None:
+    sources = _sources(None if cases is None else Workspace(cases))
+    tell("Preparing the first picture (a first run also compiles the kernels)...")
+    pn.panel(Dashboard(sources)).get_root()
+    local = [f"{host}:{port}" for host in ("localhost", "127.0.0.1", address)]
+    try:
+        server = pn.serve(
+            {"/": lambda: _page(sources)},
+            port=port,
+            address=address,
+            websocket_origin=[*dict.fromkeys(local), *origins] if port else None,
+            title="qpfexplore",
+            show=show,
+            start=False,
+            verbose=False,
+        )
+    except (OSError, OverflowError) as error:
+        raise InputError(f"cannot listen on {address}:{port} ({error}); choose another --port") from None
+    server.start()
+    tell(
+        f"qpfexplore is at http://{'localhost' if address == '127.0.0.1' else address}:{server.port}/ (Ctrl-C stops it)"
+    )
+    server.io_loop.start()

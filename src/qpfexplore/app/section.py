@@ -1,0 +1,126 @@
+"""Keeps a part of the page in step with the state: computed on a thread, shown on the page's own loop."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import panel as pn
+
+from qpfexplore.app.controls import text_pane
+from qpfexplore.app.state import Choices, State
+from qpfexplore.messages import LOG, InputError, Progress
+from qpfexplore.plots.markup import Html, tag
+
+# Many more threads than cores, so that quick work never queues behind another visitor's slow work.
+THREADS = ThreadPoolExecutor(64, "qpfexplore")
+PATIENCE_SECONDS = 0.4
+
+
+def served_document() -> Any:
+    """The page's document on a server; None in a notebook or a script."""
+    document = pn.state.curdoc
+    return document if document is not None and document.session_context else None
+
+
+class Status:
+    """The line that says what is being computed and what went wrong."""
+
+    def __init__(self) -> None:
+        self.view = text_pane(
+            visible=False, styles={"position": "sticky", "top": "0", "z-index": "5"}, css_classes=["status"]
+        )
+        self._messages: dict[object, Html] = {}
+
+    def set(self, owner: object, message: Html | None) -> None:
+        if self._messages.get(owner) == message:
+            return
+        self._messages = {key: text for key, text in {**self._messages, owner: message}.items() if text}
+        self.view.param.update(object="".join(dict.fromkeys(self._messages.values())), visible=bool(self._messages))
+
+    def clear(self) -> None:
+        for owner in list(self._messages):
+            self.set(owner, None)
+
+    def warn(self, owner: object, text: object) -> None:
+        sentence = str(text)
+        self.set(owner, tag("p", sentence[:1].upper() + sentence[1:], kind="warning"))
+
+
+class Section:
+    def __init__(
+        self,
+        state: State,
+        status: Status,
+        tab: str,
+        depends: Sequence[str],
+        compute: Callable[[Choices, Progress], Any],
+        show: Callable[[Any], None],
+        body: pn.viewable.Viewable,
+    ) -> None:
+        """``compute`` must touch no widget. ``body`` is hidden when it fails, so that no stale picture misleads."""
+        self._state, self._status, self._tab, self._depends = state, status, tab, depends
+        self._compute, self._show, self._body = compute, show, body
+        self._document = served_document()
+        self._wanted: object = None
+        self._running: Future | None = None
+        self._reported = 0.0
+        state.param.watch(lambda *_: self.refresh(), [*depends, "tab"])
+
+    def _key(self) -> object:
+        return [getattr(self._state, name) for name in self._depends]
+
+    def refresh(self, *, wait_seconds: float = 0) -> None:
+        if self._state.tab != self._tab:
+            self._status.set(self, None)
+            return
+        if self._running or self._wanted == self._key():
+            return
+        self._wanted, choices = self._key(), self._state.choices()
+        self._reported = time.monotonic()
+        future = self._running = THREADS.submit(self._compute, choices, self._report)
+        if self._document is None:
+            while not wait([future], PATIENCE_SECONDS).done:
+                self._show_progress(future, None)
+            self._finish(future)
+        elif wait_seconds and wait([future], wait_seconds).done:
+            self._finish(future)
+        else:
+            self._document.add_timeout_callback(partial(self._show_progress, future, None), 1000 * PATIENCE_SECONDS)
+            future.add_done_callback(lambda _: self._on_page(partial(self._finish, future)))
+
+    def _on_page(self, callback: Callable[[], None]) -> None:
+        with suppress(AttributeError, RuntimeError):  # the visitor has left
+            self._document.add_next_tick_callback(callback)
+
+    def _report(self, done: int, total: int) -> None:
+        if self._document is not None and time.monotonic() - self._reported > PATIENCE_SECONDS:
+            self._reported = time.monotonic()
+            self._on_page(partial(self._show_progress, self._running, done / total))
+
+    def _show_progress(self, future: Future | None, share: float | None) -> None:
+        if future and not future.done() and self._state.tab == self._tab:
+            bar = Html("<progress></progress>" if share is None else f'<progress value="{share:.2f}"></progress>')
+            self._status.set(self, tag("p", "Working… ", bar, kind="note"))
+
+    def _finish(self, future: Future) -> None:
+        self._running = None
+        if self._wanted != self._key():
+            self._wanted = None
+            self.refresh()
+            return
+        with pn.io.hold(self._document):
+            try:
+                self._show(future.result())
+            except Exception as error:
+                if not isinstance(error, InputError):
+                    LOG.exception("A view failed")
+                self._wanted, self._body.visible = None, False
+                self._status.warn(self, error if isinstance(error, InputError) else f"This view failed: {error!r}")
+            else:
+                self._body.visible = True
+                self._status.set(self, None)

@@ -1,0 +1,54 @@
+"""The state in the address bar, so that a link restores the view."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+from urllib.parse import urlencode
+
+import numpy as np
+import param
+
+from qpfexplore.app.state import State
+from qpfexplore.methods.training import format_time, parse_date
+
+
+def nearest_row(starts: np.ndarray, text: str) -> int:
+    return int(np.abs(starts.astype("datetime64[s]") - parse_date(text, "The start")).argmin())
+
+
+def _parsed(parameter: param.Parameter, text: str) -> Any:
+    if isinstance(parameter, param.ListSelector):
+        return [item for item in text.split(",") if item]
+    if isinstance(parameter, param.Selector):
+        return next(
+            (choice for choice in parameter.objects if text in (str(choice), str(choice).removesuffix(".0"))), text
+        )
+    if isinstance(parameter, param.Integer):
+        return int(text)
+    if isinstance(parameter, param.Number):
+        return float(text) if math.isfinite(float(text)) else None
+    return text
+
+
+def restore(state: State, query: dict[str, str]) -> list[str]:
+    """Apply a query, and return the parts of it that could not be used."""
+    refused = []
+    for name, text in sorted(query.items(), key=lambda item: item[0] != "custom"):
+        try:
+            if name == "start":
+                state.row = nearest_row(state.workspace.starts, text)
+            elif name in state.param and name != "name":
+                setattr(state, name, _parsed(state.param[name], text))
+        except ValueError:
+            refused.append(f"{name}={text}")
+    return refused
+
+
+def search_string(state: State, defaults: dict[str, Any], others: dict[str, str]) -> str:
+    """Only what differs from the opening view, which keeps links short."""
+    query = {name: value for name, value in state.param.values().items() if value != defaults[name]}
+    if "row" in query:
+        query["start"] = format_time(state.workspace.starts[query.pop("row")])
+    texts = {name: ",".join(value) if isinstance(value, list) else value for name, value in query.items()}
+    return f"?{encoded}" if (encoded := urlencode(others | texts, safe=",:")) else ""

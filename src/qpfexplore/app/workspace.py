@@ -1,0 +1,112 @@
+"""One dataset and the results computed from it, shared by all its visitors. It holds nobody's choices."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from qpfexplore.app.cache import CACHE
+from qpfexplore.app.places import Places
+from qpfexplore.cases.layout import is_synthetic
+from qpfexplore.cases.tiles import blocks
+from qpfexplore.messages import InputError, Progress
+from qpfexplore.methods.base import Method
+from qpfexplore.methods.experiment import Experiment
+from qpfexplore.methods.registry import METHODS
+from qpfexplore.methods.regression import Regressions
+from qpfexplore.methods.results import coefficient_dataset, day_dataset
+from qpfexplore.methods.strata import HPC_METHODS
+from qpfexplore.methods.training import Training, Windows
+from qpfexplore.plots.frame import map_frame
+from qpfexplore.verification.report import Verification, run_verification
+
+Value = TypeVar("Value")
+_SERIALS = itertools.count()
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The choices that every result depends on."""
+
+    training: Training
+    predictor: str
+    lead_index: int
+    level: float
+
+
+class Workspace:
+    def __init__(self, cases: xr.Dataset) -> None:
+        if "obs" not in cases:
+            raise InputError("there are no observations to verify against; name them with --var obs=NAME")
+        self.cases, self.synthetic, self._serial = cases, is_synthetic(cases), next(_SERIALS)
+        self.title = str(cases.attrs.get("title", "Your data"))
+        self.starts: np.ndarray = cases["time"].values
+        self.leads: list[float] = cases["lead"].values.tolist()
+        self.methods: dict[str, Method] = dict(METHODS)
+        self.frame, self.places = map_frame(cases), Places(cases)
+        self.training = Training.choose(self.starts, None, None, None)
+        self.first_point, self.first_row = self._telling_case()
+
+    def _telling_case(self) -> tuple[int, int]:
+        """Where to open: a point with many wet forecasts, on its wettest verified day."""
+        windows = self.training.windows(self.starts, self.leads[0])
+        rows = windows.rows if windows else np.arange(self.starts.size)
+        pieces = blocks(self.cases, 0)
+        for index in np.argsort(np.abs(np.arange(len(pieces)) - len(pieces) // 2)):
+            tile = pieces[index].read()
+            wet = np.where(tile.complete(), tile.qpf, 0)
+            if wet[:, rows].any():
+                point = int(((wet > 0).sum(axis=1) * wet[:, rows].any(axis=1)).argmax())
+                return int(tile.points[point]), int(
+                    rows[np.minimum(wet[point], np.nan_to_num(tile.obs[point]))[rows].argmax()]
+                )
+        return 0, int(rows[-1])
+
+    def cached(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        return CACHE.get((self._serial, key), compute)
+
+    def experiment(self, setup: Setup) -> Experiment:
+        key = ("experiment", setup.training, setup.predictor)
+        return self.cached(key, lambda: Experiment(self.cases, setup.training, predictor=setup.predictor))
+
+    def windows(self, setup: Setup) -> Windows:
+        windows = self.experiment(setup).windows[setup.lead_index]
+        if not windows:
+            raise setup.training.nothing_to_verify(self.starts)
+        return windows
+
+    def companions(self, method: Method) -> tuple[Method, ...]:
+        """HPC's six share their sums and their cases, so computing one computes all, and a switch costs nothing."""
+        return HPC_METHODS if method in HPC_METHODS else (method,)
+
+    def verification(self, setup: Setup, methods: Sequence[Method], progress: Progress | None = None) -> Verification:
+        def compute() -> Verification:
+            leads = [setup.lead_index]
+            return run_verification(self.experiment(setup), methods, setup.level, lead_indices=leads, progress=progress)
+
+        return self.cached(("verification", setup, tuple(methods)), compute)
+
+    def maps(self, setup: Setup, method: Method, progress: Progress | None = None) -> xr.Dataset:
+        """The maps of a method and its companions."""
+        methods = self.companions(method)
+        return self.cached(("maps", setup, methods), lambda: self.verification(setup, methods, progress).maps())
+
+    def coefficients(self, setup: Setup, regressions: Regressions, row: int) -> xr.Dataset:
+        day = self.windows(setup).nearest(row)
+        rows, experiment = (int(day.first[0]), int(day.stop[0])), self.experiment(setup)
+        return self.cached(
+            ("coefficients", setup.predictor, setup.lead_index, tuple(regressions.strata), rows),
+            lambda: coefficient_dataset(self.cases, regressions, [experiment.blocks(setup.lead_index)], slice(*rows)),
+        )
+
+    def day(self, setup: Setup, method: Method, row: int) -> xr.Dataset:
+        row = int(self.windows(setup).nearest(row).rows[0])
+        return self.cached(
+            ("day", setup, method, row),
+            lambda: day_dataset(self.experiment(setup), method, setup.lead_index, row, setup.level),
+        )

@@ -1,0 +1,24 @@
+"""qpfexplore sample"""
+
+import argparse
+
+from qpfexplore.cases.sample_weather import SIZES, generate_sample
+from qpfexplore.cases.write import write_dataset
+from qpfexplore.cli.common import check_outputs, progress_bar
+from qpfexplore.messages import tell
+
+
+def register(commands: argparse._SubParsersAction) -> None:
+    parser = commands.add_parser("sample", help="write synthetic cases")
+    parser.add_argument("--size", choices=SIZES, default="small")
+    parser.add_argument("--seed", type=int, default=2004)
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a NetCDF file or a .zarr store")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> None:
+    check_outputs([options.output], [])
+    with progress_bar("Generating") as progress:
+        cases = generate_sample(options.size, seed=abs(options.seed), progress=progress)
+    write_dataset(cases, options.output)
+    tell(f"Wrote synthetic cases to {options.output}.")

@@ -1,0 +1,145 @@
+"""A chart as plain columns and styles, and its HoloViews form.
+
+Keeping the columns apart lets the app put new numbers into a figure that is already drawn, which is several
+times quicker than a HoloViews update (docs/performance.md).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh  # registers the plot classes
+import numpy as np
+from numpy.typing import ArrayLike
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, SKY, PURPLE, INK, GREY = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#56b4e9",
+    "#cc79a7",
+    "#1d2733",
+    "#8c96a1",
+)
+SERIES_COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, INK, "#882255", "#999933", "#332288", "#44aa99", GREY)
+FONT_SIZES = {"title": "13px", "labels": "11px", "ticks": "10px", "cticks": "10px", "clabel": "11px", "legend": "10px"}
+Limits = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Layer:
+    element: type
+    label: str
+    columns: dict[str, np.ndarray]
+    style: dict[str, Any]
+
+    def drawn(self) -> hv.Element:
+        names = list(self.columns)
+        keys = {hv.Segments: 4, hv.Rectangles: 4, hv.Labels: 2}.get(self.element, 1)
+        return self.element(self.columns, names[:keys], names[keys:], label=self.label).opts(
+            backend="bokeh", **self.style
+        )
+
+    def along(self, axis: str) -> np.ndarray:
+        return np.concatenate([as_numbers(values) for name, values in self.columns.items() if name[0] == axis])
+
+
+def as_numbers(values: np.ndarray) -> np.ndarray:
+    """Times as Bokeh counts them, in milliseconds."""
+    return values.astype("datetime64[ms]").astype(float) if values.dtype.kind == "M" else values.astype(float)
+
+
+def _layer(element: type, label: str, style: dict[str, Any], **columns: ArrayLike) -> Layer:
+    arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in columns.values()))
+    kept = (array.astype(float) if array.dtype.kind in "iubf" else array.copy() for array in arrays)
+    return Layer(element, label, dict(zip(columns, kept, strict=True)), style)
+
+
+def line(label: str, x: ArrayLike, y: ArrayLike, color: str = INK, **style: Any) -> Layer:
+    return _layer(hv.Curve, label, {"color": color, "line_width": 1.8, **style}, x=x, y=y)
+
+
+def guide(label: str, x: ArrayLike, y: ArrayLike, color: str = GREY) -> Layer:
+    return line(label, x, y, color, line_dash="dashed", line_width=1.2)
+
+
+def dots(label: str, x: ArrayLike, y: ArrayLike, color: str = BLUE, **style: Any) -> Layer:
+    return _layer(hv.Scatter, label, {"color": color, "size": 4, **style}, x=x, y=y)
+
+
+def misses(label: str, x: ArrayLike, y: ArrayLike) -> Layer:
+    return dots(label, x, y, RED, marker="x", size=8, line_width=2)
+
+
+def band(label: str, x: ArrayLike, low: ArrayLike, high: ArrayLike, color: str = SKY, alpha: float = 0.3) -> Layer:
+    return _layer(hv.Area, label, {"color": color, "alpha": alpha, "line_width": 0}, x=x, y=low, y2=high)
+
+
+def segments(label: str, x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayLike, color: str, **style: Any) -> Layer:
+    return _layer(hv.Segments, label, {"color": color, "line_width": 2, **style}, x0=x0, y0=y0, x1=x1, y1=y1)
+
+
+def bars(label: str, x: ArrayLike, height: ArrayLike, width: float = 0.7, color: str = BLUE) -> Layer:
+    left, right = np.subtract(x, width / 2), np.add(x, width / 2)
+    return _layer(hv.Rectangles, label, {"color": color, "line_width": 0}, x0=left, y0=0, x1=right, y1=height)
+
+
+def texts(x: ArrayLike, y: ArrayLike, text: ArrayLike, **style: Any) -> Layer:
+    return _layer(hv.Labels, "", {"text_font_size": "10px", "text_color": INK, **style}, x=x, y=y, text=text)
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    xlabel: str
+    ylabel: str
+    layers: list[Layer]
+    caption: str
+    """One plain sentence on how to read it."""
+    xlim: Limits | None = None
+    ylim: Limits | None = None
+    xticks: list[str] = field(default_factory=list)
+    """Names for x = 0, 1, 2 ..."""
+    yticks: list[str] = field(default_factory=list)
+    dates: bool = False
+
+    def limits(self, axis: str) -> Limits:
+        given, ticks = (self.xlim, self.xticks) if axis == "x" else (self.ylim, self.yticks)
+        if given or ticks:
+            return given or (-0.6, len(ticks) - 0.4)
+        values = np.concatenate([layer.along(axis) for layer in self.layers])
+        values = values[np.isfinite(values)]
+        if not values.size:
+            return 0, 1
+        pad = 0.06 * np.ptp(values) or 0.5
+        return float(values.min() - pad), float(values.max() + pad)
+
+    def structure(self) -> object:
+        """What must be unchanged for a drawn figure to be reused."""
+        return [(layer.element, layer.style) for layer in self.layers], self.xticks, self.yticks, self.dates
+
+    def overlay(self, **options: Any) -> hv.Overlay:
+        xlim: tuple = self.limits("x")
+        if self.dates:
+            xlim = tuple(np.datetime64(int(limit), "ms") for limit in xlim)
+        ticks = {name: list(enumerate(names)) for name in ("xticks", "yticks") if (names := getattr(self, name))}
+        if sum(map(len, self.xticks)) > 30:
+            options = {"xrotation": 30, **options}
+        defaults = {
+            "title": self.title.replace("{", "{{").replace("}", "}}"),
+            "xlabel": self.xlabel,
+            "ylabel": self.ylabel,
+            "xlim": xlim,
+            "ylim": self.limits("y"),
+            "fontsize": FONT_SIZES,
+            "show_grid": True,
+            "gridstyle": {"grid_line_color": "#eef1f4"},
+            "shared_axes": False,
+            "legend_position": "right",
+            "width": 700,
+        }
+        return hv.Overlay([layer.drawn() for layer in self.layers]).opts(backend="bokeh", **defaults | ticks | options)

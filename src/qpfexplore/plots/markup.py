@@ -1,0 +1,70 @@
+"""Small pieces of HTML. Whatever text goes in comes out as text."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from qpfexplore.plots.chart import Chart, Layer
+
+STYLE = """
+:host, body { font-family: system-ui, -apple-system, "Segoe UI", Roboto, Arial, sans-serif; color: #1d2733; }
+p { margin: 0 0 5px; line-height: 1.35; }
+h3 { margin: 0 0 4px; font-size: 14px; }
+.caption { font-size: 11.5px; color: #4d5966; line-height: 1.3; }
+.key { white-space: nowrap; margin-right: 7px; color: #1d2733; }
+table { border-collapse: collapse; width: 100%; font-size: 12.5px; font-variant-numeric: tabular-nums; }
+th { text-align: left; font-weight: 600; border-bottom: 1.5px solid #8c96a1; padding: 2px 8px 2px 0; }
+td { border-bottom: 1px solid #e3e8ed; padding: 2px 8px 2px 0; vertical-align: top; }
+small { color: #4d5966; font-size: 11px; }
+pre { background: #f3f5f8; padding: 8px; margin: 0; font-size: 12px; white-space: pre-wrap; }
+.fails { color: #b44500; font-weight: 600; }
+.holds { color: #00694d; font-weight: 600; }
+.untested { color: #5d6874; }
+.note, .warning { padding: 6px 10px; border-left: 4px solid #0072b2; background: #eef6fb; }
+.warning { border-color: #d55e00; background: #fdf1e8; }
+.badge { background: #ffe9b8; color: #5c4100; padding: 1px 7px; border-radius: 9px; font-size: 11.5px; }
+"""
+
+
+class Html(str):
+    """Markup that is already safe."""
+
+
+def safe(content: object) -> Html:
+    return content if isinstance(content, Html) else Html(escape(str(content)))
+
+
+def tag(name: str, *content: object, kind: str = "") -> Html:
+    opening = f'{name} class="{kind}"' if kind else name
+    return Html(f"<{opening}>{''.join(map(safe, content))}</{name}>")
+
+
+def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
+    head = tag("tr", *(tag("th", cell) for cell in header))
+    return tag("table", head, *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+
+
+def number(value: float, pattern: str = ".3g") -> str:
+    return format(value, pattern) if math.isfinite(value) else "–"
+
+
+def _key(layer: Layer) -> Html:
+    kind, style = layer.element.__name__, layer.style
+    symbol = {"Curve": "━", "Segments": "┃", "Scatter": "✕" if style.get("marker") == "x" else "●"}.get(kind, "█")
+    symbol = "╍╍" if "line_dash" in style else symbol
+    opacity = min(1, style.get("alpha", 1) + 0.15)
+    return tag(
+        "span",
+        Html(f'<span style="color:{style["color"]};opacity:{opacity}">{symbol}</span> '),
+        layer.label,
+        kind="key",
+    )
+
+
+def caption(figure: object, text: str) -> Html:
+    """A chart's legend, which would crowd a small plot if drawn inside it, and its sentence."""
+    layers = [layer for layer in figure.layers if layer.label] if isinstance(figure, Chart) else []
+    keys = (part for layer in layers for part in (_key(layer), " "))
+    return tag("div", *keys, Html("<br>" if layers else ""), text, kind="caption")

@@ -1,0 +1,101 @@
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from browser_tools import free_port, running, served
+from builders import station_cases
+
+import qpfexplore as qx
+from qpfexplore.cases.write import write_dataset
+from qpfexplore.methods.registry import METHODS
+
+ROOT = Path(__file__).parents[2]
+IMAGE = "view => Array.from(view.model.renderers.find(r => r.glyph.type == 'Image').data_source.data.image[0])"
+ZOOM = """view => view.update_range({
+    xrs: new Map([[view.model.x_range, {start: 0, end: 9e5}]]),
+    yrs: new Map([[view.model.y_range, {start: 0, end: 4e5}]]),
+})"""
+
+
+def test_every_method_draws_its_own_map_and_keeps_the_zoom(visit, sample_app):
+    visitor, cases = visit(sample_app), qx.open_sample().isel(lead=[0])
+    visitor.figure("Hit rate").evaluate(ZOOM)
+    for method in METHODS.values():
+        if method.id == "raw":  # the sample has no members
+            continue
+        visitor.choose("Method", method.label)
+        drawn = visitor.figure(f"Hit rate · {method.label}")
+        expected = qx.verify(cases, methods=method).maps()["hit_rate"].values.ravel()
+        np.testing.assert_allclose(drawn.evaluate(IMAGE), expected, rtol=1e-6)
+    assert drawn.evaluate("view => view.model.x_range.end") == pytest.approx(9e5, rel=0.05)
+
+
+def test_a_click_on_a_known_cell_gets_that_cell(visit, sample_app):
+    visitor = visit(sample_app)
+    for title, row, column in [("Hit rate", 12, 30), ("Interval width", 22, 9)]:
+        cell = qx.open_sample().isel(y=row, x=column)
+        visitor.click_map(title, cell["x"], cell["y"])
+        visitor.text(f"Grid point {float(cell['lat']):.2f}, {float(cell['lon']):.2f}")
+
+
+def test_two_visitors_keep_their_own_state_and_the_url_restores_it(visit, sample_app):
+    first, second = visit(sample_app + "?method=m3"), visit(sample_app)
+    first.figure("Error against spread · Method 3")
+    second.choose("Method", "Hybrid")
+    second.choose("Units", "inches")
+    second.type("Point (lat, lon)", "35N 90W")
+    second.page.wait_for_url("**point=*")
+    second.text("The hybrid chose")
+    first.figure("Interval width (mm) · Method 3")
+    third = visit(second.page.url)
+    third.figure("Interval width (in) · Hybrid")
+    third.text("Grid point " + second.page.get_by_label("Point (lat, lon)").input_value())
+
+
+def test_bad_input_is_explained_and_the_page_recovers(visit, sample_app):
+    visitor = visit(sample_app + "?method=<b>x</b>&level=nan")
+    visitor.text("not understood: method=<b>x</b>, level=nan")
+    visitor.type("Split date", "2040-01-01")
+    visitor.text("leaves nothing to verify")
+    visitor.choose("Training", "rolling")
+    visitor.press("Forecast")
+    visitor.figure("Upper bound")
+    visitor.figure("Intervals at the point")
+
+
+def test_panel_serve_draws_stations_and_their_names_stay_text(visit, tmp_path):
+    cases = station_cases().assign_coords(station=["A", "<img src=x onerror=alert(1)> $$x$$", "C"])
+    write_dataset(cases, tmp_path / "stations.nc")
+    port = free_port()
+    command = [
+        sys.executable,
+        "-m",
+        "panel",
+        "serve",
+        ROOT / "dashboards/app.py",
+        "--port",
+        port,
+        "--address",
+        "127.0.0.1",
+    ]
+    with running([*command, "--args", tmp_path / "stations.nc"], port, "/app") as (address, _):
+        visitor = visit(address + "?point=0")
+        visitor.click_map("Hit rate", cases["lon"][1], cases["lat"][1])
+        visitor.text("Station <img src=x onerror=alert(1)> $$x$$")
+        visitor.page.goto("about:blank")
+
+
+def test_the_wheel_serves_from_outside_the_checkout(visit, tmp_path):
+    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    where = subprocess.check_output(
+        [sys.executable, "-c", "from qpfexplore.cases.sample import *; print(sample_path())"], cwd=tmp_path / "site"
+    )
+    assert str(tmp_path) in where.decode()
+    with served(cwd=tmp_path / "site") as (address, _):
+        visitor = visit(address)
+        visitor.figure("Hit rate · Method 4 · synthetic")
+        visitor.page.goto("about:blank")

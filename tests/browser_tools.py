@@ -1,0 +1,119 @@
+"""Drive a served app in Chromium. The browser tests and the benchmarks share this."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+from playwright.sync_api import sync_playwright
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+FIGURES = """() => {
+    const found = [];
+    const walk = (view) => {
+        if (view.model.title?.text !== undefined && view.frame && view.el.offsetParent !== null) found.push(view);
+        for (const child of view.child_views ?? []) walk(child);
+    };
+    for (const view of window.Bokeh?.index?.roots ?? []) walk(view);
+    return found;
+}"""
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def running(command, port, path="/", **options):
+    """Start a server and wait until it answers."""
+    process = subprocess.Popen([str(part) for part in command], **options)
+    address, deadline = f"http://localhost:{port}{path}", time.monotonic() + 240
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        while True:
+            try:
+                direct.open(address, timeout=120).close()
+                break
+            except OSError:
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise RuntimeError(f"{command} did not start") from None
+                time.sleep(0.2)
+        yield address, process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def served(*arguments, port=None, **options):
+    port = port or free_port()
+    return running(
+        [sys.executable, "-m", "qpfexplore", "serve", *arguments, "--no-show", "--port", port], port, **options
+    )
+
+
+@contextmanager
+def chromium():
+    """The system's Chromium if there is one, else Playwright's own."""
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=QUIET)
+        yield browser
+        browser.close()
+
+
+class Visitor:
+    """One page, with its console errors and its requests to other hosts."""
+
+    def __init__(self, browser, address, size=(1366, 768)):
+        self.page = browser.new_context(viewport={"width": size[0], "height": size[1]}).new_page()
+        self.page.set_default_timeout(int(os.environ.get("QPFEXPLORE_BROWSER_TIMEOUT_MS", 90_000)))
+        self.problems = []
+        self.page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
+        self.page.on("pageerror", lambda error: self.problems.append(str(error)))
+        self.page.on("request", self._check_host)
+        self.page.goto(address)
+
+    def _check_host(self, request):
+        if urlsplit(request.url).hostname not in ("localhost", "127.0.0.1", None):
+            self.problems.append(f"asked another host: {request.url}")
+
+    def figure(self, title):
+        """Wait for a drawn figure whose title holds this text."""
+        script = f"(title) => ({FIGURES})().find(view => view.model.title.text.includes(title) && view.has_finished())"
+        return self.page.wait_for_function(script, arg=title)
+
+    def text(self, text):
+        self.page.get_by_text(text).locator("visible=true").first.wait_for()
+
+    def choose(self, label, option):
+        self.page.get_by_label(label, exact=True).locator("visible=true").select_option(label=option)
+
+    def type(self, label, text):
+        box = self.page.get_by_label(label, exact=True).locator("visible=true")
+        box.fill(text)
+        box.press("Enter")
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+
+    def pixel(self, title, x, y):
+        """Where a position in a figure's own coordinates is on the page."""
+        script = """(view, [x, y]) => {
+            view.el.scrollIntoView({block: "nearest"});
+            const box = view.canvas_view.el.getBoundingClientRect();
+            return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)];
+        }"""
+        return self.figure(title).evaluate(script, [float(x), float(y)])
+
+    def click_map(self, title, x, y):
+        self.page.mouse.click(*self.pixel(title, x, y))
+
+    def close(self):
+        self.page.context.close()

@@ -1,0 +1,33 @@
+"""Small labelled cases for tests."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from qpfexplore.cases.read import as_cases
+
+
+def station_cases(seed=0, days=200, stations=3, leads=(24,), gaps=0.05, members=0, step="D"):
+    rng = np.random.default_rng(seed)
+    shape, dims = (days, len(leads), stations), ("time", "lead", "station")
+    signal = np.maximum(rng.normal(0.3, 1, shape), 0) ** 2 * 5
+    qpf = np.round(signal * rng.lognormal(0, 0.3, shape), 2)
+    obs = np.round(np.maximum(np.sqrt(signal) + rng.normal(-0.2, 0.7, shape), 0) ** 2, 1)
+    obs[rng.random(shape) < gaps] = np.nan
+    variables = {"qpf": (dims, qpf), "obs": (dims, obs)}
+    if members:
+        ensemble = np.maximum(np.sqrt(signal)[..., None] + rng.normal(0, 0.5, (*shape, members)), 0) ** 2
+        variables["members"] = ((*dims, "member"), ensemble)
+    else:
+        variables["spread"] = (dims, np.round((0.1 + 0.4 * signal) * rng.lognormal(0, 0.4, shape), 3))
+    coords = {
+        "time": pd.date_range("2020-01-01", periods=days, freq=step),
+        "lead": ("lead", list(leads), {"units": "hours"}),
+        "station": [f"S{number}" for number in range(stations)],
+        "lat": ("station", 45 + rng.random(stations) * 4),
+        "lon": ("station", 5 + rng.random(stations) * 8),
+    }
+    cases = xr.Dataset(variables, coords, {"title": "Synthetic stations", "synthetic": 1})
+    for variable in cases.data_vars.values():
+        variable.attrs["units"] = "mm"
+    return as_cases(cases)

@@ -1,0 +1,126 @@
+"""The compiled kernels against a plain statsmodels computation that shares no code with them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from builders import station_cases
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import qpfexplore as qx
+
+EDGES = np.array([0.10, 0.25, 0.50, 0.75, 1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4, 5, np.inf]) * 25.4
+HPC = ["m0", "m1", "m2", "m3", "m4", "hybrid"]
+SCHEMES = [{"split": "2020-09-01"}, {"training": "seasonal"}, {"window_days": 60}]
+
+
+def below(amount, edge):
+    return amount < edge * (1 - 1e-6)
+
+
+def plain_interval(method, train, qpf, spread, level):
+    wet, everything = train[train.qpf > 0], train
+    edge = EDGES[below(qpf, EDGES)][0]
+    if qpf == 0:
+        chain = [train[below(train.qpf, 0.254)], everything]
+    elif method == "m0":
+        chain = [everything]
+    elif method == "m2":
+        chain = [wet[below(wet.qpf, 2.54) == below(qpf, 2.54)], wet, everything]
+    elif method in ("m4", "hybrid"):
+        chain = [wet[below(wet.qpf, edge)], wet, everything]
+    else:
+        chain = [wet, everything]
+    chosen = next((cases for cases in chain if len(cases) >= 10), None)
+    if chosen is None:
+        return [np.nan] * 5
+    log = method == "m3" and chosen is wet
+    scale = (lambda values: np.log(values + 0.254)) if log else (lambda values: values)
+    x, y = scale(chosen.spread.to_numpy()), scale(abs(chosen.obs - chosen.qpf).to_numpy())
+    columns = 2 if np.ptp(x) else 1
+    fit = sm.OLS(y, np.column_stack([np.ones(x.size), x])[:, :columns]).fit()
+    if method == "hybrid" and qpf > 0 and fit.scale > (edge / stats.t.ppf((1 + level) / 2, fit.df_resid)) ** 2:
+        return plain_interval("m0", train, qpf, spread, level)
+    prediction = fit.get_prediction(np.array([[1, scale(spread)]])[:, :columns])
+    values = np.r_[prediction.predicted_mean, prediction.conf_int(obs=True, alpha=1 - level)[0]]
+    ae, low, high = np.maximum(np.exp(values) - 0.254 if log else values, 0)
+    return [max(qpf - high, 0), qpf + high, ae, low, high]
+
+
+def plain_training(table, start, settings):
+    if "split" in settings:
+        return table[table.valid < settings["split"]] if start >= pd.Timestamp(settings["split"]) else table[:0]
+    if "window_days" in settings:
+        opening = start - pd.Timedelta(days=settings["window_days"])
+        return table[(table.valid >= opening) & (table.valid < start)] if opening >= table.index[0] else table[:0]
+    return table[table.index.to_period("Q-NOV") == start.to_period("Q-NOV") - 4]
+
+
+def check_against_plain(cases, settings, rows, level=0.9, methods=HPC):
+    result = qx.intervals(cases, level=level, **settings).isel(lead=0, station=0)
+    table = cases[["qpf", "spread", "obs"]].isel(lead=0, station=0).to_dataframe()
+    table["valid"] = table.index + pd.to_timedelta(table.lead, "h")
+    for start, case in table.iloc[rows].iterrows():
+        train = plain_training(table, start, settings).dropna()
+        for method in methods:
+            found = result[["lower", "upper", "ae", "ae_lower", "ae_upper"]].sel(method_id=method, time=start)
+            expected = plain_interval(method, train, case.qpf, case.spread, level)
+            np.testing.assert_allclose(found.to_array(), expected, rtol=1e-7, atol=1e-7, err_msg=f"{method} {start}")
+
+
+@pytest.mark.parametrize("settings", SCHEMES)
+def test_every_method_equals_statsmodels(settings):
+    cases = station_cases(days=520, stations=1, leads=(48,)).drop_isel(time=[70, 71, 300])
+    check_against_plain(cases, settings, slice(None, None, 9))
+
+
+@given(seed=st.integers(0, 999), window=st.integers(11, 40), level=st.floats(0.3, 0.995))
+def test_thin_windows_fall_back_as_defined(seed, window, level):
+    check_against_plain(station_cases(seed, days=80, stations=1), {"window_days": window}, [-1, -20], level)
+
+
+def test_rolling_sums_forget_an_outlier_and_see_that_the_remaining_spreads_are_equal():
+    cases = station_cases(days=150, stations=1)
+    cases["spread"][40:] = 0.3
+    cases["spread"][5], cases["obs"][6] = 3e7, 9e6
+    check_against_plain(cases, {"window_days": 30}, slice(45, None, 5))
+
+
+def test_a_large_mean_costs_no_precision():
+    cases = station_cases()
+    shifted = cases.assign(spread=cases["spread"] + 1e6)
+    upper = [qx.intervals(each, methods="m4", window_days=60)["upper"] for each in (cases, shifted)]
+    np.testing.assert_allclose(*upper, rtol=1e-6)
+
+
+def test_float32_amounts_on_edges_choose_the_same_fits():
+    cases = station_cases()
+    cases["qpf"].values[:] = np.round(cases["qpf"].values / 25.4, 2) * 25.4
+    single = cases.astype(np.float32)
+    np.testing.assert_array_equal(qx.intervals(cases)["fit"], qx.intervals(single)["fit"])
+
+
+def test_results_name_the_fit_that_served_each_case():
+    cases = station_cases(days=300, stations=1)
+    cases["qpf"][-2:] = [[[0]], [[7.0]]]
+    result = qx.intervals(cases, methods="m4", split="2020-09-01").squeeze()
+    assert list(result["stratum"].values[result["fit"].values[-2:]]) == ["0 ≤ QPF < 0.01 in", "0 < QPF < 0.5 in"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"split": "2031-01-01"}, "nothing to verify"),
+        ({"split": "01/02/2020"}, "not a date"),
+        ({"training": "seasonal"}, "more than a year"),
+        ({"training": "rolling", "split": "2020-03-01"}, "no meaning"),
+        ({"level": 95}, "write 95% as 0.95"),
+        ({"methods": "m9"}, "'m9' is not known"),
+        ({"window_days": 5}, "needs 10 complete"),
+    ],
+)
+def test_bad_settings_are_named(settings, cause):
+    with pytest.raises(qx.InputError, match=cause):
+        qx.verify(station_cases(), **settings)

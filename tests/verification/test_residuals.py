@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from builders import station_cases
+from scipy import signal
+
+from qpfexplore.api import make_experiment
+from qpfexplore.methods.registry import METHODS
+from qpfexplore.verification.autocorrelation import correlogram
+from qpfexplore.verification.point_fit import fit_at_point
+from qpfexplore.verification.residuals import diagnose
+
+
+def ar1(count, coefficient=0.6):
+    return signal.lfilter([1], [1, -coefficient], np.random.default_rng(7).normal(size=count))
+
+
+def point_fit(cases, method="m1", amount=3.0, split="2020-10-01"):
+    return fit_at_point(make_experiment(cases, split=split), METHODS[method], 0, 0, 0, amount, 0.95)
+
+
+def test_without_gaps_the_correlogram_is_statsmodels():
+    series = ar1(300)
+    found = correlogram(series)
+    np.testing.assert_allclose(found["acf"], sm.tsa.acf(series, nlags=15)[1:])
+    np.testing.assert_allclose(found["pacf"], sm.tsa.pacf(series, nlags=15, method="ldb")[1:])
+    np.testing.assert_allclose(found["bound"], 1.959964 / np.sqrt(300))
+
+
+def test_lags_are_real_time_steps_across_gaps():
+    series = ar1(20_000)
+    series[np.random.default_rng(1).random(series.size) < 0.6] = np.nan
+    np.testing.assert_allclose(correlogram(series)["acf"][:2], [0.6, 0.36], atol=0.04)
+
+
+@pytest.mark.parametrize("prediction", [True, False])
+def test_bands_equal_statsmodels(prediction):
+    fit = point_fit(station_cases(days=400), "m3")
+    x, y, new = np.log(fit.training.spread + 0.254), np.log(fit.training.ae + 0.254), np.array([0.5, 2, 9])
+    expected = sm.OLS(y, sm.add_constant(x)).fit().get_prediction(sm.add_constant(np.log(new + 0.254)))
+    bounds = np.maximum(np.exp(expected.conf_int(obs=prediction)) - 0.254, 0)
+    np.testing.assert_allclose(fit.line.band(new, 0.95, prediction=prediction), bounds.T)
+
+
+def test_verdicts_tell_sound_residuals_from_unsound():
+    cases = station_cases(days=900, stations=1, gaps=0)
+    cases["qpf"][:] = 3.0
+    noise, spread = ar1(900, 0), cases["spread"].values.ravel()
+    cases["obs"][:, 0, 0] = 13 + spread + noise
+    assert [verdict.outcome for verdict in diagnose(point_fit(cases)).verdicts] == ["holds"] * 4
+    cases["obs"][:, 0, 0] = 13 + (1 + spread) * np.exp(ar1(900) / 2) + 9 * (np.arange(900) > 274)
+    assert [verdict.outcome for verdict in diagnose(point_fit(cases)).verdicts] == ["fails"] * 4
+
+
+def test_the_hybrid_says_which_fit_it_chose_and_why():
+    cases = station_cases(days=400)
+    assert "chose Method 4's fit" in point_fit(cases, "hybrid", 30.0).explanation()
+    noisy = point_fit(cases.assign(obs=cases["obs"] * 9), "hybrid", 1.0)
+    assert "chose Method 0's fit" in noisy.explanation()
+    assert noisy.line.stratum.label() == "all QPF"
+
+
+def test_too_few_cases_give_a_sentence():
+    fit = point_fit(station_cases(gaps=0), split="2020-01-06")
+    assert diagnose(fit) is None
+    assert fit.explanation() == "No fit: this point has 4 training cases, and a fit needs 10."
+
+
+def test_a_desert_is_untested_and_not_an_error():
+    cases = station_cases(days=400)
+    cases = cases.assign({name: cases[name] * 0 for name in ("qpf", "obs", "spread")})
+    assert {verdict.outcome for verdict in diagnose(point_fit(cases, amount=0)).verdicts} == {"untested"}
