@@ -4,12 +4,23 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from qpfexplore.api import intervals, verify
+from qpfexplore.api import (
+    difference_map,
+    error_correlations,
+    field_uncertainty,
+    intervals,
+    qpf_scores,
+    screen_predictors,
+    verify,
+)
 from qpfexplore.cases.read import open_cases
 from qpfexplore.cases.sample import open_sample
 from qpfexplore.cases.sample_weather import generate_sample
 from qpfexplore.messages import InputError
+from qpfexplore.methods.strata import Stratification
 from qpfexplore.verification.report import Verification
+from qpfexplore.verification.selection import Selection
+from qpfexplore.verification.uncertainty import Uncertainty, confidence_interval
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -19,12 +30,21 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "Selection",
+    "Stratification",
+    "Uncertainty",
     "Verification",
+    "confidence_interval",
     "dashboard",
+    "difference_map",
+    "error_correlations",
+    "field_uncertainty",
     "generate_sample",
     "intervals",
     "open_cases",
     "open_sample",
+    "qpf_scores",
+    "screen_predictors",
     "verify",
 ]
 

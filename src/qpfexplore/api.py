@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TypedDict, Unpack
 
 import xarray as xr
 
+from qpfexplore.cases.amounts import CATEGORY_EDGES, mm_per
 from qpfexplore.cases.read import as_cases
 from qpfexplore.messages import Progress
+from qpfexplore.methods.base import Method
 from qpfexplore.methods.experiment import Experiment
 from qpfexplore.methods.registry import MethodsLike, resolve
 from qpfexplore.methods.regression import MIN_CASES
 from qpfexplore.methods.results import interval_dataset
 from qpfexplore.methods.training import DateLike, Training
-from qpfexplore.verification.report import Verification, run_verification
+from qpfexplore.verification.correlations import correlation_dataset
+from qpfexplore.verification.paired import paired_map
+from qpfexplore.verification.qpf_quality import field_uncertainty_dataset, qpf_score_dataset, screening_dataset
+from qpfexplore.verification.report import Verification
+from qpfexplore.verification.runner import run_verification
+from qpfexplore.verification.selection import EVERYTHING, Selection
+from qpfexplore.verification.uncertainty import UncertaintyLike
 
 
 class TrainingSettings(TypedDict, total=False):
@@ -50,6 +59,7 @@ def verify(
     *,
     methods: MethodsLike = None,
     level: float = 0.95,
+    selection: Selection = EVERYTHING,
     maps: bool = True,
     progress: Progress | None = None,
     **settings: Unpack[TrainingSettings],
@@ -63,7 +73,8 @@ def verify(
     >>> qx.verify(qx.open_sample(), methods="m0,m4").scores(by="season")["hit_rate"].shape
     (2, 4)
     """
-    return run_verification(make_experiment(cases, **settings), resolve(methods), level, maps=maps, progress=progress)
+    experiment = make_experiment(cases, **settings)
+    return run_verification(experiment, resolve(methods), level, selection=selection, maps=maps, progress=progress)
 
 
 def intervals(
@@ -79,3 +90,98 @@ def intervals(
     ('method_id', 'time', 'lead', 'y', 'x')
     """
     return interval_dataset(make_experiment(cases, **settings), resolve(methods), level)
+
+
+def difference_map(
+    cases: xr.Dataset,
+    first: str | Method,
+    second: str | Method,
+    *,
+    score: str = "interval_score",
+    correction: str = "fdr",
+    confidence: float = 0.95,
+    level: float = 0.95,
+    selection: Selection = EVERYTHING,
+    **settings: Unpack[TrainingSettings],
+) -> xr.Dataset:
+    """``difference`` (first less second), ``p_value`` and ``significant`` at each lead and point.
+
+    The test is a paired t test with variance inflation (1 + r1) / (1 - r1). Each lead's map is corrected by
+    ``fdr`` (Benjamini and Hochberg), ``bonferroni`` or ``none``.
+
+    >>> import qpfexplore as qx
+    >>> qx.difference_map(qx.open_sample().sel(lead=12), "m4", "m0")["significant"].dims
+    ('lead', 'y', 'x')
+    """
+    experiment, pair = make_experiment(cases, **settings), resolve([first, second])
+    maps = [
+        paired_map(experiment, pair, index, level, selection, score=score, correction=correction, confidence=confidence)
+        for index in range(len(experiment.leads))
+    ]
+    return xr.concat(maps, experiment.cases["lead"], data_vars="all", coords="minimal", compat="override")
+
+
+def error_correlations(
+    cases: xr.Dataset,
+    *,
+    methods: MethodsLike = None,
+    level: float = 0.95,
+    selection: Selection = EVERYTHING,
+    uncertainty: UncertaintyLike | None = "block",
+    **settings: Unpack[TrainingSettings],
+) -> xr.Dataset:
+    """``pearson`` and ``spearman`` correlation with the absolute error, of each method's width, of the spread, and
+    of a width that knows only the place and the season (Hamill and Wilks 1995).
+
+    >>> import qpfexplore as qx
+    >>> qx.error_correlations(qx.open_sample(), methods="m4")["signal"].values.tolist()
+    ['width of m4', 'spread', 'season only']
+    """
+    experiment = make_experiment(cases, **settings)
+    return correlation_dataset(
+        experiment, resolve(methods), range(len(experiment.leads)), level, selection, uncertainty
+    )
+
+
+def qpf_scores(
+    cases: xr.Dataset,
+    *,
+    thresholds: Sequence[float] | None = None,
+    units: str = "mm",
+    selection: Selection = EVERYTHING,
+    uncertainty: UncertaintyLike | None = "block",
+) -> xr.Dataset:
+    """The QPF's ``mean_error`` (QPF - observed), ``mae`` and ``rmse`` in mm, and for each threshold (in ``units``)
+    its ``frequency_bias`` (forecast / observed events) and ``pod`` (share of observed events that were forecast).
+
+    >>> import qpfexplore as qx
+    >>> qx.qpf_scores(qx.open_sample(), thresholds=[1], units="in")["threshold"].item()
+    25.4
+    """
+    amounts = CATEGORY_EDGES if thresholds is None else [threshold * mm_per(units) for threshold in thresholds]
+    return qpf_score_dataset(as_cases(cases), list(amounts), selection, uncertainty)
+
+
+def field_uncertainty(
+    cases: xr.Dataset, *, score: str = "mean_error", confidence: float = 0.95, selection: Selection = EVERYTHING
+) -> xr.Dataset:
+    """Gilleland's three normal intervals of ``mean_error``, ``mae`` or ``rmse``: ``within_field`` for each start,
+    ``between_field`` from all cases pooled, and ``average`` from the starts' own scores. All assume independence.
+
+    >>> import qpfexplore as qx
+    >>> qx.field_uncertainty(qx.open_sample())["within_field_ci"].dims
+    ('time', 'bound')
+    """
+    return field_uncertainty_dataset(as_cases(cases), score, selection, confidence)
+
+
+def screen_predictors(
+    cases: xr.Dataset, *, selection: Selection = EVERYTHING, uncertainty: UncertaintyLike | None = "block"
+) -> xr.Dataset:
+    """``spread`` and every ``spread_*``, best first: pooled ``correlation`` with AE, and its ``correlation_map``.
+
+    >>> import qpfexplore as qx
+    >>> qx.screen_predictors(qx.open_sample())["predictor"].values.tolist()
+    ['spread', 'spread_rh700', 'spread_z500']
+    """
+    return screening_dataset(as_cases(cases), selection, uncertainty)

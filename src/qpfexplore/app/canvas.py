@@ -9,13 +9,14 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import panel as pn
-from bokeh.events import Tap
-from bokeh.models import BoxZoomTool, PanTool, ResetTool, SaveTool, WheelZoomTool
+from bokeh.events import SelectionGeometry, Tap
+from bokeh.models import BoxSelectTool, BoxZoomTool, PanTool, ResetTool, SaveTool, WheelZoomTool
 
 from qpfexplore.app.controls import text_pane
 from qpfexplore.app.section import served_document
+from qpfexplore.cases.region import Region
 from qpfexplore.plots import markup
-from qpfexplore.plots.chart import Chart, Layer, as_numbers
+from qpfexplore.plots.chart import Chart, Layer, as_numbers, plain
 from qpfexplore.plots.maps import NO_POINTS, Map
 
 
@@ -56,6 +57,10 @@ class Canvas:
                 element.opts(backend="bokeh", show_legend=False, **self._options)
             self._pane.object = overlay
 
+    @property
+    def figure(self) -> Any:
+        return self._figure
+
     def _refill(self) -> None:
         for plot in self._plots:
             self._fill(plot)
@@ -67,7 +72,6 @@ class Canvas:
         figure = plot.state
         figure.add_tools(*self._tools())
         figure.toolbar.update(logo=None, autohide=True, active_drag="auto")
-        figure.title.text_font_size = "13px"
         figure.update(sizing_mode="stretch_width", width=None)
         for axis in figure.axis:
             axis.update(axis_label_text_font_style="normal", minor_tick_line_color=None, major_tick_in=0)
@@ -96,7 +100,7 @@ def _same(old: Any, new: Any) -> bool:
 
 def glyph_columns(layer: Layer) -> dict[str, np.ndarray]:
     """A layer's columns as its Bokeh glyph names them."""
-    columns = {name: values if name == "text" else as_numbers(values) for name, values in layer.columns.items()}
+    columns = {name: values if name == "color" else as_numbers(values) for name, values in layer.columns.items()}
     if layer.element is hv.Area:
         return {"x": np.r_[columns["x"], columns["x"][::-1]], "y": np.r_[columns["y"], columns["y2"][::-1]]}
     if layer.element is hv.Rectangles:
@@ -120,7 +124,8 @@ class ChartCanvas(Canvas):
         chart, figure = self._figure, plot.state
         for layer, subplot in zip(chart.layers, plot.subplots.values(), strict=True):
             _set(subplot, glyph_columns(layer))
-        figure.title.text, figure.xaxis.axis_label, figure.yaxis.axis_label = chart.title, chart.xlabel, chart.ylabel
+        labels = chart.title, chart.xlabel, chart.ylabel
+        figure.title.text, figure.xaxis.axis_label, figure.yaxis.axis_label = map(plain, labels)
         for axis, shown in (("x", figure.x_range), ("y", figure.y_range)):
             start, end = chart.limits(axis)
             shown.update(start=start, end=end)
@@ -134,6 +139,7 @@ class MapCanvas(Canvas):
     ) -> None:
         super().__init__(height, caption_height)
         self._on_point, self._chosen = on_point, NO_POINTS
+        self.on_region: Callable[[Region], None] | None = None
 
     def choose(self, point: int) -> None:
         self._chosen = np.array([point])
@@ -143,15 +149,33 @@ class MapCanvas(Canvas):
             self._refill()
 
     def _tools(self) -> list:
-        return [PanTool(), BoxZoomTool(match_aspect=True), WheelZoomTool(zoom_on_axis=False), SaveTool(), ResetTool()]
+        drawing = [BoxSelectTool(renderers=[], description="Draw a region")] if self.on_region else []
+        return [
+            *drawing,
+            PanTool(),
+            BoxZoomTool(match_aspect=True),
+            WheelZoomTool(zoom_on_axis=False),
+            SaveTool(),
+            ResetTool(),
+        ]
 
     def _overlay(self, hooks: list) -> hv.Overlay:
-        return self._figure.overlay(self._chosen, toolbar="right", hooks=hooks, **self._options)
+        return self._figure.overlay(chosen=self._chosen, toolbar="right", hooks=hooks, **self._options)
 
     def _rendered(self, plot: Any, element: object) -> None:
         super()._rendered(plot, element)
         if self._on_point:
             plot.state.on_event(Tap, lambda event: self._tapped(event.x, event.y))
+        if self.on_region:
+            plot.state.toolbar.active_drag = plot.state.select_one(BoxSelectTool)
+            plot.state.on_event(SelectionGeometry, lambda event: self._drawn(event.geometry))
+
+    def _drawn(self, box: dict[str, Any]) -> None:
+        if self.on_region and box["type"] == "rect":
+            (left, right), (bottom, top) = (sorted([box[f"{axis}0"], box[f"{axis}1"]]) for axis in "xy")
+            across, up = (left + right) / 2, (bottom + top) / 2
+            lon, lat = self._figure.frame.to_lon_lat([left, across, right, across], [up, bottom, up, top])
+            self.on_region((lon[0], lat[1], lon[2], lat[3]))
 
     def _tapped(self, x: float | None, y: float | None) -> None:
         point = None if x is None or y is None else self._figure.frame.point_at(x, y)
@@ -171,4 +195,4 @@ class MapCanvas(Canvas):
         _set(outline, {"xs": [picture.outline[:, 0]], "ys": [picture.outline[:, 1]]})
         _set(crosses, picture.positions(picture.marked))
         _set(ring, picture.positions(self._chosen))
-        plot.state.title.text = picture.title
+        plot.state.title.text = plain(picture.title)

@@ -7,17 +7,18 @@ from collections.abc import Callable, Mapping
 import panel as pn
 
 from qpfexplore.app import url
+from qpfexplore.app.compare import Compare
 from qpfexplore.app.controls import column, row, styled, text_pane
 from qpfexplore.app.explore import Explore
 from qpfexplore.app.forecast import Forecast
 from qpfexplore.app.section import Status, served_document
 from qpfexplore.app.sidebar import sidebar
 from qpfexplore.app.state import State
-from qpfexplore.app.tab import Tab
+from qpfexplore.app.tab import Switcher
 from qpfexplore.app.workspace import Workspace
 from qpfexplore.plots.markup import Html, tag
 
-TABS: dict[str, type[Tab]] = {tab.key: tab for tab in (Explore, Forecast)}
+TABS = (Explore, Compare, Forecast)
 Sources = Mapping[str, tuple[str, Callable[[], Workspace]]]
 """The data on offer: a key for the URL, then a label and how to open it. Visitors can open nothing else."""
 TERMS = {
@@ -27,12 +28,6 @@ TERMS = {
     "Hit rate": "share of observations inside the interval; the level is the share promised.",
 }
 BACKGROUND = "linear-gradient(to right, #f3f5f8 232px, white 232px)"
-TAB_STYLE = """
-.bk-btn { border: none !important; background: none !important; box-shadow: none !important; border-radius: 0; }
-.bk-btn { font-size: 14px !important; padding: 7px 16px !important; color: #4d5966 !important; }
-.bk-btn.bk-active { box-shadow: inset 0 -3px #0072b2 !important; color: #1d2733 !important; }
-.bk-btn:focus-visible { outline: 2px solid #0072b2 !important; outline-offset: -2px; }
-"""
 
 
 class Dashboard(pn.viewable.Viewer):
@@ -78,31 +73,17 @@ class Dashboard(pn.viewable.Viewer):
     def _open(self, query: dict[str, str]) -> None:
         workspace = self._sources[self._data.value][1]()
         state = self.state = State(workspace)
-        state.param.tab.objects, state.param.tab.check_on_set = {tab.title: key for key, tab in TABS.items()}, True
-        self._defaults, self.tabs = state.param.values(), dict[str, Tab]()
+        self._defaults = state.param.values()
         self._status.clear()
         if refused := url.restore(state, query):
             self._status.warn("link", f"These parts of the link were not understood: {', '.join(refused)}")
         self._about_data.object = _describe(workspace)
         self._controls[:] = [sidebar(state, self._status)]
-        chooser = pn.widgets.RadioButtonGroup.from_param(state.param.tab, margin=0, stylesheets=[TAB_STYLE])
-        self._header.param.update(objects=[chooser], styles={"border-bottom": "1px solid #d5dbe1"})
-        self._show_tab()
-        state.param.watch(lambda _: self._show_tab(), "tab")
+        self.switcher = Switcher(state, self._status, "tab", TABS)
+        self._header.param.update(objects=[self.switcher.bar], styles={"border-bottom": "1px solid #d5dbe1"})
+        self._body[:] = [self.switcher.body]
         state.param.watch(lambda *_: self._changed(), list(state.param))
         self._write_url()
-
-    def _show_tab(self) -> None:
-        key = self.state.tab
-        if key not in self.tabs:
-            tab = TABS[key](self.state, self._status)
-            for index, section in enumerate(tab.sections):
-                # The page opens on its first picture; the rest follows without holding it up.
-                section.refresh(wait_seconds=0 if index else 0.3)
-            self.tabs[key] = tab
-            self._body[:] = [each.view for each in self.tabs.values()]
-        for name, tab in self.tabs.items():
-            tab.view.visible = name == key
 
     def _changed(self) -> None:
         self._status.set("link", None)

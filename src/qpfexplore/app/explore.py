@@ -6,6 +6,7 @@ import panel as pn
 
 from qpfexplore.app.canvas import ChartCanvas
 from qpfexplore.app.controls import column, control, row, styled, text_pane
+from qpfexplore.app.downloads import map_download
 from qpfexplore.app.fit_text import fit_summary, verdict_table
 from qpfexplore.app.score_maps import score_map
 from qpfexplore.app.section import Status
@@ -29,16 +30,17 @@ class Explore(Tab):
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
-        self._stratum = pn.widgets.Select(label="Fit shown: forecasts with", **styled(width=200))
+        self._stratum = pn.widgets.Select(label="Fit shown: forecasts with", **styled(width=190))
         self._offer_strata()
         self._stratum.param.watch(lambda event: setattr(state, "amount", event.new), "value")
-        state.param.watch(lambda *_: self._offer_strata(), ["method", "units", "amount"])
+        state.param.watch(lambda *_: self._offer_strata(), ["method", "units", "amount", "custom"])
         self._pooled = text_pane(align="end", css_classes=["pooled"])
         controls, maps = [self._stratum, self._pooled], row()
         if self.workspace.frame:
-            controls[:0] = [control(state.param[name], width=165) for name in ("left_map", "right_map")]
+            controls[:0] = [control(state.param[name], width=150) for name in ("left_map", "right_map")]
             self._maps = [self.point_map(265), self.point_map(265)]
             maps.extend([canvas.view for canvas in self._maps])
+            controls.append(map_download(self.workspace, self._maps, "score_maps"))
         self.section([*SETUP, "method", "left_map", "right_map", "amount", "row"], _overview, self._show_overview, maps)
 
         self._scatter = ChartCanvas(235 if self.workspace.frame else 330, 34, flex=3, zoom=True)

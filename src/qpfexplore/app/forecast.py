@@ -6,6 +6,7 @@ import numpy as np
 
 from qpfexplore.app.canvas import ChartCanvas
 from qpfexplore.app.controls import column, row, text_pane
+from qpfexplore.app.downloads import map_download
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import SETUP, Choices, State
 from qpfexplore.app.tab import Tab
@@ -35,8 +36,9 @@ class Forecast(Tab):
         super().__init__(state, status)
         self._headline, self._case = text_pane(css_classes=["headline"]), text_pane(css_classes=["case"])
         self._maps = [self.point_map(195) for _ in PANELS] if self.workspace.frame else []
+        downloads = [map_download(self.workspace, self._maps, "forecast_maps")] if self._maps else []
         views = [canvas.view for canvas in self._maps]
-        day = column(self._headline, row(*views[:3]), row(*views[3:]))
+        day = column(row(self._headline, *downloads), row(*views[:3]), row(*views[3:]))
         self.section([*SETUP, "method", "row"], _day_picture, self._show_day, day)
         self._series = ChartCanvas(190 if self._maps else 380, 32, zoom=True)
         point = column(self._case, row(self._series.view))
@@ -59,7 +61,7 @@ def _day_picture(choices: Choices, _progress: Progress) -> tuple[Html, list[Map]
     fields = {name: day[name].values.ravel() for name in PANELS}
     missed = np.flatnonzero((fields["obs"] < fields["lower"]) | (fields["obs"] > fields["upper"]))
     verified = np.isfinite(fields["obs"] + fields["upper"]).sum()
-    start = day["time"].values.ravel()[0]
+    start = workspace.starts[workspace.windows(choices.setup).nearest(choices.row).rows[0]]
     when = f"{choices.chosen.label}, start {format_time(start)}, valid {format_time(valid_times(start, choices.lead))}"
     moved = "" if start == workspace.starts[choices.row] else " This is the nearest start that the scheme forecasts."
     headline = tag("p", tag("b", when), f": {missed.size:,} of {verified:,} observations outside the interval.{moved}")
@@ -75,7 +77,8 @@ def _day_picture(choices: Choices, _progress: Progress) -> tuple[Html, list[Map]
             fields[name] / per,
             scale,
             caption,
-            marked=missed if name == "obs" else NO_POINTS,
+            choices.units,
+            *((missed, "miss") if name == "obs" else (NO_POINTS, "")),
         )
         for name, (label, caption) in PANELS.items()
     ]

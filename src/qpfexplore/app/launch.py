@@ -13,7 +13,7 @@ import xarray as xr
 
 from qpfexplore.app.dashboard import Dashboard, Sources
 from qpfexplore.app.section import served_document
-from qpfexplore.app.workspace import Workspace
+from qpfexplore.app.workspace import Workspace, opening_call
 from qpfexplore.cases.read import as_cases, open_cases
 from qpfexplore.cases.sample import open_sample
 from qpfexplore.messages import InputError, tell
@@ -23,13 +23,13 @@ hv.Store.set_current_backend("bokeh")
 
 @functools.cache
 def _sample_workspace() -> Workspace:
-    return Workspace(open_sample())
+    return Workspace(open_sample(), "qx.open_sample()")
 
 
 @functools.lru_cache(maxsize=4)
 def _file_workspace(path: Path) -> Workspace:
     """``panel serve`` runs its script for every visitor; they share the file."""
-    return Workspace(open_cases(path))
+    return Workspace(open_cases(path), opening_call(path, {}))
 
 
 def _sources(own: Workspace | None) -> Sources:
@@ -49,11 +49,11 @@ def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None) -> Dashboard:
         return _page(_sources(Workspace(as_cases(cases))))
     if cases is not None and served_document():
         return _page(_sources(_file_workspace(Path(cases))))
-    return _page(_sources(None if cases is None else Workspace(open_cases(cases))))
+    return _page(_sources(None if cases is None else Workspace(open_cases(cases), opening_call(cases, {}))))
 
 
-def serve(cases: xr.Dataset | None, *, port: int, address: str, origins: list[str], show: bool) -> None:
-    sources = _sources(None if cases is None else Workspace(cases))
+def serve(own: Workspace | None, *, port: int, address: str, origins: list[str], show: bool) -> None:
+    sources = _sources(own)
     tell("Preparing the first picture (a first run also compiles the kernels)...")
     pn.panel(Dashboard(sources)).get_root()
     local = [f"{host}:{port}" for host in ("localhost", "127.0.0.1", address)]

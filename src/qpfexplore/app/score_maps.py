@@ -79,7 +79,7 @@ def score_map(choices: Choices, name: str, progress: Progress | None = None) -> 
     else:
         scale = Scale.spanning(peers / per, from_zero=name not in ("slope", "intercept"))
     title = choices.titled(f"{label}{f' ({units})' if units else ''} · {method.label}")
-    return Map(workspace.frame, title, values / per, scale, caption)
+    return Map(workspace.frame, title, values / per, scale, caption, units)
 
 
 METHOD_FOR_SCALES = HPC_METHODS[0]

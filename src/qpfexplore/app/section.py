@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import partial
@@ -56,26 +56,29 @@ class Section:
         self,
         state: State,
         status: Status,
-        tab: str,
+        shown_when: Mapping[str, str],
         depends: Sequence[str],
         compute: Callable[[Choices, Progress], Any],
         show: Callable[[Any], None],
         body: pn.viewable.Viewable,
     ) -> None:
         """``compute`` must touch no widget. ``body`` is hidden when it fails, so that no stale picture misleads."""
-        self._state, self._status, self._tab, self._depends = state, status, tab, depends
+        self._state, self._status, self._shown_when, self._depends = state, status, shown_when, depends
         self._compute, self._show, self._body = compute, show, body
         self._document = served_document()
         self._wanted: object = None
         self._running: Future | None = None
         self._reported = 0.0
-        state.param.watch(lambda *_: self.refresh(), [*depends, "tab"])
+        state.param.watch(lambda *_: self.refresh(), [*depends, *shown_when])
+
+    def _shown(self) -> bool:
+        return all(getattr(self._state, name) == value for name, value in self._shown_when.items())
 
     def _key(self) -> object:
         return [getattr(self._state, name) for name in self._depends]
 
     def refresh(self, *, wait_seconds: float = 0) -> None:
-        if self._state.tab != self._tab:
+        if not self._shown():
             self._status.set(self, None)
             return
         if self._running or self._wanted == self._key():
@@ -103,7 +106,7 @@ class Section:
             self._on_page(partial(self._show_progress, self._running, done / total))
 
     def _show_progress(self, future: Future | None, share: float | None) -> None:
-        if future and not future.done() and self._state.tab == self._tab:
+        if future and not future.done() and self._shown():
             bar = Html("<progress></progress>" if share is None else f'<progress value="{share:.2f}"></progress>')
             self._status.set(self, tag("p", "Working… ", bar, kind="note"))
 

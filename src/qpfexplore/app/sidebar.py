@@ -8,6 +8,7 @@ import numpy as np
 import panel as pn
 
 from qpfexplore.app.controls import button, column, control, row, styled, text_pane
+from qpfexplore.app.own_method import own_method_form
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import State
 from qpfexplore.app.url import nearest_row
@@ -40,7 +41,7 @@ def _typed(
 def sidebar(state: State, status: Status) -> pn.Column:
     workspace, parameters, places = state.workspace, state.param, state.workspace.places
     starts = workspace.starts
-    about = text_pane(margin=(0, 6, 2, 6), min_height=32)
+    about = text_pane(margin=(0, 6, 2, 6), min_height=16)
     split, window = control(parameters.split), control(parameters.window_days)
 
     def follow(*_: object) -> None:
@@ -51,7 +52,7 @@ def sidebar(state: State, status: Status) -> pn.Column:
         state.row = int(np.clip(state.row + by, 0, starts.size - 1))
 
     follow()
-    state.param.watch(follow, ["method", "training"])
+    state.param.watch(follow, ["method", "training", "custom"])
     place = _typed(
         state,
         status,
@@ -72,10 +73,12 @@ def sidebar(state: State, status: Status) -> pn.Column:
     return column(
         control(parameters.method),
         about,
+        control(parameters.against),
         row(control(parameters.lead), control(parameters.level)),
         row(control(parameters.training), split, window),
         row(control(parameters.units), control(parameters.predictor)),
         place,
         start,
         row(button("‹ Earlier", lambda: step(-1)), button("Later ›", lambda: step(1))),
+        own_method_form(state, status),
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,18 +10,29 @@ import param
 
 from qpfexplore.app.score_maps import MAP_CHOICES
 from qpfexplore.app.workspace import Setup, Workspace
-from qpfexplore.cases.layout import predictor_names
+from qpfexplore.cases.layout import SEASONS, predictor_names
+from qpfexplore.cases.region import check_region
+from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
+from qpfexplore.methods.registry import METHODS
+from qpfexplore.methods.strata import Stratification
 from qpfexplore.methods.training import SCHEMES, Training, default_split, format_time
 from qpfexplore.plots.chart import Chart
+from qpfexplore.verification.paired import CORRECTIONS, PAIRED_SCORES
+from qpfexplore.verification.selection import Selection
+from qpfexplore.verification.uncertainty import KINDS
 
-SETUP = ("training", "split", "window_days", "predictor", "lead", "level", "units")
+MAX_OWN_METHODS = 6
+FILTERS = ("first", "last", "season", "region")
+SETUP = ("custom", "training", "split", "window_days", "predictor", "lead", "level", "units")
 """The parameters that nearly every picture depends on."""
 
 
 class State(param.Parameterized):
-    tab = param.Selector(objects=["explore"], check_on_set=False)
+    tab = param.Selector(objects=["explore", "compare", "forecast"])
     method = param.Selector(label="Method", check_on_set=True)
+    against = param.Selector(label="Compare with", check_on_set=True)
+    custom = param.String(doc="The visitor's own stratifications, as JSON.")
     lead = param.Selector(label="Lead", check_on_set=True)
     level = param.Number(0.95, bounds=(0.01, 0.999), step=0.01, label="Level")
     training = param.Selector(objects=list(SCHEMES), label="Training")
@@ -33,23 +45,57 @@ class State(param.Parameterized):
     amount = param.Number(3.0, bounds=(0, 1e4), doc="A QPF in mm; Explore shows the stratum that serves it.")
     left_map = param.Selector(default="hit_rate", objects=MAP_CHOICES, label="Left map")
     right_map = param.Selector(default="mean_width", objects=MAP_CHOICES, label="Right map")
+    question = param.Selector(objects=["ranking", "pair", "kinds", "signals"])
+    left_out = param.ListSelector(default=[], check_on_set=False, doc="Methods that the leaderboard leaves out.")
+    score = param.Selector(objects={score.label: name for name, score in PAIRED_SCORES.items()}, label="Score")
+    uncertainty = param.Selector(
+        default="block", objects={label: kind for kind, label in KINDS.items()}, label="Kind of interval"
+    )
+    correction = param.Selector(objects={label: name for name, label in CORRECTIONS.items()}, label="Correction")
+    first = param.String(label="From")
+    last = param.String(label="To")
+    season = param.Selector(objects=["all", *SEASONS], label="Season")
+    region = param.String(label="Region (W, S, E, N)")
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
-        self.workspace, self.methods = workspace, dict(workspace.methods)
-        self.param.method.objects = {method.label: method.id for method in self.methods.values()}
+        self.workspace = workspace
+        self._offer(workspace.methods)
         self.param.lead.objects = {f"{lead:g} h": lead for lead in workspace.leads}
         self.param.predictor.objects = predictor_names(workspace.cases)
         self.param.point.bounds = (0, workspace.places.count - 1)
         self.param.row.bounds = (0, workspace.starts.size - 1)
         self.param.update(
             method="m4",
+            against="m0",
             lead=workspace.leads[0],
             predictor="spread",
             training=workspace.training.scheme,
             split=format_time(default_split(workspace.starts)),
             point=workspace.first_point,
             row=workspace.first_row,
+        )
+
+    def _offer(self, methods: dict[str, Method]) -> None:
+        self.methods = dict(methods)
+        for name in ("method", "against"):
+            self.param[name].objects = {method.label: method.id for method in methods.values()}
+
+    def own_methods(self) -> list[Stratification]:
+        return [
+            m for m in self.methods.values() if m.id not in self.workspace.methods and isinstance(m, Stratification)
+        ]
+
+    def set_own_methods(self, methods: list[Stratification]) -> None:
+        taken = {name.casefold() for method in METHODS.values() for name in (method.id, method.label)}
+        for method in methods:
+            if method.id.casefold() in taken or len(method.id) > 30:
+                raise InputError(f"The name {method.id!r} is taken or longer than 30 characters; choose another.")
+        if len(methods) > MAX_OWN_METHODS:
+            raise InputError(f"The app holds {MAX_OWN_METHODS} stratifications at most; reuse a name to replace one.")
+        self._offer(self.workspace.methods | {method.id: method for method in methods})
+        self.custom = json.dumps(
+            [[m.id, m.edges, m.units, m.cumulative, m.log] for m in methods], separators=(",", ":")
         )
 
     def choices(self) -> Choices:
@@ -77,6 +123,20 @@ class Choices:
         window = self.window_days if self.training == "rolling" else None
         training = Training.choose(self.workspace.starts, self.training, split, window)
         return Setup(training, self.predictor, self.workspace.leads.index(self.lead), self.level)
+
+    @property
+    def compared(self) -> tuple[Method, ...]:
+        kept = (self.method, self.against)
+        return tuple(method for name, method in self.methods.items() if name in kept or name not in self.left_out)
+
+    @property
+    def selection(self) -> Selection:
+        return Selection(
+            first=self.first.strip() or None,
+            last=self.last.strip() or None,
+            seasons=() if self.season == "all" else self.season,
+            region=check_region(self.region) if self.region.strip() else None,
+        )
 
     def titled(self, title: str) -> str:
         return f"{title} · synthetic" if self.workspace.synthetic else title

@@ -8,9 +8,17 @@ from typing import Any
 import panel as pn
 
 from qpfexplore.app.canvas import MapCanvas
+from qpfexplore.app.controls import column
 from qpfexplore.app.section import Section, Status
 from qpfexplore.app.state import Choices, State
 from qpfexplore.messages import Progress
+
+TAB_STYLE = """
+.bk-btn { border: none !important; background: none !important; box-shadow: none !important; border-radius: 0; }
+.bk-btn { font-size: 14px !important; padding: 7px 16px !important; color: #4d5966 !important; }
+.bk-btn.bk-active { box-shadow: inset 0 -3px #0072b2 !important; color: #1d2733 !important; }
+.bk-btn:focus-visible { outline: 2px solid #0072b2 !important; outline-offset: -2px; }
+"""
 
 
 class Tab:
@@ -24,6 +32,9 @@ class Tab:
         self.state, self.status, self.workspace = state, status, state.workspace
         self.sections: list[Section] = []
 
+    def shown_when(self) -> dict[str, str]:
+        return {"tab": self.key}
+
     def section(
         self,
         depends: Sequence[str],
@@ -31,7 +42,7 @@ class Tab:
         show: Callable[[Any], None],
         body: pn.viewable.Viewable,
     ) -> pn.viewable.Viewable:
-        self.sections.append(Section(self.state, self.status, self.key, depends, compute, show, body))
+        self.sections.append(Section(self.state, self.status, self.shown_when(), depends, compute, show, body))
         return body
 
     def point_map(self, height: int, caption_height: int = 18) -> MapCanvas:
@@ -40,3 +51,30 @@ class Tab:
         canvas.choose(self.state.point)
         self.state.param.watch(lambda event: canvas.choose(event.new), "point")
         return canvas
+
+
+class Switcher:
+    """A bar of buttons, and the tab that they choose. Tabs stay in the page once built, and so keep their zoom."""
+
+    def __init__(self, state: State, status: Status, name: str, kinds: Sequence[type[Tab]]) -> None:
+        self._state, self._status, self._name = state, status, name
+        self._kinds, self.tabs = {kind.key: kind for kind in kinds}, dict[str, Tab]()
+        options = {kind.title: kind.key for kind in kinds}
+        self.bar = pn.widgets.RadioButtonGroup.from_param(
+            state.param[name], options=options, margin=0, stylesheets=[TAB_STYLE]
+        )
+        self.body = column()
+        self._show()
+        state.param.watch(lambda _: self._show(), name)
+
+    def _show(self) -> None:
+        key = getattr(self._state, self._name)
+        if key not in self.tabs:
+            tab = self._kinds[key](self._state, self._status)
+            for index, section in enumerate(tab.sections):
+                # The page opens on its first picture; the rest follows without holding it up.
+                section.refresh(wait_seconds=0 if index else 0.15)
+            self.tabs[key] = tab
+            self.body.append(tab.view)
+        for name, tab in self.tabs.items():
+            tab.view.visible = name == key

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from typing import Any
 from urllib.parse import urlencode
@@ -10,6 +11,7 @@ import numpy as np
 import param
 
 from qpfexplore.app.state import State
+from qpfexplore.methods.strata import Stratification
 from qpfexplore.methods.training import format_time, parse_date
 
 
@@ -19,7 +21,7 @@ def nearest_row(starts: np.ndarray, text: str) -> int:
 
 def _parsed(parameter: param.Parameter, text: str) -> Any:
     if isinstance(parameter, param.ListSelector):
-        return [item for item in text.split(",") if item]
+        return [str(item) for item in json.loads(text)]
     if isinstance(parameter, param.Selector):
         return next(
             (choice for choice in parameter.objects if text in (str(choice), str(choice).removesuffix(".0"))), text
@@ -38,9 +40,16 @@ def restore(state: State, query: dict[str, str]) -> list[str]:
         try:
             if name == "start":
                 state.row = nearest_row(state.workspace.starts, text)
+            elif name == "custom":
+                state.set_own_methods(
+                    [
+                        Stratification(str(title), edges=edges, units=units, cumulative=bool(cumulative), log=bool(log))
+                        for title, edges, units, cumulative, log in json.loads(text)
+                    ]
+                )
             elif name in state.param and name != "name":
                 setattr(state, name, _parsed(state.param[name], text))
-        except ValueError:
+        except (ValueError, TypeError):
             refused.append(f"{name}={text}")
     return refused
 
@@ -50,5 +59,5 @@ def search_string(state: State, defaults: dict[str, Any], others: dict[str, str]
     query = {name: value for name, value in state.param.values().items() if value != defaults[name]}
     if "row" in query:
         query["start"] = format_time(state.workspace.starts[query.pop("row")])
-    texts = {name: ",".join(value) if isinstance(value, list) else value for name, value in query.items()}
+    texts = {name: json.dumps(value) if isinstance(value, list) else value for name, value in query.items()}
     return f"?{encoded}" if (encoded := urlencode(others | texts, safe=",:")) else ""

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -23,7 +25,9 @@ from qpfexplore.methods.results import coefficient_dataset, day_dataset
 from qpfexplore.methods.strata import HPC_METHODS
 from qpfexplore.methods.training import Training, Windows
 from qpfexplore.plots.frame import map_frame
-from qpfexplore.verification.report import Verification, run_verification
+from qpfexplore.verification.report import Verification
+from qpfexplore.verification.runner import run_verification
+from qpfexplore.verification.selection import Selection
 
 Value = TypeVar("Value")
 _SERIALS = itertools.count()
@@ -39,8 +43,15 @@ class Setup:
     level: float
 
 
+def opening_call(path: str | PathLike[str], options: Mapping[str, object]) -> str:
+    """The Python that opens a file. Visitors see it, so it has the file's name and not its folder."""
+    given = "".join(f", {name}={value!r}" for name, value in options.items() if value and value != "refuse")
+    return f"qx.open_cases({Path(path).name!r}{given})"
+
+
 class Workspace:
-    def __init__(self, cases: xr.Dataset) -> None:
+    def __init__(self, cases: xr.Dataset, opened_by: str = "qx.open_cases(your_data)") -> None:
+        self.opened_by = opened_by
         if "obs" not in cases:
             raise InputError("there are no observations to verify against; name them with --var obs=NAME")
         self.cases, self.synthetic, self._serial = cases, is_synthetic(cases), next(_SERIALS)
@@ -90,6 +101,31 @@ class Workspace:
             return run_verification(self.experiment(setup), methods, setup.level, lead_indices=leads, progress=progress)
 
         return self.cached(("verification", setup, tuple(methods)), compute)
+
+    def comparison(
+        self,
+        setup: Setup,
+        methods: Sequence[Method],
+        selection: Selection,
+        progress: Progress | None,
+        *,
+        all_leads: bool = False,
+    ) -> Verification:
+        """Pooled scores only, on the selected cases."""
+
+        def compute() -> Verification:
+            leads = None if all_leads else [setup.lead_index]
+            return run_verification(
+                self.experiment(setup),
+                methods,
+                setup.level,
+                lead_indices=leads,
+                selection=selection,
+                maps=False,
+                progress=progress,
+            )
+
+        return self.cached(("comparison", setup, tuple(methods), selection, all_leads and len(self.leads) > 1), compute)
 
     def maps(self, setup: Setup, method: Method, progress: Progress | None = None) -> xr.Dataset:
         """The maps of a method and its companions."""

@@ -4,9 +4,12 @@ Amounts are in mm over ``(time, lead, *space)``. ``time`` is the forecast start,
 space is ``station`` or two grid dimensions. ``members`` has a last dimension ``member``.
 """
 
+from typing import TypeVar
+
 import numpy as np
 import xarray as xr
 
+Times = TypeVar("Times", np.ndarray, np.datetime64)
 MM_PER_INCH = 25.4
 FORMAT_VERSION = 1
 FORMAT_ATTR = "qpfexplore_cases_format"
@@ -47,10 +50,15 @@ def is_synthetic(data: xr.Dataset) -> bool:
     return bool(data.attrs.get("synthetic", 0))
 
 
-def valid_times(starts: np.ndarray, lead: float) -> np.ndarray:
+def valid_times(starts: Times, lead: float) -> Times:
     return starts + np.timedelta64(round(lead * 3600), "s")
 
 
 def season_numbers(times: np.ndarray) -> np.ndarray:
     """Seasons counted from winter 1969-70, so that a December goes with the next January. Modulo 4: SEASONS."""
     return (times.astype("datetime64[M]").astype(np.int64) + 1) // 3
+
+
+def provenance(cases: xr.Dataset) -> dict:
+    """The attributes that every result inherits, so that synthetic data stays labelled."""
+    return {"Conventions": "CF-1.10", **{key: cases.attrs[key] for key in ("title", "synthetic") if key in cases.attrs}}

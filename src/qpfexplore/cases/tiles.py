@@ -127,3 +127,10 @@ def point_tile(
     fields = _fields(cases, predictor, extras)
     parts = {name: field[(slice(None), lead_index, *window)] for name, field in fields.items()}
     return Block(cases["time"].values, window, np.array([point]), parts).read().at_points(slice(None))
+
+
+def thinned(wanted: np.ndarray, most: int) -> np.ndarray:
+    """A seeded choice of at most so many of the wanted points."""
+    candidates, kept = np.flatnonzero(wanted), np.zeros(wanted.size, bool)
+    kept[np.random.default_rng(0).permutation(candidates)[: max(most, 1)]] = True
+    return kept

@@ -1,9 +1,11 @@
-"""Write a Dataset as compressed NetCDF or Zarr, all or nothing."""
+"""Write files, all or nothing."""
 
 import os
 import shutil
 import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -18,13 +20,25 @@ _PACKING = ("dtype", "scale_factor", "add_offset", "_FillValue")
 
 def write_dataset(ds: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write Zarr if the path ends in ``.zarr``, and NetCDF otherwise. What was there is replaced only on success."""
+    as_zarr = Path(path).suffix.lower() == ".zarr"
+    with replacing(path, as_zarr=as_zarr) as new:
+        (_write_zarr if as_zarr else _write_netcdf)(_with_fresh_encodings(ds), new)
+
+
+def write_text(text: str, path: str | os.PathLike[str]) -> None:
+    with replacing(path) as new:
+        new.write_text(text, encoding="utf-8", newline="")
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str], *, as_zarr: bool = False) -> Iterator[Path]:
+    """A scratch path to write to, which takes the place of ``path`` if all goes well."""
     try:
         target = local_path(path).resolve()
-        as_zarr = Path(path).suffix.lower() == ".zarr"
         _require_replaceable(target, as_zarr)
         scratch = Path(tempfile.mkdtemp(prefix=".writing-", dir=target.parent))
         try:
-            (_write_zarr if as_zarr else _write_netcdf)(_with_fresh_encodings(ds), scratch / "new")
+            yield scratch / "new"
             _swap_in(scratch / "new", target)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)

@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 from tqdm import tqdm
@@ -27,7 +28,7 @@ def add_data_arguments(parser: argparse.ArgumentParser, *, required: bool = Fals
     group.add_argument("--encoding", help="a table's text encoding, e.g. cp1252")
 
 
-def read_data(options: argparse.Namespace, *, lazy: bool | None = None) -> xr.Dataset:
+def reading_options(options: argparse.Namespace) -> dict[str, Any]:
     variables = {}
     for pair in options.var:
         role, _, name = pair.partition("=")
@@ -35,7 +36,11 @@ def read_data(options: argparse.Namespace, *, lazy: bool | None = None) -> xr.Da
             raise InputError(f"--var {pair!r} is not ROLE=NAME; write, for example, --var qpf=HRES")
         variables[role.strip()] = name.strip()
     settings = {name: getattr(options, name) for name in ("units", "duplicates", "date_order", "decimal", "encoding")}
-    return open_cases(options.data or sample_path(), variables=variables or None, lazy=lazy, **settings)
+    return {"variables": variables or None, **settings}
+
+
+def read_data(options: argparse.Namespace, *, lazy: bool | None = None) -> xr.Dataset:
+    return open_cases(options.data or sample_path(), lazy=lazy, **reading_options(options))
 
 
 def check_outputs(outputs: list[str | None], inputs: list[str | None]) -> None:

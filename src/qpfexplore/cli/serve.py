@@ -2,7 +2,7 @@
 
 import argparse
 
-from qpfexplore.cli.common import add_data_arguments, read_data
+from qpfexplore.cli.common import add_data_arguments, read_data, reading_options
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -20,9 +20,10 @@ def register(commands: argparse._SubParsersAction) -> None:
 def run(options: argparse.Namespace) -> None:
     cases = read_data(options) if options.data else None
     from qpfexplore.app.launch import serve
+    from qpfexplore.app.workspace import Workspace, opening_call
 
     serve(
-        cases,
+        None if cases is None else Workspace(cases, opening_call(options.data, reading_options(options))),
         port=options.port,
         address=options.address,
         origins=options.allow_websocket_origin,

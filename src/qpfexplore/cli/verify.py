@@ -7,14 +7,17 @@ import json
 import math
 
 from qpfexplore.api import make_experiment
-from qpfexplore.cases.write import write_dataset
+from qpfexplore.cases.write import write_dataset, write_text
 from qpfexplore.cli.common import add_data_arguments, check_outputs, progress_bar, read_data
 from qpfexplore.messages import tell
 from qpfexplore.methods.registry import METHODS, resolve
 from qpfexplore.methods.regression import MIN_CASES
 from qpfexplore.methods.results import interval_dataset
 from qpfexplore.methods.training import SCHEMES
-from qpfexplore.verification.report import Verification, run_verification
+from qpfexplore.verification.report import Verification, heading, heavy_rain_warning
+from qpfexplore.verification.runner import run_verification
+from qpfexplore.verification.uncertainty import KINDS, Uncertainty
+from qpfexplore.verification.wording import leaderboard_cells
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -26,6 +29,12 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser.add_argument("--window-days", type=float, metavar="N", help="length of the rolling window (default: 90)")
     parser.add_argument("--level", type=float, default=0.95, help="nominal coverage of the intervals")
     parser.add_argument("--min-cases", type=int, default=MIN_CASES, metavar="N", help="fewest cases that make a fit")
+    parser.add_argument("--predictor", default="spread", metavar="NAME", help="spread, or a spread_* variable")
+    parser.add_argument(
+        "--uncertainty", choices=[*KINDS, "none"], default="block", help="kind of the scores' intervals"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of the bootstrap")
+    parser.add_argument("--report", metavar="OUT.html", help="write one self-contained page")
     parser.add_argument("--json", action="store_true", help="print only JSON")
     parser.add_argument("--intervals", metavar="OUT.nc", help="write every interval")
     parser.add_argument("--maps", metavar="OUT.nc", help="write the scores at each point")
@@ -33,24 +42,46 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    check_outputs([options.intervals, options.maps], [options.data])
+    check_outputs([options.intervals, options.maps, options.report], [options.data])
     methods = resolve(options.methods)
-    settings = {name: getattr(options, name) for name in ("training", "split", "window_days", "min_cases")}
+    uncertainty = None if options.uncertainty == "none" else Uncertainty(kind=options.uncertainty, seed=options.seed)
+    settings = {name: getattr(options, name) for name in ("training", "split", "window_days", "min_cases", "predictor")}
     experiment = make_experiment(read_data(options), **settings)
     tell(f"Training: {experiment.training.scheme} ({experiment.training.describe()}).")
     with progress_bar("Verifying") as progress:
-        result = run_verification(experiment, methods, options.level, maps=bool(options.maps), progress=progress)
+        result = run_verification(
+            experiment, methods, options.level, maps=bool(options.maps or options.report), progress=progress
+        )
     if options.maps:
         write_dataset(result.maps(), options.maps)
     if options.intervals:
         write_dataset(interval_dataset(experiment, methods, options.level), options.intervals)
-    print(_as_json(result) if options.json else result)
+    if options.report:
+        from qpfexplore.plots.report_page import report_page
+
+        write_text(report_page(result, experiment.cases, uncertainty or Uncertainty()), options.report)
+    print(_as_json(result, uncertainty) if options.json else _as_text(result, uncertainty))
 
 
-def _as_json(result: Verification) -> str:
+def _as_text(result: Verification, uncertainty: Uncertainty | None) -> str:
+    board = result.leaderboard(uncertainty=uncertainty)
+    cells = leaderboard_cells(board, {method_id: method_id for method_id in result.labels}, "mm")
+    lines = [f"{heading(result.attrs)}; {board['n'].iloc[0]:,} cases", cells.to_string(index=False)]
+    if uncertainty:
+        lines += [f"In brackets: 95% confidence intervals ({KINDS[uncertainty.kind]}).", ""]
+        lines += [result.conclusion(uncertainty=uncertainty), heavy_rain_warning(result)]
+    return "\n".join(lines).rstrip()
+
+
+def _as_json(result: Verification, uncertainty: Uncertainty | None) -> str:
+    def plain(value: float | list[float]) -> object:
+        return [plain(each) for each in value] if isinstance(value, list) else value if math.isfinite(value) else None
+
+    scores = result.scores(uncertainty=uncertainty)
     methods = {
-        method_id: {name: value if math.isfinite(value) else None for name, value in row.items()}
-        for method_id, row in result.table().to_dict("index").items()
+        method_id: {name: plain(values.sel(method_id=method_id).values.tolist()) for name, values in scores.items()}
+        for method_id in result.labels
     }
-    about = {name: result.attrs.get(name) for name in ("title", "training", "level", "predictor")}
+    about = {name: scores.attrs.get(name) for name in ("title", "training", "level", "predictor", "uncertainty")}
+    about["conclusion"] = result.conclusion(uncertainty=uncertainty) if uncertainty else None
     return json.dumps({**about, "synthetic": bool(result.attrs.get("synthetic")), "methods": methods}, indent=2)

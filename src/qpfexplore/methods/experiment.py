@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.layout import predictor_names
+from qpfexplore.cases.layout import predictor_names, provenance
 from qpfexplore.cases.tiles import Block, Tile, blocks, point_tile
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Forecaster, Intervals, Method, check_level
@@ -85,5 +85,4 @@ class Experiment:
 
     def attrs(self) -> dict[str, str | int]:
         """What a result must say about where it came from."""
-        kept = {name: self.cases.attrs[name] for name in ("title", "synthetic") if name in self.cases.attrs}
-        return {"Conventions": "CF-1.10", **kept, "training": self.training.describe(), "predictor": self.predictor}
+        return {**provenance(self.cases), "training": self.training.describe(), "predictor": self.predictor}

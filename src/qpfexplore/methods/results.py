@@ -80,6 +80,13 @@ def with_grid_mapping(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
+def over_space(cases: xr.Dataset, fields: Fields) -> xr.Dataset:
+    """Values in flat order, on the grid or at the stations of the cases."""
+    dims, shape = space_dims(cases), space_shape(cases)
+    variables = {name: (dims, values.reshape(shape)) for name, values in fields.items()}
+    return with_grid_mapping(xr.Dataset(variables, coords_over(cases, *dims)))
+
+
 def _block_intervals(run: Run, block: Block) -> list[tuple[np.ndarray, Fields]]:
     return [(tile.points, stack_fields(run(tile))) for tile in block.tiles()]
 

@@ -6,6 +6,8 @@ times quicker than a HoloViews update (docs/performance.md).
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,7 +28,7 @@ BLUE, ORANGE, GREEN, RED, SKY, PURPLE, INK, GREY = (
     "#8c96a1",
 )
 SERIES_COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, INK, "#882255", "#999933", "#332288", "#44aa99", GREY)
-FONT_SIZES = {"title": "13px", "labels": "11px", "ticks": "10px", "cticks": "10px", "clabel": "11px", "legend": "10px"}
+FONT_SIZES = {"title": "12.5px", "labels": "11px", "ticks": "10px", "cticks": "10px", "clabel": "11px", "legend": "10px"}
 Limits = tuple[float, float]
 
 
@@ -39,13 +41,23 @@ class Layer:
 
     def drawn(self) -> hv.Element:
         names = list(self.columns)
-        keys = {hv.Segments: 4, hv.Rectangles: 4, hv.Labels: 2}.get(self.element, 1)
-        return self.element(self.columns, names[:keys], names[keys:], label=self.label).opts(
+        keys = {hv.Segments: 4, hv.Rectangles: 4}.get(self.element, 1)
+        return self.element(self.columns, names[:keys], names[keys:], label=plain(self.label)).opts(
             backend="bokeh", **self.style
         )
 
     def along(self, axis: str) -> np.ndarray:
         return np.concatenate([as_numbers(values) for name, values in self.columns.items() if name[0] == axis])
+
+
+def plain(text: str) -> str:
+    """Break the marks that make Bokeh typeset a label as mathematics, so that a user's name stays text."""
+    return re.sub(r"(?<=\$)(?=\$)|(?<=\\)(?=[(\[])", "\u200b", text)
+
+
+def title_option(title: str) -> str:
+    """HoloViews takes a title as a format string."""
+    return plain(title).replace("{", "{{").replace("}", "}}")
 
 
 def as_numbers(values: np.ndarray) -> np.ndarray:
@@ -88,8 +100,22 @@ def bars(label: str, x: ArrayLike, height: ArrayLike, width: float = 0.7, color:
     return _layer(hv.Rectangles, label, {"color": color, "line_width": 0}, x0=left, y0=0, x1=right, y1=height)
 
 
-def texts(x: ArrayLike, y: ArrayLike, text: ArrayLike, **style: Any) -> Layer:
-    return _layer(hv.Labels, "", {"text_font_size": "10px", "text_color": INK, **style}, x=x, y=y, text=text)
+def coloured_dots(x: ArrayLike, y: ArrayLike, color: ArrayLike, size: ArrayLike) -> Layer:
+    """Many series in one layer: HoloViews' time goes by the layer, not by the point."""
+    return _layer(hv.Scatter, "", {"color": "color", "size": "size"}, x=x, y=y, color=color, size=size)
+
+
+def coloured_lines(lines: Iterable[tuple[ArrayLike, ArrayLike, str, float]]) -> Layer:
+    """Many lines in one layer, each as (x, y, colour, width)."""
+    pieces = []
+    for x, y, color, width in lines:
+        x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+        pieces.append(np.broadcast_arrays(x[:-1], y[:-1], x[1:], y[1:], color, width))
+    columns = map(np.concatenate, zip(*pieces, strict=True))
+    style = {"color": "color", "line_width": "line_width", "line_cap": "round"}
+    return _layer(
+        hv.Segments, "", style, **dict(zip(("x0", "y0", "x1", "y1", "color", "line_width"), columns, strict=True))
+    )
 
 
 @dataclass(frozen=True)
@@ -106,6 +132,8 @@ class Chart:
     """Names for x = 0, 1, 2 ..."""
     yticks: list[str] = field(default_factory=list)
     dates: bool = False
+    series: list[tuple[str, str]] = field(default_factory=list)
+    """Label and colour of each series in the coloured layers."""
 
     def limits(self, axis: str) -> Limits:
         given, ticks = (self.xlim, self.xticks) if axis == "x" else (self.ylim, self.yticks)
@@ -126,12 +154,14 @@ class Chart:
         xlim: tuple = self.limits("x")
         if self.dates:
             xlim = tuple(np.datetime64(int(limit), "ms") for limit in xlim)
-        ticks = {name: list(enumerate(names)) for name in ("xticks", "yticks") if (names := getattr(self, name))}
+        ticks = {
+            name: list(enumerate(map(plain, names))) for name in ("xticks", "yticks") if (names := getattr(self, name))
+        }
         if sum(map(len, self.xticks)) > 30:
             options = {"xrotation": 30, **options}
         defaults = {
-            "title": self.title.replace("{", "{{").replace("}", "}}"),
-            "xlabel": self.xlabel,
+            "title": title_option(self.title),
+            "xlabel": plain(self.xlabel),
             "ylabel": self.ylabel,
             "xlim": xlim,
             "ylim": self.limits("y"),
@@ -141,5 +171,6 @@ class Chart:
             "shared_axes": False,
             "legend_position": "right",
             "width": 700,
+            "backend_opts": {"plot.output_backend": "canvas"},
         }
         return hv.Overlay([layer.drawn() for layer in self.layers]).opts(backend="bokeh", **defaults | ticks | options)

@@ -13,7 +13,7 @@ import matplotlib as mpl
 import numpy as np
 from bokeh.models import DataRange1d, HoverTool
 
-from qpfexplore.plots.chart import FONT_SIZES, INK
+from qpfexplore.plots.chart import FONT_SIZES, INK, title_option
 from qpfexplore.plots.frame import MapFrame
 
 SEA = "#e4eaf0"
@@ -63,8 +63,10 @@ class Map:
     """One a point, in flat order."""
     scale: Scale
     caption: str
+    units: str = ""
     marked: np.ndarray = field(default_factory=lambda: NO_POINTS)
     """Points that get a cross."""
+    marks_mean: str = ""
     outline: np.ndarray = field(default_factory=lambda: np.full((2, 2), np.nan))
 
     def structure(self) -> object:
@@ -73,7 +75,7 @@ class Map:
     def positions(self, points: np.ndarray) -> dict[str, np.ndarray]:
         return {"x": self.frame.x[points], "y": self.frame.y[points]}
 
-    def overlay(self, chosen: np.ndarray = NO_POINTS, **options: Any) -> hv.Overlay:
+    def overlay(self, *, chosen: np.ndarray = NO_POINTS, **options: Any) -> hv.Overlay:
         """Layers, in order: states, countries, the values, the outline, the crosses and the chosen point's ring."""
         frame, where = self.frame, {"kdims": ["x", "y"], "crs": self.frame.crs}
         lines = {"states": ("#76828f", 0.5), "countries": ("#39434e", 0.8)}
@@ -92,7 +94,7 @@ class Map:
             gv.Points(self.positions(self.marked), **where).opts(color="black", marker="x", size=cross),
             gv.Points(self.positions(chosen), **where).opts(size=15, fill_alpha=0, line_color="black", line_width=2.5),
         ]
-        defaults = {"title": self.title.replace("{", "{{").replace("}", "}}"), "fontsize": FONT_SIZES, "bgcolor": SEA}
+        defaults = {"title": title_option(self.title), "fontsize": FONT_SIZES, "bgcolor": SEA}
         hooks = [functools.partial(_fit_to_data, frame), *options.pop("hooks", [])]
         projected = [layer.opts(projection=frame.crs) for layer in layers]
         fixed = {"xaxis": None, "yaxis": None, "shared_axes": False, "show_legend": False, "projection": frame.crs}
@@ -121,6 +123,6 @@ def _fit_to_data(frame: MapFrame, plot: Any, _element: object) -> None:
     figure, (left, bottom, right, top) = plot.state, frame.bounds
     corners = figure.scatter([left, right], [bottom, top], size=0, alpha=0)
     figure.x_range, figure.y_range = (DataRange1d(renderers=[corners], range_padding=0.02) for _ in "xy")
-    figure.update(match_aspect=True, aspect_ratio=None)
+    figure.update(match_aspect=True, aspect_ratio=None, output_backend="canvas")
     if frame.cells is not None:
         figure.renderers[2].level = "image"

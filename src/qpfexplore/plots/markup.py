@@ -6,13 +6,16 @@ import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from qpfexplore.plots.chart import Chart, Layer
+import pandas as pd
+
+from qpfexplore.plots.chart import Chart, Layer, dots
 
 STYLE = """
 :host, body { font-family: system-ui, -apple-system, "Segoe UI", Roboto, Arial, sans-serif; color: #1d2733; }
 p { margin: 0 0 5px; line-height: 1.35; }
 h3 { margin: 0 0 4px; font-size: 14px; }
 .caption { font-size: 11.5px; color: #4d5966; line-height: 1.3; }
+.score { white-space: nowrap; }
 .key { white-space: nowrap; margin-right: 7px; color: #1d2733; }
 table { border-collapse: collapse; width: 100%; font-size: 12.5px; font-variant-numeric: tabular-nums; }
 th { text-align: left; font-weight: 600; border-bottom: 1.5px solid #8c96a1; padding: 2px 8px 2px 0; }
@@ -66,5 +69,16 @@ def _key(layer: Layer) -> Html:
 def caption(figure: object, text: str) -> Html:
     """A chart's legend, which would crowd a small plot if drawn inside it, and its sentence."""
     layers = [layer for layer in figure.layers if layer.label] if isinstance(figure, Chart) else []
+    layers += [dots(label, 0, 0, colour) for label, colour in (figure.series if isinstance(figure, Chart) else [])]
     keys = (part for layer in layers for part in (_key(layer), " "))
     return tag("div", *keys, Html("<br>" if layers else ""), text, kind="caption")
+
+
+def frame_table(cells: pd.DataFrame) -> Html:
+    """A table of ready cells, with each bracketed interval set small."""
+
+    def shown(cell: object) -> object:
+        value, bracket, bounds = str(cell).partition(" [")
+        return tag("span", value, " ", tag("small", f"[{bounds}"), kind="score") if bracket else cell
+
+    return table(list(cells.columns), ([shown(cell) for cell in row] for row in cells.to_numpy()))

@@ -3,144 +3,127 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from qpfexplore.cases.amounts import category_labels
-from qpfexplore.cases.layout import SEASONS, coords_over, point_count, season_numbers, space_dims, space_shape
-from qpfexplore.messages import InputError, Progress
-from qpfexplore.methods.base import Method
-from qpfexplore.methods.experiment import Experiment
+from qpfexplore.cases.amounts import HEAVY_CATEGORY
+from qpfexplore.cases.layout import SEASONS, season_numbers
+from qpfexplore.messages import InputError
 from qpfexplore.methods.results import with_grid_mapping
-from qpfexplore.methods.strata import Stratification
-from qpfexplore.verification.scores import SCORES
-from qpfexplore.verification.sums import CASE_TERMS, CATEGORIES, INTERVAL_TERMS, sum_block
+from qpfexplore.verification import ranking
+from qpfexplore.verification.scores import SCORES, score_named
+from qpfexplore.verification.scoring import as_table, scored
+from qpfexplore.verification.uncertainty import Resampler, Uncertainty, UncertaintyLike
 
-GROUPINGS = ("lead", "season", "category", "time")
+GROUPINGS = ("lead", "season", "category", "intensity", "time")
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Verification:
-    """Scores of several methods, out of sample and on the cases that all of them could forecast."""
+    """Scores of several methods, out of sample and on the cases that all of them could forecast. See ``verify``."""
 
     _by_start: xr.DataArray
     """Sums over (method_id, lead, category, time, term)."""
     _by_point: xr.DataArray | None
     """Sums over (method_id, lead, *space, term)."""
-    methods: tuple[Method, ...]
+    labels: dict[str, str]
     attrs: dict
 
     @property
     def nbytes(self) -> int:
         return self._by_start.nbytes + (0 if self._by_point is None else self._by_point.nbytes)
 
-    def scores(self, by: str | Sequence[str] = ()) -> xr.Dataset:
-        """Each score over ``method_id`` and any of ``lead``, ``season``, ``category`` (of QPF) and ``time``."""
-        return self._scored(self._grouped(by).sum([] if "time" in _names(by) else "time", skipna=False))
+    def scores(self, by: str | Sequence[str] = (), *, uncertainty: UncertaintyLike | None = None) -> xr.Dataset:
+        """Each score over ``method_id`` and any of ``lead``, ``season``, ``category``, ``intensity`` and ``time``.
+
+        ``category`` is the QPF's; ``intensity`` is ``heavy`` from 0.25 inch. With an ``uncertainty``, each score's
+        interval is under its name plus ``_ci``.
+        """
+        names = [by] if isinstance(by, str) else list(by)
+        if uncertainty and "time" in names:
+            raise InputError("intervals resample the starts, so they cannot be given by time; drop one of the two")
+        return scored(self._grouped(names), SCORES, uncertainty, pool="time" not in names).assign_attrs(self.attrs)
 
     def maps(self, *, pool_leads: bool = False) -> xr.Dataset:
         """Each score at each point and lead."""
         if self._by_point is None:
             raise InputError("this verification kept no maps; run it with maps=True")
-        return with_grid_mapping(
-            self._scored(self._by_point.sum("lead", skipna=False) if pool_leads else self._by_point)
-        )
+        sums = self._by_point.sum("lead", skipna=False) if pool_leads else self._by_point
+        return with_grid_mapping(scored(sums, SCORES, pool=False).assign_attrs(self.attrs))
 
-    def table(self) -> pd.DataFrame:
+    def table(self, *, uncertainty: UncertaintyLike | None = None) -> pd.DataFrame:
         """The pooled scores, a row a method."""
-        return self.scores().to_dataframe()
+        return as_table(self.scores(uncertainty=uncertainty))
+
+    def leaderboard(self, *, uncertainty: UncertaintyLike | None = "block") -> pd.DataFrame:
+        """The pooled scores and the hit rate in heavy rain, best interval score first."""
+        heavy = as_table(self.scores("intensity", uncertainty=uncertainty).sel(intensity="heavy"))
+        heavy = heavy.filter(regex="^(n|hit_rate.*)$").add_prefix("heavy_")
+        return self.table(uncertainty=uncertainty).join(heavy).sort_values("interval_score", kind="stable")
+
+    def difference(
+        self, first: str, second: str, *, score: str = "interval_score", uncertainty: UncertaintyLike = "block"
+    ) -> tuple[float, float, float]:
+        """The pooled score of ``first`` less that of ``second``, then the bounds of this paired difference."""
+        if unknown := {first, second} - set(self.labels):
+            raise InputError(f"methods {sorted(unknown)} were not verified; choose from {', '.join(self.labels)}")
+        resampler, statistic = self._resampler(score, uncertainty, [first, second])
+        low, high = resampler.interval(lambda sums: statistic(sums) @ [1, -1])
+        return float(statistic(resampler.total) @ [1, -1]), float(low), float(high)
+
+    def conclusion(self, *, uncertainty: UncertaintyLike = "block") -> str:
+        """One sentence on what the interval scores support, by a block bootstrap of all paired differences."""
+        settings = replace(Uncertainty.of(uncertainty), kind="block")
+        resampler, statistic = self._resampler("interval_score", settings, list(self.labels))
+        if len(self.labels) < 2:
+            return "Only one method was verified, so there is nothing to compare."
+        if resampler.count < ranking.FEWEST_STARTS:
+            return f"No clear difference: {resampler.count} verified starts are too few to tell methods apart."
+        estimates = statistic(resampler.total)
+        worse = ranking.clearly_worse(estimates, statistic(resampler.resampled), settings.confidence)
+        sentence = ranking.conclusion(list(self.labels.values()), estimates, worse, "interval score")
+        synthetic = "On this synthetic data, which is no evidence about real forecasts: "
+        return synthetic + sentence if self.attrs.get("synthetic") else sentence
 
     def __repr__(self) -> str:
         columns = ["n", "hit_rate", "mean_width", "interval_score"]
-        return f"{self.heading()}\n{self.table()[columns].round(4)}"
+        return f"{heading(self.attrs)}\n{self.table()[columns].round(4)}"
 
-    def heading(self) -> str:
-        data = str(self.attrs.get("title", "Cases"))
-        if self.attrs.get("synthetic") and "synthetic" not in data.lower():
-            data += " (synthetic)"
-        return f"{data}: {100 * self.attrs['level']:g}% intervals, {self.attrs['training']}"
+    def _resampler(self, score: str, uncertainty: UncertaintyLike, ids: list[str]) -> tuple[Resampler, partial]:
+        sums, described = self._grouped([]).sel(method_id=ids).transpose("time", ...), score_named(score)
+        terms = sums["term"].values.tolist()
+        if described.needs not in terms:
+            raise InputError(f"none of the verified methods has the score {score!r}")
+        return Resampler(sums.values, uncertainty), partial(described.of, terms=terms)
 
-    def _grouped(self, by: str | Sequence[str]) -> xr.DataArray:
+    def _grouped(self, names: list[str]) -> xr.DataArray:
         """Sums over (method_id, *groups, time, term)."""
-        names = _names(by)
         if unknown := set(names) - set(GROUPINGS):
             raise InputError(f"scores cannot be grouped by {sorted(unknown)}; choose from {', '.join(GROUPINGS)}")
-        sums = self._by_start.sum([dim for dim in ("lead", "category") if dim not in names], skipna=False)
+        sums = self._by_start if "lead" in names else self._by_start.sum("lead", skipna=False)
+        if "intensity" in names:
+            heavy = np.arange(sums.sizes["category"]) >= HEAVY_CATEGORY
+            sums = sums * xr.DataArray([~heavy, heavy], {"intensity": ["light", "heavy"]}, ("intensity", "category"))
+        sums = sums if "category" in names else sums.sum("category", skipna=False)
         if "season" in names:
             inside = season_numbers(sums["time"].values) % 4 == np.arange(4)[:, None]
             sums = sums * xr.DataArray(inside, {"season": list(SEASONS)}, ("season", "time"))
         return sums.transpose("method_id", *(name for name in names if name != "time"), "time", "term")
 
-    def _scored(self, sums: xr.DataArray) -> xr.Dataset:
-        terms, count = sums["term"].values.tolist(), sums.sel(term="n", drop=True)
-        variables = {
-            name: (count.dims, score.of(sums.values, terms), {"long_name": score.label, "units": score.units})
-            for name, score in SCORES.items()
-            if score.needs in terms
-        }
-        cases = (count.dims, count.values.astype(np.int64), {"long_name": "Verified cases"})
-        return xr.Dataset({"n": cases, **variables}, count.coords, self.attrs)
 
-
-def _names(by: str | Sequence[str]) -> list[str]:
-    return [by] if isinstance(by, str) else list(by)
-
-
-def run_verification(
-    experiment: Experiment,
-    methods: Sequence[Method],
-    level: float,
-    *,
-    lead_indices: Sequence[int] | None = None,
-    maps: bool = True,
-    progress: Progress | None = None,
-) -> Verification:
-    cases, terms = experiment.cases, [*CASE_TERMS, *INTERVAL_TERMS]
-    lead_indices = range(len(experiment.leads)) if lead_indices is None else lead_indices
-    rows = np.unique(np.concatenate([experiment.windows[index].rows for index in lead_indices]))
-    by_start = np.zeros((len(methods), len(lead_indices), CATEGORIES, rows.size, len(terms)))
-    by_point = np.zeros((len(methods), len(lead_indices), point_count(cases) if maps else 0, len(terms)))
-    for column, lead_index in enumerate(lead_indices):
-        run = experiment.run(methods, lead_index, level)
-        if not run.windows:
-            continue
-        done = 0
-        for sums in experiment.map(sum_block, run, lead_index):
-            by_start[:, column][:, :, np.searchsorted(rows, run.windows.rows)] += sums.by_start
-            if maps:
-                by_point[:, column, sums.points] = sums.by_point
-            done += sums.points.size
-            if progress:
-                progress(column * point_count(cases) + done, len(lead_indices) * point_count(cases))
-    if not by_start[..., 0].any():
-        raise InputError(
-            f"no case could be verified with the scheme '{experiment.training.describe()}': a point needs "
-            f"{experiment.min_cases} complete training cases and a later observation; try another scheme or --min-cases"
-        )
-    for index, method in enumerate(methods):
-        if not isinstance(method, Stratification):
-            for array in (by_start, by_point):
-                array[index, ..., [terms.index("ae_hit"), terms.index("fallback")]] = np.nan
-
-    shared = {
-        "method_id": [method.id for method in methods],
-        "lead": cases["lead"].variable[lead_indices],
-        "term": terms,
-    }
-    starts = {"category": ("category", category_labels(), {"units": "mm"}), "time": experiment.starts[rows]}
-    space = space_dims(cases)
-    return Verification(
-        xr.DataArray(by_start, shared | starts, ("method_id", "lead", "category", "time", "term")),
-        xr.DataArray(
-            by_point.reshape(*by_point.shape[:2], *space_shape(cases), -1),
-            shared | coords_over(cases, *space),
-            ("method_id", "lead", *space, "term"),
-        )
-        if maps
-        else None,
-        tuple(methods),
-        {**experiment.attrs(), "level": level},
+def heading(attrs: dict) -> str:
+    data = str(attrs.get("title", "Cases"))
+    if attrs.get("synthetic") and "synthetic" not in data.lower():
+        data += " (synthetic)"
+    return ", ".join(
+        filter(None, [f"{data}: {100 * attrs['level']:g}% intervals", attrs["training"], attrs["selection"]])
     )
+
+
+def heavy_rain_warning(result: Verification, units: str = "mm") -> str:
+    scores = result.scores("intensity", uncertainty="block")
+    return ranking.heavy_rain_warning(scores, result.labels, result.attrs["level"], units)

@@ -28,6 +28,10 @@ class Score:
             value = self.formula(by_name(sums, terms))
         return np.where(np.isfinite(value), value, np.nan)
 
+    def trials_of(self, terms: Sequence[str]) -> Callable[[np.ndarray], np.ndarray] | None:
+        trials = self.trials
+        return (lambda sums: trials(by_name(sums, terms))) if trials else None
+
 
 def by_name(sums: np.ndarray, terms: Sequence[str]) -> Sums:
     return dict(zip(terms, np.moveaxis(sums, -1, 0), strict=True))

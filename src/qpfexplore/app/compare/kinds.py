@@ -1,0 +1,78 @@
+"""One score with every kind of interval, beside the dependence that sets them apart."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from qpfexplore.app.canvas import ChartCanvas
+from qpfexplore.app.compare.question import COMPARED, Question, score_scale
+from qpfexplore.app.controls import column, control, row, text_pane
+from qpfexplore.app.downloads import Table, TableView
+from qpfexplore.app.section import Status
+from qpfexplore.app.state import Choices, State
+from qpfexplore.messages import Progress
+from qpfexplore.plots.chart import Chart
+from qpfexplore.plots.comparison import interval_rows_chart, series_chart
+from qpfexplore.plots.markup import Html, tag
+from qpfexplore.plots.point import correlogram_chart, qq_chart
+from qpfexplore.verification.autocorrelation import correlogram, on_time_axis, time_step
+from qpfexplore.verification.interval_kinds import every_kind
+from qpfexplore.verification.scores import SCORES
+from qpfexplore.verification.uncertainty import FOR_DEPENDENCE, KINDS, variance_inflation
+from qpfexplore.verification.wording import with_interval
+
+
+class Kinds(Question):
+    key, title = "kinds", "Kinds of interval"
+
+    def __init__(self, state: State, status: Status) -> None:
+        super().__init__(state, status)
+        self._lesson, self._table = text_pane(), TableView("interval_kinds", self.workspace.synthetic)
+        self._charts = [ChartCanvas(230, 34), ChartCanvas(230, 34), *(ChartCanvas(190, 34) for _ in range(3))]
+        views = [canvas.view for canvas in self._charts]
+        body = column(self._lesson, row(views[0], self._table.view, views[1]), row(*views[2:]))
+        self.view = column(
+            control(state.param.score, width=140),
+            self.section([*COMPARED, "method", "score"], _picture, self._show, body),
+        )
+
+    def _show(self, picture: tuple[Html, Table, list[Chart]]) -> None:
+        self._lesson.object, table, charts = picture
+        self._table.show(table)
+        for canvas, chart in zip(self._charts, charts, strict=True):
+            canvas.show(chart)
+
+
+def _picture(choices: Choices, progress: Progress) -> tuple[Html, Table, list[Chart]]:
+    method, (per, units) = choices.chosen, score_scale(choices)
+    result = choices.workspace.comparison(choices.setup, [method], choices.selection, progress)
+    kinds, label = every_kind(result, method.id, choices.score), f"{SCORES[choices.score].label} ({units})"
+    series = result.scores("time")[choices.score].sel(method_id=method.id).dropna("time") / per
+    times, step = series["time"].values, time_step(choices.workspace.starts)
+    lags, inflation = correlogram(on_time_axis(times, series.values, step)), float(variance_inflation(series.values))
+    lesson = (
+        f"For {method.label}, dependence from one start to the next makes the inflated interval about "
+        f"{np.sqrt(inflation):.2f} times as wide as one that takes the {times.size:,} starts as independent (iid). "
+        "Wald and Wilson, which are for the hit rate, even take every point as independent."
+    )
+    names, aware = [KINDS[kind] for kind in kinds.index], kinds.index.isin(FOR_DEPENDENCE)
+    groups = {"allows for dependence": list(aware), "assumes independence": list(~aware)}
+    values, caption = kinds.to_numpy() / per, "The same score each time; only the assumptions differ."
+    charts = [
+        interval_rows_chart("95% intervals", label, names, values, groups, caption, values[0, 0]),
+        series_chart(times, series.values, label),
+        correlogram_chart(lags, "acf", step),
+        correlogram_chart(lags, "pacf", step),
+        qq_chart(series.values, "starts"),
+    ]
+    shown = pd.DataFrame(
+        {
+            "Kind": names,
+            label: [
+                with_interval(*each / 100, percent=True) if units == "%" else with_interval(*each) for each in values
+            ],
+        }
+    )
+    table = Table(method.label, shown, kinds.assign(method=method.id, score=choices.score))
+    return tag("p", lesson, kind="note"), table, [choices.labelled(chart) for chart in charts]

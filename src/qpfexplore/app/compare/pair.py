@@ -1,0 +1,112 @@
+"""A against B: the paired difference, pooled and on the map."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qpfexplore.app.canvas import ChartCanvas, MapCanvas
+from qpfexplore.app.compare.question import COMPARED, Question, score_scale
+from qpfexplore.app.controls import column, control, row, text_pane
+from qpfexplore.app.downloads import Table, TableView, map_download
+from qpfexplore.app.section import Status
+from qpfexplore.app.state import Choices, State
+from qpfexplore.cases.region import outline
+from qpfexplore.messages import InputError, Progress
+from qpfexplore.plots.chart import Chart
+from qpfexplore.plots.comparison import interval_rows_chart
+from qpfexplore.plots.maps import Map, Scale
+from qpfexplore.plots.markup import Html, tag
+from qpfexplore.verification.paired import CORRECTIONS, paired_map
+from qpfexplore.verification.scores import SCORES
+from qpfexplore.verification.uncertainty import Uncertainty
+from qpfexplore.verification.wording import cells
+
+CONFIDENCES = (0.95, 0.99, 0.999)
+REPLICATES = 20_000
+"""Enough to place the ends of a 99.9% interval."""
+
+
+class Pair(Question):
+    key, title = "pair", "A against B"
+
+    def __init__(self, state: State, status: Status) -> None:
+        super().__init__(state, status)
+        self._verdict, self._chart = text_pane(align="end", css_classes=["conclusion"]), ChartCanvas(170, 34)
+        self._table = TableView("difference", self.workspace.synthetic)
+        pooled = column(row(self._chart.view), row(self._table.view), styles={"flex": "2 1 0", "min-width": "0"})
+        depends, controls = [*COMPARED, "method", "against", "score"], row(control(state.param.score, width=140))
+        body = row(self.section(depends, _pooled, self._show_pooled, pooled))
+        if self.workspace.frame:
+            canvas = MapCanvas(400, caption_height=34)
+            canvas.view.styles = {"flex": "3 1 0", "min-width": "0"}
+            canvas.on_region = lambda region: setattr(state, "region", ", ".join(f"{edge:.2f}" for edge in region))
+            body.insert(0, self.section([*depends, "correction"], _difference_map, canvas.show, canvas.view))
+            controls.extend(
+                [control(state.param.correction, width=170), map_download(self.workspace, [canvas], "difference")]
+            )
+        self.view = column(controls, self._verdict, body)
+        pooled.param.watch(lambda event: setattr(self._verdict, "visible", event.new), "visible")
+
+    def _show_pooled(self, picture: tuple[Html, Chart, Table]) -> None:
+        self._verdict.object, chart, table = picture
+        self._chart.show(chart)
+        self._table.show(table)
+
+
+def _pooled(choices: Choices, progress: Progress) -> tuple[Html, Chart, Table]:
+    first, second = pair = choices.chosen, choices.methods[choices.against]
+    if first == second:
+        raise InputError("a comparison needs two different methods; choose another to compare with")
+    result = choices.workspace.comparison(choices.setup, pair, choices.selection, progress)
+    settings = [Uncertainty(kind=choices.uncertainty, confidence=each, replicates=REPLICATES) for each in CONFIDENCES]
+    rows = [result.difference(first.id, second.id, score=choices.score, uncertainty=each) for each in settings]
+    numbers = pd.DataFrame(
+        rows, pd.Index(CONFIDENCES, name="confidence"), ["difference", "difference_low", "difference_high"]
+    )
+    (per, units), score = score_scale(choices), SCORES[choices.score].label.lower()
+    clear = [bool(low > 0 or high < 0) for _, low, high in rows]
+    names = [f"{100 * each:g}%" for each in CONFIDENCES]
+    sentence = f"There is no clear difference in {score} between {first.label} (A) and {second.label} (B)."
+    if clear[0]:
+        direction = "higher" if rows[0][0] > 0 else "lower"
+        confidence = names[sum(clear) - 1]
+        sentence = f"{first.label} (A) has a {direction} {score} than {second.label} (B), with {confidence} confidence."
+    caption = "A difference is clear when its bar does not reach the dashed zero."
+    groups = {"clear": clear, "could be noise": [not each for each in clear]}
+    chart = interval_rows_chart(
+        "Pooled difference", f"A − B ({units})", names, numbers.to_numpy() / per, groups, caption, 0
+    )
+    shown = pd.DataFrame({"Confidence": names, f"A − B ({units})": cells(numbers, "difference", per=per)})
+    table = Table(f"Difference in {score}", shown, numbers.assign(a=first.id, b=second.id, score=choices.score))
+    return tag("p", "On this synthetic data: " * choices.workspace.synthetic, sentence, kind="note"), choices.labelled(chart), table
+
+
+def _difference_map(choices: Choices, _progress: Progress) -> Map:
+    workspace, setup, selection = choices.workspace, choices.setup, choices.selection
+    pair, frame, (per, units) = (
+        (choices.chosen, choices.methods[choices.against]),
+        workspace.frame,
+        score_scale(choices),
+    )
+    assert frame
+    options = {"score": choices.score, "correction": choices.correction}
+    tested = workspace.cached(
+        ("paired", setup, pair, selection, *options.values()),
+        lambda: paired_map(workspace.experiment(setup), pair, setup.lead_index, setup.level, selection, **options),
+    )
+    values, marked = tested["difference"].values.ravel() / per, np.flatnonzero(tested["significant"])
+    reach = Scale.spanning(np.abs(values), from_zero=True, top=95).high
+    caption = (
+        f"Blue: A is higher; red: A is lower. ✕ marks the {marked.size:,} of {int(tested['p_value'].count()):,} "
+        f"points that differ at the 5% level ({CORRECTIONS[choices.correction]}). Drag to draw a region."
+    )
+    title = choices.titled(f"{SCORES[choices.score].label} ({units}) · {pair[0].label} − {pair[1].label}")
+    picture = Map(frame, title, values, Scale.diverging(-reach, 0, reach), caption, units, marked, "significant")
+    return (
+        replace(picture, outline=np.column_stack(frame.to_map(*outline(selection.region))))
+        if selection.region
+        else picture
+    )

@@ -1,0 +1,71 @@
+"""Tables as CSV and maps as NetCDF."""
+
+from __future__ import annotations
+
+import io
+import re
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import panel as pn
+
+from qpfexplore.app.canvas import MapCanvas
+from qpfexplore.app.controls import column, row, styled, text_pane
+from qpfexplore.app.workspace import Workspace
+from qpfexplore.cases.export import safe_csv
+from qpfexplore.cases.layout import provenance
+from qpfexplore.cases.write import write_dataset
+from qpfexplore.methods.results import over_space
+from qpfexplore.plots.markup import frame_table, tag
+
+
+def download(label: str, filename: str, content: Callable[[], bytes]) -> pn.widgets.FileDownload:
+    options = styled(width=26 + 7 * len(label), height=28, align="end")
+    return pn.widgets.FileDownload(callback=lambda: io.BytesIO(content()), filename=filename, label=label, **options)
+
+
+def map_download(workspace: Workspace, canvases: Sequence[MapCanvas], name: str) -> pn.widgets.FileDownload:
+    def content() -> bytes:
+        maps = {
+            re.sub(r"\W+", "_", re.split(" [(·]", c.figure.title)[0].lower()): c.figure for c in canvases if c.figure
+        }
+        fields = {key: each.values for key, each in maps.items()}
+        for key, each in maps.items():
+            if each.marks_mean:
+                fields[f"{key}_{each.marks_mean}"] = np.isin(np.arange(each.values.size), each.marked)
+        dataset = over_space(workspace.cases, fields).assign_attrs(provenance(workspace.cases))
+        for key, each in maps.items():
+            dataset[key].attrs |= {"long_name": each.title, "units": each.units or "1", "comment": each.caption}
+        with tempfile.TemporaryDirectory() as folder:
+            write_dataset(dataset, Path(folder) / "maps.nc")
+            return (Path(folder) / "maps.nc").read_bytes()
+
+    return download("NetCDF", f"{name}.nc", content)
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    cells: pd.DataFrame
+    """As shown."""
+    numbers: pd.DataFrame
+    """As downloaded: full precision, amounts in mm."""
+    caption: str = ""
+
+
+class TableView:
+    def __init__(self, name: str, synthetic: bool, flex: int = 1) -> None:
+        self._numbers, self._suffix = pd.DataFrame(), " · synthetic" if synthetic else ""
+        self._title, self._cells = text_pane(align="end", margin=(4, 8, 0, 8)), text_pane(css_classes=[name])
+        button = download(
+            "CSV", f"{name}.csv", lambda: safe_csv(self._numbers, synthetic=synthetic).encode("utf-8-sig")
+        )
+        self.view = column(row(self._title, button), self._cells, styles={"flex": f"{flex} 1 0", "min-width": "0"})
+
+    def show(self, table: Table) -> None:
+        self._numbers, self._title.object = table.numbers, tag("h3", table.title + self._suffix)
+        self._cells.object = tag("div", frame_table(table.cells), tag("p", table.caption, kind="caption"))

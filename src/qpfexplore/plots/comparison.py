@@ -1,0 +1,147 @@
+"""Charts that set methods side by side, each score with its interval."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from qpfexplore.cases.amounts import category_labels, mm_per
+from qpfexplore.methods.registry import METHODS
+from qpfexplore.plots.chart import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    SERIES_COLOURS,
+    SKY,
+    Chart,
+    Layer,
+    coloured_dots,
+    coloured_lines,
+    dots,
+    guide,
+    line,
+    segments,
+)
+
+GROUP_NAMES = {"category": "QPF category", "lead": "lead", "season": "season"}
+OWN_COLOURS = ("#7b3294", "#8c510a", "#e7298a", "#01665e", "#b8860b", "#4d4d4d")
+
+
+def method_colours(ids: Collection[str]) -> dict[str, str]:
+    """A built-in method has the same colour everywhere."""
+    own = [method_id for method_id in ids if method_id not in METHODS]
+    colours = {name: SERIES_COLOURS[index % len(SERIES_COLOURS)] for index, name in enumerate(METHODS)}
+    return colours | {name: OWN_COLOURS[index % len(OWN_COLOURS)] for index, name in enumerate(own)}
+
+
+def legend(labels: Mapping[str, str]) -> list[tuple[str, str]]:
+    colours = method_colours(labels)
+    return [(label, colours[name]) for name, label in labels.items()]
+
+
+def _bounds(scores: xr.Dataset, name: str, per: float = 1) -> np.ndarray:
+    """The score, then its low and high bound."""
+    return np.array([scores[name].values, *scores[f"{name}_ci"].transpose("bound", ...).values]) / per
+
+
+def tradeoff_chart(scores: xr.Dataset, labels: Mapping[str, str], units: str) -> Chart:
+    width, rate = _bounds(scores, "mean_width", mm_per(units)), _bounds(scores, "hit_rate", 0.01)
+    series, span = legend(labels), [0.9 * np.nanmin(width), 1.05 * np.nanmax(width)]
+    colours, bars = [colour for _, colour in series], []
+    for (x, left, right), (y, low, high), colour in zip(width.T, rate.T, colours, strict=True):
+        bars += [([left, right], [y, y], colour, 1.2), ([x, x], [low, high], colour, 1.2)]
+    layers = [
+        guide("promised", span, 100 * scores.attrs["level"]),
+        coloured_lines(bars),
+        coloured_dots(width[0], rate[0], colours, 9),
+    ]
+    caption = "Best is on or just above the dashed line and far to the left; the bars are 95% intervals."
+    return Chart("Hit rate against width", f"Mean width ({units})", "Hit rate (%)", layers, caption, series=series)
+
+
+def method_lines(x: np.ndarray, values: Mapping[str, np.ndarray], featured: Collection[str]) -> list[Layer]:
+    """A line a method; the featured ones are bold, with error bars if their values come with bounds."""
+    colours, lines, points = method_colours(values), [], []
+    for name in sorted(values, key=lambda name: name in featured):
+        (y, *bounds), bold = np.atleast_2d(values[name]), name in featured
+        lines.append((x, y, colours[name], 2.6 if bold else 1.0))
+        points.append(np.broadcast_arrays(x, y, colours[name], 6 if bold else 3))
+        if bold and bounds:
+            lines += [(at, [low, high], colours[name], 1.3) for at, low, high in zip(x, *bounds, strict=True)]
+    return [coloured_lines(lines), coloured_dots(*map(np.concatenate, zip(*points, strict=True)))]
+
+
+def grouped_chart(
+    scores: xr.Dataset, group: str, name: str, labels: Mapping[str, str], featured: Collection[str], units: str
+) -> Chart:
+    """The hit rate or the mean width by category, lead or season."""
+    rate, x = name == "hit_rate", np.arange(scores.sizes[group])
+    values = {key: _bounds(scores.sel(method_id=key), name, 0.01 if rate else mm_per(units)) for key in labels}
+    layers = method_lines(x, values, featured)
+    if rate:
+        layers.insert(0, guide("promised", [-0.5, x.size - 0.5], 100 * scores.attrs["level"]))
+    ticks = (
+        category_labels(units)
+        if group == "category"
+        else [f"{each:g}" if group == "lead" else str(each) for each in scores[group].values]
+    )
+    return Chart(
+        f"{'Hit rate' if rate else 'Width'} by {GROUP_NAMES[group]}",
+        {"category": f"QPF ({units})", "lead": "Lead (h)", "season": "Season of the start"}[group],
+        "Hit rate (%)" if rate else f"Mean width ({units})",
+        layers,
+        "Below the dashed line, a method misses more than it promised."
+        if rate
+        else "The price of the hit rate; bold lines are the chosen methods.",
+        xticks=ticks,
+        series=legend(labels),
+    )
+
+
+def level_chart(rates: pd.DataFrame, labels: Mapping[str, str], featured: Collection[str]) -> Chart:
+    """``rates`` has a row a nominal level and a column a method."""
+    levels = 100 * rates.index.to_numpy(float)
+    lines = method_lines(levels, {name: 100 * rates[name].to_numpy() for name in labels}, featured)
+    caption = "A calibrated method follows the diagonal; dry days, which nearly always hit, lift every line above it."
+    layers = [guide("promised", levels, levels), *lines]
+    return Chart("Hit rate against level", "Nominal level (%)", "Hit rate (%)", layers, caption, series=legend(labels))
+
+
+def interval_rows_chart(
+    title: str,
+    xlabel: str,
+    names: Sequence[str],
+    values: np.ndarray,
+    groups: Mapping[str, Sequence[bool]],
+    caption: str,
+    mark: float,
+) -> Chart:
+    """Horizontal intervals, the first on top. ``values`` has rows of (estimate, low, high)."""
+    y, layers = np.arange(len(names))[::-1], [guide("", mark, [-0.6, len(names) - 0.4])]
+    for (label, chosen), colour in zip(groups.items(), (BLUE, ORANGE), strict=False):
+        rows = np.asarray(chosen)
+        layers.append(segments(label, values[rows, 1], y[rows], values[rows, 2], y[rows], colour, line_width=6))
+    layers.append(dots("estimate", values[:, 0], y, INK, size=7))
+    return Chart(title, xlabel, "", layers, caption, yticks=list(names)[::-1])
+
+
+def series_chart(times: np.ndarray, values: np.ndarray, ylabel: str) -> Chart:
+    layers = [line("each start", times, values, BLUE, line_width=1)]
+    caption = "Good and bad spells last, so the starts tell less than their number suggests."
+    return Chart("The score through time", "Forecast start", ylabel, layers, caption, dates=True)
+
+
+def field_chart(fields: xr.Dataset, units: str) -> Chart:
+    per, time = mm_per(units), fields["time"].values
+    value, low, high = _bounds(fields, "within_field", per)
+    layers = [
+        segments("within-field 95% interval", time, low, time, high, SKY, line_width=1.5),
+        dots("each start", time, value, INK, size=2),
+        guide("average", time[[0, -1]], float(fields["average"]) / per, GREY),
+    ]
+    caption = "Each bar is the doubt about one map's mean error; the table has the doubt about the whole record's."
+    return Chart("Mean error of each field", "Forecast start", f"QPF − observed ({units})", layers, caption, dates=True)

@@ -1,0 +1,93 @@
+"""Do wide intervals come with large errors, beyond what the season alone would tell? (Hamill and Wilks 1995)"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from qpfexplore.cases.layout import point_count
+from qpfexplore.cases.tiles import Block, thinned
+from qpfexplore.methods.base import Method
+from qpfexplore.methods.experiment import Experiment, Run
+from qpfexplore.methods.seasons import annual_harmonics
+from qpfexplore.verification.qpf_quality import CORRELATION, correlation_terms
+from qpfexplore.verification.scoring import scored
+from qpfexplore.verification.selection import Selection
+from qpfexplore.verification.sums import verified_cases
+from qpfexplore.verification.uncertainty import UncertaintyLike
+
+MAX_RANKED = 400_000
+"""Ranks need all cases at once, so larger data is thinned to a seeded choice of points."""
+
+
+def season_only_errors(starts: np.ndarray, ae: np.ndarray) -> np.ndarray:
+    """Each point's error as annual harmonics predict it, over (point, start); every case is left out of its own fit.
+
+    Two harmonics for a record of a year or more, else one.
+    """
+    design = annual_harmonics(starts, 2 if np.ptp(starts) >= np.timedelta64(360, "D") else 1)
+    design = np.column_stack([np.ones(starts.size), design])
+    known, size = np.isfinite(ae), design.shape[1]
+    outer = (design[:, :, None] * design[:, None, :]).reshape(starts.size, -1)
+    # A light ridge keeps the harmonics tame where the cases cover little of the year.
+    inverse = np.linalg.inv((known @ outer).reshape(-1, size, size) + np.diag([1e-9] + [1.0] * (size - 1)))
+    values = np.nan_to_num(ae)
+    fitted = np.einsum("pij,pj->pi", inverse, values @ design) @ design.T
+    leverage = np.minimum(known * (inverse.reshape(len(ae), -1) @ outer.T), 1 - 1e-6)
+    return np.maximum((fitted - leverage * values) / (1 - leverage), 0)
+
+
+def _block_columns(run: Run, block: Block) -> list[np.ndarray]:
+    """Columns of start, AE, spread, the season-only width and each method's width."""
+    found = []
+    for tile in block.tiles():
+        results, ae = run(tile), np.abs(tile.obs - tile.qpf).astype(float)
+        cases, common = verified_cases(tile, run, results)
+        rows = np.broadcast_to(run.windows.rows, common.shape)
+        season = season_only_errors(tile.starts, ae)[:, run.windows.rows]
+        columns = [rows, ae[:, run.windows.rows], cases.spread, season, *(each.upper - each.lower for each in results)]
+        found.append(np.array([column[common] for column in columns]))
+    return found
+
+
+def correlate(
+    rows: np.ndarray, ae: np.ndarray, signals: Mapping[str, np.ndarray], uncertainty: UncertaintyLike | None
+) -> xr.Dataset:
+    """Pearson and Spearman correlation of each signal with the error. ``rows`` numbers each case's start."""
+    found = xr.Dataset()
+    for name, scale in (("pearson", np.asarray), ("spearman", stats.rankdata)):
+        error = scale(ae)
+        terms = [correlation_terms(scale(values), error) for values in signals.values()]
+        sums = np.array([[np.bincount(rows, each) for each in own.values()] for own in terms]).swapaxes(1, 2)
+        labelled = xr.DataArray(sums, {"signal": list(signals), "term": list(terms[0])}, ("signal", "time", "term"))
+        result = scored(labelled, {name: CORRELATION["correlation"]}, uncertainty)
+        found = found.assign(result.data_vars).assign_attrs(result.attrs)
+    return found
+
+
+def correlation_dataset(
+    experiment: Experiment,
+    methods: Sequence[Method],
+    lead_indices: Sequence[int],
+    level: float,
+    selection: Selection,
+    uncertainty: UncertaintyLike | None,
+) -> xr.Dataset:
+    wanted, pieces = selection.points(experiment.cases), []
+    wanted = np.ones(point_count(experiment.cases), bool) if wanted is None else wanted
+    for lead_index in lead_indices:
+        run = experiment.run(
+            methods, lead_index, level, selection.windows(experiment.windows[lead_index], experiment.starts)
+        )
+        if run.windows:
+            chosen = thinned(wanted, MAX_RANKED // (len(run.windows) * len(lead_indices)))
+            pieces += [piece for found in experiment.map(_block_columns, run, lead_index, chosen) for piece in found]
+    if not sum(piece.size for piece in pieces):
+        raise selection.nothing_left()
+    rows, ae, spread, season, *widths = np.concatenate(pieces, axis=1)
+    signals = {f"width of {method.id}": width for method, width in zip(methods, widths, strict=True)}
+    signals |= {experiment.predictor: spread, "season only": season}
+    return correlate(rows.astype(int), ae, signals, uncertainty).assign_attrs(experiment.attrs(), level=level)

@@ -1,0 +1,92 @@
+"""Where one method is better than another: a paired test at every point, corrected over the map."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from qpfexplore.cases.layout import point_count
+from qpfexplore.cases.tiles import Block
+from qpfexplore.messages import InputError
+from qpfexplore.methods.base import Intervals, Method, check_level
+from qpfexplore.methods.experiment import Experiment, Run
+from qpfexplore.methods.results import over_space
+from qpfexplore.verification.ranking import FEWEST_STARTS
+from qpfexplore.verification.rules import interval_score
+from qpfexplore.verification.scores import SCORES, score_named
+from qpfexplore.verification.selection import Selection
+from qpfexplore.verification.sums import verified_cases
+from qpfexplore.verification.uncertainty import variance_inflation
+
+CORRECTIONS = {"fdr": "false discovery rate", "bonferroni": "Bonferroni", "none": "no correction"}
+PAIRED_SCORES = {name: SCORES[name] for name in ("interval_score", "hit_rate", "mean_width")}
+
+
+def _case_scores(name: str, result: Intervals, obs: np.ndarray, level: float) -> np.ndarray:
+    if name == "hit_rate":
+        return ((result.lower <= obs) & (obs <= result.upper)).astype(float)
+    if name == "mean_width":
+        return result.upper.astype(float) - result.lower
+    return interval_score(result.lower, result.upper, obs, level=level)
+
+
+def _test_block(name: str, run: Run, block: Block) -> list[tuple[np.ndarray, np.ndarray]]:
+    found = []
+    for tile in block.tiles():
+        results = run(tile)
+        cases, common = verified_cases(tile, run, results)
+        first, second = (_case_scores(name, result, cases.obs, run.level) for result in results)
+        difference, n = np.where(common, first - second, np.nan).T, common.sum(axis=1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            mean = np.nansum(difference, axis=0) / n
+            variance = np.nansum((difference - mean) ** 2, axis=0) / (n - 1)
+            t = np.where(mean == 0, 0, mean / np.sqrt(variance * variance_inflation(difference) / n))
+        p_value = np.where(n >= FEWEST_STARTS, 2 * special.stdtr(np.maximum(n - 1, 1), -np.abs(t)), np.nan)
+        found.append((tile.points, np.array([mean, p_value, n])))
+    return found
+
+
+def significant(p_values: np.ndarray, correction: str, alpha: float) -> np.ndarray:
+    from statsmodels.stats.multitest import multipletests
+
+    if correction not in CORRECTIONS:
+        raise InputError(f"correction {correction!r} is not known; choose from {', '.join(CORRECTIONS)}")
+    tested, rejected = np.isfinite(p_values), p_values <= alpha
+    if correction != "none" and tested.any():
+        rejected[tested] = multipletests(p_values[tested], alpha, {"fdr": "fdr_bh"}.get(correction, correction))[0]
+    return rejected
+
+
+def paired_map(
+    experiment: Experiment,
+    pair: Sequence[Method],
+    lead_index: int,
+    level: float,
+    selection: Selection,
+    *,
+    score: str,
+    correction: str,
+    confidence: float = 0.95,
+) -> xr.Dataset:
+    described = score_named(score, PAIRED_SCORES)
+    check_level(confidence, "confidence")
+    if len(pair) != 2 or pair[0] == pair[1]:
+        raise InputError("a comparison needs two different methods; choose another to compare with")
+    run = experiment.run(pair, lead_index, level, selection.windows(experiment.windows[lead_index], experiment.starts))
+    columns = np.full((3, point_count(experiment.cases)), np.nan)
+    if run.windows:
+        for pieces in experiment.map(partial(_test_block, score), run, lead_index, selection.points(experiment.cases)):
+            for points, values in pieces:
+                columns[:, points] = values
+    difference, p_value, n = columns
+    fields = {"difference": difference, "p_value": p_value, "n": np.nan_to_num(n).astype(int)}
+    result = over_space(experiment.cases, fields | {"significant": significant(p_value, correction, 1 - confidence)})
+    result["difference"].attrs |= {
+        "long_name": f"{described.label}, {pair[0].id} less {pair[1].id}",
+        "units": described.units,
+    }
+    return result.assign_attrs(experiment.attrs(), level=level, correction=correction, confidence=confidence)

@@ -1,0 +1,76 @@
+"""Run methods over the data and gather their sums."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from qpfexplore.cases.amounts import category_labels
+from qpfexplore.cases.layout import coords_over, point_count, space_dims, space_shape
+from qpfexplore.messages import InputError, Progress
+from qpfexplore.methods.base import Method
+from qpfexplore.methods.experiment import Experiment
+from qpfexplore.methods.strata import Stratification
+from qpfexplore.verification.report import Verification
+from qpfexplore.verification.selection import EVERYTHING, Selection
+from qpfexplore.verification.sums import CASE_TERMS, CATEGORIES, INTERVAL_TERMS, sum_block
+
+
+def run_verification(
+    experiment: Experiment,
+    methods: Sequence[Method],
+    level: float,
+    *,
+    lead_indices: Sequence[int] | None = None,
+    selection: Selection = EVERYTHING,
+    maps: bool = True,
+    progress: Progress | None = None,
+) -> Verification:
+    cases, terms, points = experiment.cases, [*CASE_TERMS, *INTERVAL_TERMS], point_count(experiment.cases)
+    leads = list(range(len(experiment.leads)) if lead_indices is None else lead_indices)
+    windows = [selection.windows(experiment.windows[index], experiment.starts) for index in leads]
+    rows, wanted = np.unique(np.concatenate([each.rows for each in windows])), selection.points(cases)
+    by_start = np.zeros((len(methods), len(leads), CATEGORIES, rows.size, len(terms)))
+    by_point = np.zeros((len(methods), len(leads), points if maps else 0, len(terms)))
+    for column, lead_index in enumerate(leads):
+        if not windows[column]:
+            continue
+        run, done = experiment.run(methods, lead_index, level, windows[column]), column * points
+        for sums in experiment.map(sum_block, run, lead_index, wanted):
+            by_start[:, column][:, :, np.searchsorted(rows, run.windows.rows)] += sums.by_start
+            if maps:
+                by_point[:, column, sums.points] = sums.by_point
+            done += sums.points.size
+            if progress:
+                progress(done, len(leads) * points)
+    if not by_start[..., 0].any():
+        raise _too_thin(experiment) if selection == EVERYTHING else selection.nothing_left()
+    for index, method in enumerate(methods):
+        if not isinstance(method, Stratification):
+            for array in (by_start, by_point):
+                array[index, ..., [terms.index("ae_hit"), terms.index("fallback")]] = np.nan
+
+    labels = {method.id: method.label for method in methods}
+    shared = {"method_id": list(labels), "lead": cases["lead"].variable[leads], "term": terms}
+    starts = {"category": ("category", category_labels(), {"units": "mm"}), "time": experiment.starts[rows]}
+    return Verification(
+        xr.DataArray(by_start, shared | starts, ("method_id", "lead", "category", "time", "term")),
+        _on_map(cases, by_point, shared) if maps else None,
+        labels,
+        {**experiment.attrs(), "level": level, "selection": selection.describe()},
+    )
+
+
+def _on_map(cases: xr.Dataset, by_point: np.ndarray, coords: dict) -> xr.DataArray:
+    space = space_dims(cases)
+    values = by_point.reshape(*by_point.shape[:2], *space_shape(cases), -1)
+    return xr.DataArray(values, coords | coords_over(cases, *space), ("method_id", "lead", *space, "term"))
+
+
+def _too_thin(experiment: Experiment) -> InputError:
+    return InputError(
+        f"no case could be verified with the scheme '{experiment.training.describe()}': a point needs "
+        f"{experiment.min_cases} complete training cases and a later observation; try another scheme or --min-cases"
+    )

@@ -1,0 +1,47 @@
+"""Labelled sums in, labelled scores out, with their intervals if asked."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from qpfexplore.verification.scores import Score
+from qpfexplore.verification.uncertainty import Resampler, UncertaintyLike
+
+
+def scored(
+    sums: xr.DataArray, scores: Mapping[str, Score], uncertainty: UncertaintyLike | None = None, *, pool: bool = True
+) -> xr.Dataset:
+    """Scores of sums over (..., term), pooled over ``time``. An interval is under the score's name plus ``_ci``."""
+    terms = sums["term"].values.tolist()
+    total = sums.sum("time", skipna=False) if pool else sums
+    count = total.sel(term="n", drop=True)
+    resampler = Resampler(sums.transpose("time", ...).values, uncertainty) if uncertainty else None
+    variables: dict[str, tuple] = {"n": (count.dims, count.values.astype(np.int64), {"long_name": "Verified cases"})}
+    for name, score in scores.items():
+        if score.needs in terms:
+            attrs = {"long_name": score.label, "units": score.units}
+            variables[name] = (count.dims, score.of(total.values, terms), attrs)
+            if resampler:
+                bounds = resampler.interval(partial(score.of, terms=terms), score.trials_of(terms))
+                variables[f"{name}_ci"] = ((*count.dims, "bound"), np.moveaxis(bounds, 0, -1), attrs)
+    result = xr.Dataset(variables, count.coords)
+    if resampler:
+        result = result.assign_coords(bound=["low", "high"])
+        result.attrs = {"uncertainty": resampler.settings.kind, "confidence": resampler.settings.confidence}
+    return result
+
+
+def as_table(scores: xr.Dataset) -> pd.DataFrame:
+    """A column a score, with its interval as the columns ``_low`` and ``_high``."""
+    columns: dict[str, xr.DataArray] = {}
+    for name, values in scores.reset_coords(drop=True).data_vars.items():
+        if "bound" in values.dims:
+            columns |= {f"{str(name).removesuffix('_ci')}_{b}": values.sel(bound=b, drop=True) for b in ("low", "high")}
+        else:
+            columns[str(name)] = values
+    return xr.Dataset(columns).to_dataframe()

@@ -1,0 +1,203 @@
+"""Confidence intervals of any score, from its sums at each forecast start.
+
+Whole starts are resampled, all points together, so spatial dependence is kept. After Gilleland, *Confidence
+intervals for forecast verification*.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import signal, special
+
+from qpfexplore.messages import InputError
+from qpfexplore.methods.base import check_level
+
+KINDS = {
+    "wald": "Wald",
+    "wilson": "Wilson",
+    "normal": "Normal",
+    "percentile": "iid percentile",
+    "bca": "iid BCa",
+    "inflated": "Normal, inflated",
+    "block": "Circular block",
+    "ar": "Parametric AR",
+}
+FOR_PROPORTIONS = ("wald", "wilson")
+FOR_DEPENDENCE = ("inflated", "block", "ar")
+MAX_AR_ORDER = 10
+Statistic = Callable[[np.ndarray], np.ndarray]
+"""From sums with the terms along the last axis, to scores over the axes before it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Uncertainty:
+    """How a score's confidence interval is made. Wherever one is asked for, the name of its ``kind`` will do too.
+
+    ``block_length`` is in forecast starts, and floor(sqrt(n)) unless set.
+
+    >>> Uncertainty(kind="bca", confidence=0.99).replicates
+    2000
+    """
+
+    kind: str = "block"
+    confidence: float = 0.95
+    replicates: int = 2000
+    block_length: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise InputError(f"uncertainty {self.kind!r} is not known; choose from {', '.join(KINDS)}")
+        check_level(self.confidence, "confidence")
+        if self.replicates < 2 or self.seed < 0 or (self.block_length is not None and self.block_length < 1):
+            raise InputError(f"{self} needs 2 or more replicates, a block of 1 or more and a seed of 0 or more")
+
+    @classmethod
+    def of(cls, given: UncertaintyLike) -> Uncertainty:
+        return given if isinstance(given, Uncertainty) else cls(kind=given)
+
+
+UncertaintyLike = str | Uncertainty
+
+
+def variance_inflation(series: np.ndarray) -> np.ndarray:
+    """(1 + r1) / (1 - r1) along the first axis, never below 1. A NaN is a gap."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        centred = np.nan_to_num(series - np.nansum(series, axis=0) / np.isfinite(series).sum(axis=0))
+        r1 = np.clip(np.nan_to_num((centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)), 0, 0.999)
+    return (1 + r1) / (1 - r1)
+
+
+def proportion_interval(share: np.ndarray, trials: np.ndarray, kind: str, confidence: float) -> np.ndarray:
+    z = special.ndtri((1 + confidence) / 2)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pull = z**2 / trials if kind == "wilson" else 0
+        half = z * np.sqrt((share * (1 - share) + pull / 4) / trials)
+        return np.clip((share + pull / 2 + np.array([-half, half])) / (1 + pull), 0, 1)
+
+
+def _quantiles(replicates: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Along the first axis, skipping NaN; each score may have levels of its own."""
+    ordered, count = np.sort(replicates, axis=0), np.isfinite(replicates).sum(axis=0)
+    place = np.nan_to_num(levels) * np.maximum(count - 1, 0)
+    below, above = (np.take_along_axis(ordered, edge(place).astype(int), 0) for edge in (np.floor, np.ceil))
+    return below + (place % 1) * (above - below)
+
+
+def _ar_means(series: np.ndarray, replicates: int, rng: np.random.Generator) -> np.ndarray:
+    """Means of series simulated from the Gaussian AR(p) that Yule-Walker and AIC fit, less the series' mean."""
+    from statsmodels.tsa.stattools import acovf, levinson_durbin
+
+    if not np.isfinite(series).all() or not np.ptp(series):
+        return np.zeros(replicates)
+    count, longest = series.size, max(1, min(MAX_AR_ORDER, series.size // 4))
+    covariances = acovf(series, nlag=longest, fft=False)
+    *_, variances, coefficients = levinson_durbin(covariances, longest, isacov=True)
+    variances = np.maximum(np.r_[covariances[0], variances[1:]], 1e-12 * covariances[0])
+    order = int(np.argmin(count * np.log(variances) + 2 * np.arange(longest + 1)))
+    # A simulated series' mean is a weighted sum of its Gaussian shocks, so it can be drawn without the series.
+    in_mean = np.r_[np.ones(count), np.zeros(count)] / count
+    weights = signal.lfilter([1], np.r_[1, -coefficients[1 : order + 1, order]], in_mean)
+    return math.sqrt(variances[order] * (weights @ weights)) * rng.standard_normal(replicates)
+
+
+class Resampler:
+    """Sums over (start, ..., term), resampled once for all the scores that are asked of them."""
+
+    def __init__(self, sums: np.ndarray, uncertainty: UncertaintyLike) -> None:
+        self.settings = Uncertainty.of(uncertainty)
+        self.sums = sums[np.nan_to_num(sums).any(axis=tuple(range(1, sums.ndim)))]
+        self.count, self.total = len(self.sums), self.sums.sum(axis=0)
+
+    @cached_property
+    def resampled(self) -> np.ndarray:
+        settings, count = self.settings, self.count
+        length = (settings.block_length or math.isqrt(count)) if settings.kind == "block" else 1
+        if length >= count > 1:
+            raise InputError(f"a block of {length} starts is as long as the {count} verified; choose a shorter one")
+        rng, flat, totals = np.random.default_rng(settings.seed), self.sums.reshape(count, -1), []
+        for first in range(0, settings.replicates, 250):
+            batch = min(250, settings.replicates - first)
+            openings = rng.integers(count, size=(batch, -(-count // length), 1))
+            drawn = ((openings + np.arange(length)) % count).reshape(batch, -1)[:, :count]
+            times = np.bincount((drawn + count * np.arange(batch)[:, None]).ravel(), minlength=batch * count)
+            totals.append(times.reshape(batch, count).astype(float) @ flat)
+        return np.concatenate(totals).reshape(-1, *self.total.shape)
+
+    def influence(self, statistic: Statistic) -> np.ndarray:
+        """Jackknife pseudo-values about 0: the score as a time series, whose mean has the score's own variance."""
+        return (self.count - 1) * (statistic(self.total) - statistic(self.total - self.sums))
+
+    def interval(
+        self, statistic: Statistic, trials: Statistic | None = None, confidence: float | None = None
+    ) -> np.ndarray:
+        """Over (bound, ...). Wald and Wilson need a proportion's ``trials``; other scores get the normal interval."""
+        kind, confidence = self.settings.kind, confidence or self.settings.confidence
+        estimate = np.asarray(statistic(self.total))
+        if kind in FOR_PROPORTIONS and trials:
+            return proportion_interval(estimate, trials(self.total), kind, confidence)
+        if self.count < 2:
+            return np.full((2, *estimate.shape), np.nan)
+        levels = np.array([1 - confidence, 1 + confidence]).reshape(2, *[1] * estimate.ndim) / 2
+        influence = self.influence(statistic)
+        if kind in ("percentile", "block", "bca"):
+            replicates = statistic(self.resampled)
+            levels = _bca_levels(levels, estimate, replicates, influence) if kind == "bca" else levels
+            # A score that rests on one start looks certain in every resample that has it.
+            bounds = np.where(np.isfinite(influence).all(axis=0), _quantiles(replicates, levels), np.nan)
+        elif kind == "ar":
+            rng = np.random.default_rng(self.settings.seed)
+            replicates = estimate + np.apply_along_axis(_ar_means, 0, influence, self.settings.replicates, rng)
+            bounds = np.where(np.isfinite(influence).all(axis=0), _quantiles(replicates, levels), np.nan)
+        else:
+            inflation = variance_inflation(influence) if kind == "inflated" else 1
+            bounds = estimate + special.ndtri(levels) * np.sqrt(inflation * influence.var(axis=0, ddof=1) / self.count)
+        return np.clip(bounds, 0, 1) if trials else bounds
+
+
+def _bca_levels(levels: np.ndarray, estimate: np.ndarray, replicates: np.ndarray, influence: np.ndarray) -> np.ndarray:
+    centred = influence - influence.mean(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        below = ((replicates < estimate).sum(axis=0) + (replicates <= estimate).sum(axis=0)) / 2
+        bias = special.ndtri(below / np.isfinite(replicates).sum(axis=0))
+        acceleration = np.nan_to_num((centred**3).sum(axis=0) / (6 * (centred**2).sum(axis=0) ** 1.5))
+        z = bias + special.ndtri(levels)
+        adjusted = special.ndtr(bias + z / (1 - acceleration * z))
+    return np.where(np.isfinite(adjusted), adjusted, levels)
+
+
+def confidence_interval(
+    series: ArrayLike, *, uncertainty: UncertaintyLike = "block", statistic: Statistic | None = None
+) -> tuple[float, float]:
+    """The interval of the mean of a series in time order, or of any function of the means of several.
+
+    For the latter, ``series`` has a column a term, and ``statistic`` takes their means along its last axis.
+    Wald and Wilson need a series of 0 and 1. Rows with a NaN are left out.
+
+    >>> [round(bound, 5) for bound in confidence_interval([1] * 95 + [0] * 5, uncertainty="wilson")]
+    [0.88825, 0.97846]
+    """
+    values = np.asarray(series, float)
+    values = values[:, None] if values.ndim == 1 else values
+    if values.ndim != 2 or (statistic is None and values.shape[1] != 1):
+        raise InputError(f"a series of shape {values.shape} needs one column, or a statistic of its columns")
+    values = values[np.isfinite(values).all(axis=1)]
+    resampler = Resampler(np.column_stack([values, np.ones(len(values))]), uncertainty)
+    proportion = resampler.settings.kind in FOR_PROPORTIONS
+    if proportion and (statistic or not np.isin(values, (0, 1)).all()):
+        raise InputError(f"the {resampler.settings.kind} interval is for a series of 0 and 1; use 'normal' or 'block'")
+    if len(values) < 2:
+        raise InputError(f"an interval needs at least 2 values, and the series has {len(values)}")
+
+    def from_sums(sums: np.ndarray) -> np.ndarray:
+        means = sums[..., :-1] / sums[..., -1:]
+        return statistic(means) if statistic else means[..., 0]
+
+    low, high = resampler.interval(from_sums, (lambda sums: sums[..., -1]) if proportion else None)
+    return float(low), float(high)

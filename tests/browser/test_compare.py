@@ -1,0 +1,64 @@
+import pandas as pd
+import pytest
+import xarray as xr
+
+import qpfexplore as qx
+from qpfexplore.cli import main
+
+HPC_ONLY = '?tab=compare&left_out=["metagaussian","emos","easyuq","blend","climatology"]'
+
+
+def downloaded(visitor, name):
+    with visitor.page.expect_download() as download:
+        visitor.page.get_by_role("button", name=name).locator("visible=true").first.click()
+    return download.value.path()
+
+
+def test_an_own_stratification_joins_the_leaderboard_and_the_recipe_reproduces_it(visit, sample_app):
+    visitor = visit(sample_app + HPC_ONLY + "&season=JJA")
+    visitor.text("In heavy rain")
+    visitor.press("Your own stratification…")
+    visitor.type("Name of the method", "=1+<i>$$x$$")
+    visitor.press("Add method")
+    visitor.page.locator(".leaderboard").get_by_text("=1+<i>$$x$$").wait_for()
+    visitor.text("qx.Stratification")
+    board, names = pd.read_csv(downloaded(visitor, "CSV"), index_col=0), {}
+    exec(visitor.page.locator(".recipe pre").inner_text(), names)
+    assert board["interval_score"].tolist() == pytest.approx(names["result"].leaderboard()["interval_score"].tolist())
+    assert "'=1+<i>$$x$$" in board.index
+    assert board["synthetic"].all()
+    visit(visitor.page.url).page.locator(".leaderboard").get_by_text("=1+<i>$$x$$").wait_for()
+
+
+def test_a_drawn_region_filters_the_difference_map(visit, sample_app):
+    visitor = visit(sample_app + "?tab=compare&question=pair")
+    mouse, title = visitor.page.mouse, "Method 4 − Method 0"
+    mouse.move(*visitor.pixel(title, 0, 0))
+    mouse.down()
+    mouse.move(*visitor.pixel(title, 8e5, -7e5), steps=5)
+    mouse.up()
+    visitor.text("region=(")
+    region = [float(edge) for edge in visitor.page.get_by_label("Region (W, S, E, N)").input_value().split(",")]
+    assert region == pytest.approx([-96, 32.6, -87.1, 38.9], abs=0.5)
+    expected = qx.difference_map(qx.open_sample().sel(lead=12), "m4", "m0", selection=qx.Selection(region=region))
+    visitor.text(f"of {int(expected['p_value'].count())} points")
+    maps = xr.load_dataset(downloaded(visitor, "NetCDF"), engine="netcdf4")
+    assert float(maps["interval_score"].mean()) == pytest.approx(float(expected["difference"].mean()))
+
+
+@pytest.mark.parametrize(
+    ("question", "title"), [("pair", "Pooled"), ("kinds", "95% intervals"), ("signals", "each field")]
+)
+def test_each_question_draws_and_its_recipe_runs(visit, sample_app, question, title, capsys):
+    visitor = visit(f"{sample_app}?tab=compare&question={question}&training=rolling&score=hit_rate")
+    visitor.figure(title)
+    exec(visitor.page.locator(".recipe pre").inner_text(), {})
+    assert capsys.readouterr().out
+
+
+def test_the_report_stands_alone(visit, tmp_path):
+    assert main(["verify", "--report", str(tmp_path / "report.html")]) == 0
+    visitor = visit((tmp_path / "report.html").as_uri())
+    visitor.figure("Hit rate by QPF category · synthetic")
+    visitor.figure("Mean width (mm)")
+    visitor.text("On this synthetic data")
