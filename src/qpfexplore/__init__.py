@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from qpfexplore.api import (
+    calibration,
     difference_map,
     error_correlations,
     field_uncertainty,
+    fit,
     intervals,
     qpf_scores,
     screen_predictors,
@@ -17,6 +19,9 @@ from qpfexplore.cases.read import open_cases
 from qpfexplore.cases.sample import open_sample
 from qpfexplore.cases.sample_weather import generate_sample
 from qpfexplore.messages import InputError
+from qpfexplore.methods.distribution import Distribution
+from qpfexplore.methods.metagaussian import MetaGaussian
+from qpfexplore.methods.model import Model
 from qpfexplore.methods.strata import Stratification
 from qpfexplore.verification.report import Verification
 from qpfexplore.verification.selection import Selection
@@ -29,16 +34,21 @@ if TYPE_CHECKING:
     import xarray as xr
 
 __all__ = [
+    "Distribution",
     "InputError",
+    "MetaGaussian",
+    "Model",
     "Selection",
     "Stratification",
     "Uncertainty",
     "Verification",
+    "calibration",
     "confidence_interval",
     "dashboard",
     "difference_map",
     "error_correlations",
     "field_uncertainty",
+    "fit",
     "generate_sample",
     "intervals",
     "open_cases",

@@ -7,15 +7,17 @@ from typing import TypedDict, Unpack
 
 import xarray as xr
 
-from qpfexplore.cases.amounts import CATEGORY_EDGES, mm_per
+from qpfexplore.cases.amounts import CATEGORY_EDGES, MEASURABLE, mm_per
 from qpfexplore.cases.read import as_cases
-from qpfexplore.messages import Progress
+from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
-from qpfexplore.methods.experiment import Experiment
+from qpfexplore.methods.experiment import Experiment, require_training_data
+from qpfexplore.methods.model import Model, fit_model
 from qpfexplore.methods.registry import MethodsLike, resolve
 from qpfexplore.methods.regression import MIN_CASES
-from qpfexplore.methods.results import interval_dataset
+from qpfexplore.methods.results import Details, interval_dataset
 from qpfexplore.methods.training import DateLike, Training
+from qpfexplore.verification.calibration import calibration_dataset
 from qpfexplore.verification.correlations import correlation_dataset
 from qpfexplore.verification.paired import paired_map
 from qpfexplore.verification.qpf_quality import field_uncertainty_dataset, qpf_score_dataset, screening_dataset
@@ -78,18 +80,26 @@ def verify(
 
 
 def intervals(
-    cases: xr.Dataset, *, methods: MethodsLike = None, level: float = 0.95, **settings: Unpack[TrainingSettings]
+    cases: xr.Dataset,
+    *,
+    methods: MethodsLike = None,
+    level: float = 0.95,
+    quantiles: Sequence[float] = (),
+    thresholds: Sequence[float] = (),
+    **settings: Unpack[TrainingSettings],
 ) -> xr.Dataset:
     """Out-of-sample ``lower`` and ``upper`` in mm over (method_id, time, lead, *space); NaN where none was issued.
 
     Regressions add the predicted absolute error ``ae`` = b0 + b1 * spread, its prediction interval ``ae_lower`` to
-    ``ae_upper``, and the ``fit`` that served each case (Im, Brill and Danaher 2006).
+    ``ae_upper``, and the ``fit`` that served each case (Im, Brill and Danaher 2006). A method with a whole
+    distribution can add its ``quantiles``, and the ``probability`` of reaching each of the ``thresholds`` (mm).
 
     >>> import qpfexplore as qx
     >>> qx.intervals(qx.open_sample().sel(lead=12), methods="m4")["upper"].dims
     ('method_id', 'time', 'lead', 'y', 'x')
     """
-    return interval_dataset(make_experiment(cases, **settings), resolve(methods), level)
+    details = Details(quantiles=tuple(quantiles), thresholds=tuple(thresholds))
+    return interval_dataset(make_experiment(cases, **settings), resolve(methods), level, details)
 
 
 def difference_map(
@@ -185,3 +195,37 @@ def screen_predictors(
     ['spread', 'spread_rh700', 'spread_z500']
     """
     return screening_dataset(as_cases(cases), selection, uncertainty)
+
+
+def calibration(
+    cases: xr.Dataset,
+    *,
+    methods: MethodsLike = "blend",
+    threshold: float = MEASURABLE,
+    seed: int = 0,
+    **settings: Unpack[TrainingSettings],
+) -> xr.Dataset:
+    """The ``pit`` histogram (ties broken at random), the reliability of reaching ``threshold`` mm
+    (``forecast_probability``, ``observed_frequency``, ``forecasts``, ``brier``), and for the six categories the mean
+    ``category_probability`` beside the observed ``category_frequency``.
+
+    >>> import qpfexplore as qx
+    >>> qx.calibration(qx.open_sample().sel(lead=12), methods="emos")["pit"].shape
+    (1, 10)
+    """
+    experiment = make_experiment(cases, **settings)
+    return calibration_dataset(experiment, resolve(methods), range(len(experiment.leads)), threshold, seed=seed)
+
+
+def fit(cases: xr.Dataset, *, method: str | Method, predictor: str = "spread", min_cases: int = MIN_CASES) -> Model:
+    """Train one method on all the cases given, to apply it to later forecasts.
+
+    >>> import qpfexplore as qx
+    >>> qx.fit(qx.open_sample(), method="metagaussian").distribution(10.0).members(20).shape
+    (1, 20)
+    """
+    cases, methods = as_cases(cases), resolve(method)
+    if len(methods) != 1:
+        raise InputError(f"a model holds one method, not {method!r}; fit each in turn")
+    require_training_data(cases, predictor)
+    return fit_model(cases, methods[0], predictor, min_cases)

@@ -19,3 +19,8 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A step of a kernel's inner loop."""
     return numba.njit(function, inline="always", error_model="numpy")
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered, so that the processor adds several terms at once."""
+    return numba.njit(function, cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})

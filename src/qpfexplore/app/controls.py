@@ -8,6 +8,7 @@ from typing import Any
 import panel as pn
 import param
 
+from qpfexplore.cases.amounts import mm_per
 from qpfexplore.plots import markup
 
 WIDGET_STYLE = """
@@ -63,3 +64,30 @@ def row(*items: Any, **options: Any) -> pn.Row:
 
 def column(*items: Any, **options: Any) -> pn.Column:
     return pn.Column(*items, **{"sizing_mode": "stretch_width", "margin": 0, **options})
+
+
+def amount_box(parameter: param.Parameter, **options: Any) -> pn.widgets.FloatInput:
+    """A box in the visitor's units for a parameter in mm."""
+    state, name, (low, high) = parameter.owner, parameter.name, parameter.bounds
+    box = pn.widgets.FloatInput(start=0, placeholder="", **styled(**options))
+
+    def shown() -> float | None:
+        return None if getattr(state, name) is None else round(getattr(state, name) / mm_per(state.units), 4)
+
+    def follow(*_: object) -> None:
+        box.param.update(
+            label=f"{parameter.label} ({state.units})", value=shown(), step=1 if state.units == "mm" else 0.05
+        )
+
+    def entered(event: Any) -> None:
+        if event.new != shown() and (event.new is not None or parameter.allow_None):
+            setattr(
+                state,
+                name,
+                None if event.new is None else min(max(round(event.new * mm_per(state.units), 4), low), high),
+            )
+
+    follow()
+    box.param.watch(entered, "value")
+    state.param.watch(follow, [name, "units"])
+    return box

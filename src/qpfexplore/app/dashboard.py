@@ -9,6 +9,7 @@ import panel as pn
 from qpfexplore.app import url
 from qpfexplore.app.compare import Compare
 from qpfexplore.app.controls import column, row, styled, text_pane
+from qpfexplore.app.distribution import DistributionTab
 from qpfexplore.app.explore import Explore
 from qpfexplore.app.forecast import Forecast
 from qpfexplore.app.section import Status, served_document
@@ -18,7 +19,7 @@ from qpfexplore.app.tab import Switcher
 from qpfexplore.app.workspace import Workspace
 from qpfexplore.plots.markup import Html, tag
 
-TABS = (Explore, Compare, Forecast)
+TABS = (Explore, Compare, Forecast, DistributionTab)
 Sources = Mapping[str, tuple[str, Callable[[], Workspace]]]
 """The data on offer: a key for the URL, then a label and how to open it. Visitors can open nothing else."""
 TERMS = {

@@ -7,22 +7,25 @@ import panel as pn
 from qpfexplore.app.canvas import ChartCanvas
 from qpfexplore.app.controls import column, control, row, styled, text_pane
 from qpfexplore.app.downloads import map_download
-from qpfexplore.app.fit_text import fit_summary, verdict_table
+from qpfexplore.app.fit_text import distribution_summary, fit_summary, verdict_table
 from qpfexplore.app.score_maps import score_map
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import SETUP, Choices, State
 from qpfexplore.app.tab import Tab
 from qpfexplore.cases.amounts import mm_per
 from qpfexplore.messages import Progress
+from qpfexplore.methods.results import point_series
 from qpfexplore.methods.strata import Stratification
 from qpfexplore.plots.chart import Chart
+from qpfexplore.plots.distributions import issued_chart, pit_chart
 from qpfexplore.plots.maps import Map
 from qpfexplore.plots.markup import Html, tag
 from qpfexplore.plots.point import residual_charts, scatter_chart
+from qpfexplore.verification.calibration import calibration_dataset
 from qpfexplore.verification.point_fit import fit_at_point, rule_for
 from qpfexplore.verification.residuals import diagnose
 
-PointPicture = tuple[Chart, Html, Html, list[Chart]]
+PointPicture = tuple[Chart, Html, Html | Chart, list[Chart]]
 
 
 class Explore(Tab):
@@ -50,7 +53,10 @@ class Explore(Tab):
         )
         self._residuals = [ChartCanvas(200) for _ in range(5)]
         self._diagnostics = row(*(canvas.view for canvas in self._residuals))
-        point = column(row(self._scatter.view, self._summary, self._verdicts), self._diagnostics)
+        self._calibration = ChartCanvas(235 if self.workspace.frame else 330, 34, flex=2)
+        point = column(
+            row(self._scatter.view, self._summary, self._verdicts, self._calibration.view), self._diagnostics
+        )
         self.section([*SETUP, "method", "point", "amount", "row"], _point_picture, self._show_point, point)
         self.view = column(row(*controls), maps, point)
 
@@ -73,8 +79,16 @@ class Explore(Tab):
             self._maps[index].show(each)
 
     def _show_point(self, picture: PointPicture) -> None:
-        scatter, self._summary.object, self._verdicts.object, residuals = picture
+        scatter, self._summary.object, beside, residuals = picture
         self._scatter.show(scatter)
+        self._calibration.view.visible, self._verdicts.visible = (
+            isinstance(beside, Chart),
+            not isinstance(beside, Chart),
+        )
+        if isinstance(beside, Chart):
+            self._calibration.show(beside)
+        else:
+            self._verdicts.object = beside
         self._diagnostics.visible = bool(residuals)
         for canvas, chart in zip(self._residuals, residuals, strict=False):
             canvas.show(chart)
@@ -97,8 +111,9 @@ def _overview(choices: Choices, progress: Progress) -> tuple[Html, list[Map]]:
 
 def _point_picture(choices: Choices, _progress: Progress) -> PointPicture:
     workspace, method, setup = choices.workspace, choices.chosen, choices.setup
-    assert isinstance(method, Stratification)
     workspace.windows(setup)
+    if not isinstance(method, Stratification):
+        return _distribution_picture(choices)
     where = (setup.lead_index, choices.point, choices.row)
     fit = fit_at_point(workspace.experiment(setup), method, *where, choices.amount, setup.level)
     diagnostics = diagnose(fit)
@@ -111,3 +126,17 @@ def _point_picture(choices: Choices, _progress: Progress) -> PointPicture:
         verdict_table(diagnostics),
         residual_charts(fit, diagnostics, choices.units) if diagnostics else [],
     )
+
+
+def _distribution_picture(choices: Choices) -> PointPicture:
+    """There is no regression at the point to diagnose, so its intervals and its calibration take that place."""
+    method, setup, experiment = choices.chosen, choices.setup, choices.workspace.experiment(choices.setup)
+    series = point_series(experiment, method, setup.lead_index, choices.point, setup.level).dropna("time")
+    beside: Html | Chart = tag("p", "Pick another point to see its calibration.", kind="note")
+    if series.sizes["time"]:
+        calibration = calibration_dataset(
+            experiment, [method], [setup.lead_index], choices.threshold, point=choices.point
+        )
+        beside = choices.labelled(pit_chart(calibration, {method.id: method.label}, [method.id]))
+    summary = distribution_summary(series, method, choices.workspace.places.describe(choices.point))
+    return choices.labelled(issued_chart(series, choices.units, setup.level), method.label), summary, beside, []

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+import xarray as xr
 
 from qpfexplore.cases.amounts import format_amount, mm_per
+from qpfexplore.methods.base import Method
 from qpfexplore.methods.regression_kernels import LOG_OFFSET
 from qpfexplore.methods.training import format_time
 from qpfexplore.plots.markup import Html, number, table, tag
@@ -45,3 +47,18 @@ def verdict_table(diagnostics: Diagnostics | None) -> Html:
         finding = tag("span", verdict.sentence, Html("<br>"), tag("small", test))
         rows.append([verdict.assumption, tag("span", verdict.outcome, kind=verdict.outcome), finding])
     return table(["Assumption", "Verdict", "What the residuals show"], rows)
+
+
+def distribution_summary(series: xr.Dataset, method: Method, place: str) -> Html:
+    count = series.sizes["time"]
+    below, above = int((series["obs"] < series["lower"]).sum()), int((series["obs"] > series["upper"]).sum())
+    record = (
+        f"Of {count} verified forecasts here, {count - below - above} were hits, {below} had less and {above} had more."
+    )
+    return tag(
+        "div",
+        tag("h3", place),
+        tag("p", f"{method.label} forecasts a whole distribution, so it has no regression at this point to diagnose."),
+        tag("p", record if count else "No forecast was verified here."),
+        tag("p", "The Distribution tab shows the chosen day in full."),
+    )

@@ -5,15 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from qpfexplore.app.canvas import ChartCanvas
-from qpfexplore.app.controls import column, row, text_pane
+from qpfexplore.app.controls import amount_box, column, row, text_pane
 from qpfexplore.app.downloads import map_download
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import SETUP, Choices, State
 from qpfexplore.app.tab import Tab
-from qpfexplore.cases.amounts import mm_per
+from qpfexplore.cases.amounts import format_amount, mm_per
 from qpfexplore.cases.layout import valid_times
 from qpfexplore.messages import Progress
-from qpfexplore.methods.results import point_series
+from qpfexplore.methods.distribution import DistributionMethod
+from qpfexplore.methods.results import Details, point_series
 from qpfexplore.methods.training import format_time
 from qpfexplore.plots.chart import Chart
 from qpfexplore.plots.maps import NO_POINTS, Map, Scale
@@ -34,15 +35,23 @@ class Forecast(Tab):
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
-        self._headline, self._case = text_pane(css_classes=["headline"]), text_pane(css_classes=["case"])
+        self._headline, self._case = text_pane(align="end", css_classes=["headline"]), text_pane(css_classes=["case"])
         self._maps = [self.point_map(195) for _ in PANELS] if self.workspace.frame else []
-        downloads = [map_download(self.workspace, self._maps, "forecast_maps")] if self._maps else []
+        chance, downloads = self.point_map(195), []
+        if self._maps:
+            downloads = [
+                amount_box(state.param.threshold, width=110),
+                map_download(self.workspace, [*self._maps, chance], "forecast_maps"),
+            ]
         views = [canvas.view for canvas in self._maps]
-        day = column(row(self._headline, *downloads), row(*views[:3]), row(*views[3:]))
+        bottom = row(*views[3:])
+        day = column(row(self._headline, *downloads), row(*views[:3]), bottom)
         self.section([*SETUP, "method", "row"], _day_picture, self._show_day, day)
         self._series = ChartCanvas(190 if self._maps else 380, 32, zoom=True)
         point = column(self._case, row(self._series.view))
         self.section([*SETUP, "method", "row", "point"], _point_picture, self._show_point, point)
+        if self._maps:
+            bottom.append(self.section([*SETUP, "method", "row", "threshold"], _chance_map, chance.show, chance.view))
         self.view = column(day, point)
 
     def _show_day(self, picture: tuple[Html, list[Map]]) -> None:
@@ -55,9 +64,10 @@ class Forecast(Tab):
         self._series.show(chart)
 
 
-def _day_picture(choices: Choices, _progress: Progress) -> tuple[Html, list[Map]]:
+def _day_picture(choices: Choices, progress: Progress) -> tuple[Html, list[Map]]:
     workspace, per = choices.workspace, mm_per(choices.units)
-    day = workspace.day(choices.setup, choices.chosen, choices.row)
+    workspace.train(choices.setup, [choices.chosen], progress)
+    day = workspace.day(choices.setup, choices.chosen, choices.row, Details(ae=True))
     fields = {name: day[name].values.ravel() for name in PANELS}
     missed = np.flatnonzero((fields["obs"] < fields["lower"]) | (fields["obs"] > fields["upper"]))
     verified = np.isfinite(fields["obs"] + fields["upper"]).sum()
@@ -83,6 +93,17 @@ def _day_picture(choices: Choices, _progress: Progress) -> tuple[Html, list[Map]
         for name, (label, caption) in PANELS.items()
     ]
     return headline, maps
+
+
+def _chance_map(choices: Choices, progress: Progress) -> Map:
+    workspace, method, caption = choices.workspace, choices.chosen, "Probability of at least the threshold."
+    assert workspace.frame
+    if not isinstance(method, DistributionMethod):
+        method, caption = choices.methods["blend"], f"From the Blend: {method.label} gives no probabilities."
+    workspace.train(choices.setup, [method], progress)
+    day = workspace.day(choices.setup, method, choices.row, Details(thresholds=(choices.threshold,)))
+    title = choices.titled(f"Chance (%) of ≥ {format_amount(choices.threshold, choices.units)} {choices.units}")
+    return Map(workspace.frame, title, 100 * day["probability"].values.ravel(), Scale.sequential(0, 100), caption, "%")
 
 
 def _point_picture(choices: Choices, _progress: Progress) -> tuple[Html, Chart]:

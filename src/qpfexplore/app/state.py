@@ -14,6 +14,7 @@ from qpfexplore.cases.layout import SEASONS, predictor_names
 from qpfexplore.cases.region import check_region
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
+from qpfexplore.methods.marginals import MARGINALS
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.strata import Stratification
 from qpfexplore.methods.training import SCHEMES, Training, default_split, format_time
@@ -24,12 +25,12 @@ from qpfexplore.verification.uncertainty import KINDS
 
 MAX_OWN_METHODS = 6
 FILTERS = ("first", "last", "season", "region")
-SETUP = ("custom", "training", "split", "window_days", "predictor", "lead", "level", "units")
+SETUP = ("custom", "marginal", "dry_form", "training", "split", "window_days", "predictor", "lead", "level", "units")
 """The parameters that nearly every picture depends on."""
 
 
 class State(param.Parameterized):
-    tab = param.Selector(objects=["explore", "compare", "forecast"])
+    tab = param.Selector(objects=["explore", "compare", "forecast", "distribution"])
     method = param.Selector(label="Method", check_on_set=True)
     against = param.Selector(label="Compare with", check_on_set=True)
     custom = param.String(doc="The visitor's own stratifications, as JSON.")
@@ -45,6 +46,12 @@ class State(param.Parameterized):
     amount = param.Number(3.0, bounds=(0, 1e4), doc="A QPF in mm; Explore shows the stratum that serves it.")
     left_map = param.Selector(default="hit_rate", objects=MAP_CHOICES, label="Left map")
     right_map = param.Selector(default="mean_width", objects=MAP_CHOICES, label="Right map")
+    threshold = param.Number(6.35, bounds=(0.001, 1e4), label="Threshold", doc="In mm.")
+    typed_qpf = param.Number(None, bounds=(0, 1e4), label="Or type a QPF", doc="In mm.")
+    marginal = param.Selector(objects=list(MARGINALS), label="Meta-Gaussian marginals")
+    dry_form = param.Selector(
+        objects={"a exp(−b x)": "exponential", "from densities": "densities"}, label="Its chance of no rain"
+    )
     question = param.Selector(objects=["ranking", "pair", "kinds", "signals"])
     left_out = param.ListSelector(default=[], check_on_set=False, doc="Methods that the leaderboard leaves out.")
     score = param.Selector(objects={score.label: name for name, score in PAIRED_SCORES.items()}, label="Score")
@@ -99,7 +106,8 @@ class State(param.Parameterized):
         )
 
     def choices(self) -> Choices:
-        return Choices(self.workspace, dict(self.methods), self.param.values())
+        chosen = replace(self.methods["metagaussian"], marginal=self.marginal, dry_form=self.dry_form)  # type: ignore[type-var]
+        return Choices(self.workspace, self.methods | {chosen.id: chosen}, self.param.values())
 
 
 @dataclass(frozen=True)

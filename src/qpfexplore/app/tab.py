@@ -21,6 +21,15 @@ TAB_STYLE = """
 """
 
 
+def show_each(places: Sequence[Any], pictures: Sequence[Any]) -> None:
+    """Put each picture in its canvas, table or text pane. None leaves a place as it is."""
+    for place, picture in zip(places, pictures, strict=True):
+        if isinstance(picture, str):
+            place.object = picture
+        elif picture is not None:
+            place.show(picture)
+
+
 class Tab:
     """Built when first opened. A subclass sets ``view`` and declares the sections that fill it."""
 

@@ -12,8 +12,8 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from qpfexplore.app.cache import CACHE
 from qpfexplore.app.places import Places
+from qpfexplore.cache import SharedCache
 from qpfexplore.cases.layout import is_synthetic
 from qpfexplore.cases.tiles import blocks
 from qpfexplore.messages import InputError, Progress
@@ -21,7 +21,7 @@ from qpfexplore.methods.base import Method
 from qpfexplore.methods.experiment import Experiment
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.regression import Regressions
-from qpfexplore.methods.results import coefficient_dataset, day_dataset
+from qpfexplore.methods.results import Details, coefficient_dataset, day_dataset
 from qpfexplore.methods.strata import HPC_METHODS
 from qpfexplore.methods.training import Training, Windows
 from qpfexplore.plots.frame import map_frame
@@ -30,6 +30,7 @@ from qpfexplore.verification.runner import run_verification
 from qpfexplore.verification.selection import Selection
 
 Value = TypeVar("Value")
+CACHE = SharedCache()
 _SERIALS = itertools.count()
 
 
@@ -58,7 +59,9 @@ class Workspace:
         self.title = str(cases.attrs.get("title", "Your data"))
         self.starts: np.ndarray = cases["time"].values
         self.leads: list[float] = cases["lead"].values.tolist()
-        self.methods: dict[str, Method] = dict(METHODS)
+        self.methods: dict[str, Method] = {
+            name: m for name, m in METHODS.items() if name != "raw" or "members" in cases
+        }
         self.frame, self.places = map_frame(cases), Places(cases)
         self.training = Training.choose(self.starts, None, None, None)
         self.first_point, self.first_row = self._telling_case()
@@ -82,14 +85,18 @@ class Workspace:
         return CACHE.get((self._serial, key), compute)
 
     def experiment(self, setup: Setup) -> Experiment:
-        key = ("experiment", setup.training, setup.predictor)
-        return self.cached(key, lambda: Experiment(self.cases, setup.training, predictor=setup.predictor))
+        return Experiment(self.cases, setup.training, predictor=setup.predictor, remember=self.cached)
 
     def windows(self, setup: Setup) -> Windows:
         windows = self.experiment(setup).windows[setup.lead_index]
         if not windows:
             raise setup.training.nothing_to_verify(self.starts)
         return windows
+
+    def train(self, setup: Setup, methods: Sequence[Method], progress: Progress) -> None:
+        """Do the slow part first, with progress. Whatever comes next finds it in the cache."""
+        self.windows(setup)
+        self.experiment(setup).run(methods, setup.lead_index, setup.level, progress=progress)
 
     def companions(self, method: Method) -> tuple[Method, ...]:
         """HPC's six share their sums and their cases, so computing one computes all, and a switch costs nothing."""
@@ -98,7 +105,9 @@ class Workspace:
     def verification(self, setup: Setup, methods: Sequence[Method], progress: Progress | None = None) -> Verification:
         def compute() -> Verification:
             leads = [setup.lead_index]
-            return run_verification(self.experiment(setup), methods, setup.level, lead_indices=leads, progress=progress)
+            return run_verification(
+                self.experiment(setup), methods, setup.level, lead_indices=leads, whole=False, progress=progress
+            )
 
         return self.cached(("verification", setup, tuple(methods)), compute)
 
@@ -110,6 +119,7 @@ class Workspace:
         progress: Progress | None,
         *,
         all_leads: bool = False,
+        whole: bool = False,
     ) -> Verification:
         """Pooled scores only, on the selected cases."""
 
@@ -122,10 +132,13 @@ class Workspace:
                 lead_indices=leads,
                 selection=selection,
                 maps=False,
+                whole=whole,
                 progress=progress,
             )
 
-        return self.cached(("comparison", setup, tuple(methods), selection, all_leads and len(self.leads) > 1), compute)
+        return self.cached(
+            ("comparison", setup, tuple(methods), selection, whole, all_leads and len(self.leads) > 1), compute
+        )
 
     def maps(self, setup: Setup, method: Method, progress: Progress | None = None) -> xr.Dataset:
         """The maps of a method and its companions."""
@@ -140,9 +153,9 @@ class Workspace:
             lambda: coefficient_dataset(self.cases, regressions, [experiment.blocks(setup.lead_index)], slice(*rows)),
         )
 
-    def day(self, setup: Setup, method: Method, row: int) -> xr.Dataset:
+    def day(self, setup: Setup, method: Method, row: int, details: Details) -> xr.Dataset:
         row = int(self.windows(setup).nearest(row).rows[0])
         return self.cached(
-            ("day", setup, method, row),
-            lambda: day_dataset(self.experiment(setup), method, setup.lead_index, row, setup.level),
+            ("day", setup, method, row, details),
+            lambda: day_dataset(self.experiment(setup), method, setup.lead_index, row, setup.level, details),
         )

@@ -119,14 +119,14 @@ def blocks(
     return found
 
 
-def point_tile(
+def point_block(
     cases: xr.Dataset, lead_index: int, point: int, *, predictor: str = "spread", extras: tuple[str, ...] = ()
-) -> Tile:
+) -> Block:
     """One point's whole record. Nothing else is read."""
     window = tuple(slice(int(i), int(i) + 1) for i in np.unravel_index(point, space_shape(cases)))
     fields = _fields(cases, predictor, extras)
     parts = {name: field[(slice(None), lead_index, *window)] for name, field in fields.items()}
-    return Block(cases["time"].values, window, np.array([point]), parts).read().at_points(slice(None))
+    return Block(cases["time"].values, window, np.array([point]), parts)
 
 
 def thinned(wanted: np.ndarray, most: int) -> np.ndarray:

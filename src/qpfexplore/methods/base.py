@@ -9,6 +9,7 @@ import numpy as np
 
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.messages import InputError
+from qpfexplore.methods.distribution import Distribution
 from qpfexplore.methods.training import Windows
 
 
@@ -30,6 +31,8 @@ class Intervals:
     upper: np.ndarray
     details: dict[str, np.ndarray] = field(default_factory=dict)
     """What only some methods have, such as ``ae`` and ``fit`` for a regression."""
+    distributions: list[tuple[tuple[np.ndarray, ...], Distribution]] = field(default_factory=list)
+    """For a method that has them: the (point, start) index of some cases, and their distributions."""
 
 
 class Forecaster(Protocol):

@@ -4,9 +4,22 @@ from collections.abc import Iterable
 
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
+from qpfexplore.methods.blend import Blend
+from qpfexplore.methods.easyuq import EasyUQ
+from qpfexplore.methods.emos import Emos
+from qpfexplore.methods.metagaussian import MetaGaussian
+from qpfexplore.methods.references import Climatology, RawEnsemble
 from qpfexplore.methods.strata import HPC_METHODS
 
-REGISTERED: tuple[Method, ...] = (*HPC_METHODS,)
+REGISTERED: tuple[Method, ...] = (
+    *HPC_METHODS,
+    MetaGaussian("metagaussian", "Meta-Gaussian", "A distribution from the QPF alone, with dry and wet cases apart."),
+    Emos("emos", "EMOS", "Censored regression on QPF, ensemble mean and spread."),
+    EasyUQ("easyuq", "EasyUQ", "Isotonic regression on the ensemble mean, or else the QPF."),
+    Blend("blend", "Blend", "Recommended: the average of three distributions."),
+    RawEnsemble("raw", "Raw ensemble", "The members as they are; a reference."),
+    Climatology("climatology", "Climatology", "Past observations, whatever the forecast; a reference."),
+)
 METHODS = {method.id: method for method in REGISTERED}
 MethodsLike = str | Method | Iterable[str | Method] | None
 

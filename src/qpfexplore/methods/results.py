@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,19 +11,24 @@ import xarray as xr
 
 from qpfexplore.cases.layout import coords_over, point_count, space_dims, space_shape
 from qpfexplore.cases.tiles import Block
+from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method
 from qpfexplore.methods.class_sums import FIT_FIELDS
+from qpfexplore.methods.distribution import Distribution, DistributionMethod
 from qpfexplore.methods.experiment import Experiment, Run
 from qpfexplore.methods.regression import Regressions
 from qpfexplore.parallel import map_in_order
 
 Fields = dict[str, np.ndarray]
+LAST_DIMS = {"quantiles": ("level",), "probability": ("threshold",)}
 ATTRS: dict[str, dict[str, object]] = {
     "lower": {"long_name": "lower bound of the QPF interval", "units": "mm"},
     "upper": {"long_name": "upper bound of the QPF interval", "units": "mm"},
     "ae": {"long_name": "predicted absolute error", "units": "mm"},
     "ae_lower": {"long_name": "lower bound of the absolute error", "units": "mm"},
     "ae_upper": {"long_name": "upper bound of the absolute error", "units": "mm"},
+    "quantiles": {"long_name": "quantile of precipitation", "units": "mm"},
+    "probability": {"long_name": "probability of reaching the threshold", "units": "1"},
     "fit": {"long_name": "index along stratum of the fit that served the case; -1 for none"},
     "fit_reason": {
         "long_name": "why that fit served; -1 for none",
@@ -36,9 +42,45 @@ def _missing(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return np.full(shape, np.nan if dtype.kind == "f" else -1, dtype)
 
 
-def stack_fields(results: Sequence[Intervals]) -> Fields:
-    """Each field over (method, point, start), missing for the methods that lack it."""
-    each = [{"lower": result.lower, "upper": result.upper, **result.details} for result in results]
+@dataclass(frozen=True)
+class Details:
+    """What to work out from a whole distribution, beside its interval."""
+
+    ae: bool = False
+    quantiles: tuple[float, ...] = ()
+    thresholds: tuple[float, ...] = ()
+
+    def checked(self, methods: Sequence[Method]) -> Details:
+        if (self.quantiles or self.thresholds) and not any(isinstance(m, DistributionMethod) for m in methods):
+            raise InputError("a regression gives no quantiles or probabilities; choose a method such as blend")
+        if not all(0 <= threshold < np.inf for threshold in self.thresholds):
+            raise InputError(f"thresholds {list(self.thresholds)} must be amounts of 0 or more")
+        return self
+
+    def of(self, result: Intervals) -> Fields:
+        fields = {"lower": result.lower, "upper": result.upper, **result.details}
+        if result.details:
+            return fields
+        wanted: dict[str, tuple[tuple[int, ...], Callable[[Distribution], np.ndarray]]] = {}
+        if self.ae:
+            wanted["ae"] = ((), Distribution.expected_error)
+        if self.quantiles:
+            wanted["quantiles"] = ((len(self.quantiles),), lambda forecast: forecast.quantile(self.quantiles))
+        if self.thresholds:
+            wanted["probability"] = ((len(self.thresholds),), lambda forecast: forecast.exceedance(self.thresholds))
+        for name, (extra, compute) in wanted.items():
+            fields[name] = _missing((*result.lower.shape, *extra), result.lower.dtype)
+            for index, forecast in result.distributions:
+                fields[name][index] = compute(forecast)
+        return fields
+
+
+ONLY_INTERVALS = Details()
+
+
+def stack_fields(results: Sequence[Intervals], details: Details) -> Fields:
+    """Each field over (method, point, start, ...), missing for the methods that lack it."""
+    each = [details.of(result) for result in results]
     samples = {name: array for fields in each for name, array in fields.items()}
     return {
         name: np.stack([fields[name] if name in fields else _missing(like.shape, like.dtype) for fields in each])
@@ -49,8 +91,8 @@ def stack_fields(results: Sequence[Intervals]) -> Fields:
 class IntervalStore:
     """Gathers tiles into one dataset over (method_id, time, lead, *space)."""
 
-    def __init__(self, cases: xr.Dataset, ids: Sequence[str]) -> None:
-        self.cases, self.ids = cases, list(ids)
+    def __init__(self, cases: xr.Dataset, ids: Sequence[str], details: Details) -> None:
+        self.cases, self.ids, self.details = cases, list(ids), details
         self.fields: Fields = {}
 
     def put(self, lead_index: int, rows: np.ndarray, pieces: Iterable[tuple[np.ndarray, Fields]]) -> None:
@@ -58,16 +100,25 @@ class IntervalStore:
         for points, fields in pieces:
             for name, values in fields.items():
                 if name not in self.fields:
-                    self.fields[name] = _missing(shape, values.dtype)
+                    self.fields[name] = _missing((*shape, *values.shape[3:]), values.dtype)
                 self.fields[name][:, rows[:, None], lead_index, points] = values.swapaxes(1, 2)
 
     def dataset(self, regressions: Regressions | None, attrs: dict) -> xr.Dataset:
         dims = ("time", "lead", *space_dims(self.cases))
         shape = (len(self.ids), *self.cases["qpf"].shape)
         variables = {
-            name: (("method_id", *dims), values.reshape(shape), ATTRS.get(name)) for name, values in self.fields.items()
+            name: (
+                ("method_id", *dims, *LAST_DIMS.get(name, ())),
+                values.reshape(*shape, *values.shape[4:]),
+                ATTRS[name],
+            )
+            for name, values in self.fields.items()
         }
-        coords = {"method_id": self.ids, **coords_over(self.cases, *dims)}
+        coords: dict = {"method_id": self.ids, **coords_over(self.cases, *dims)}
+        if self.details.quantiles:
+            coords["level"] = list(self.details.quantiles)
+        if self.details.thresholds:
+            coords["threshold"] = ("threshold", list(self.details.thresholds), {"units": "mm"})
         if regressions:
             coords["stratum"] = [stratum.label() for stratum in regressions.strata]
         return with_grid_mapping(xr.Dataset(variables, coords, attrs))
@@ -87,25 +138,30 @@ def over_space(cases: xr.Dataset, fields: Fields) -> xr.Dataset:
     return with_grid_mapping(xr.Dataset(variables, coords_over(cases, *dims)))
 
 
-def _block_intervals(run: Run, block: Block) -> list[tuple[np.ndarray, Fields]]:
-    return [(tile.points, stack_fields(run(tile))) for tile in block.tiles()]
+def _block_intervals(details: Details, run: Run, block: Block) -> list[tuple[np.ndarray, Fields]]:
+    return [(tile.points, stack_fields(run(tile), details)) for tile in block.tiles()]
 
 
-def interval_dataset(experiment: Experiment, methods: Sequence[Method], level: float) -> xr.Dataset:
-    store = IntervalStore(experiment.cases, [method.id for method in methods])
+def interval_dataset(
+    experiment: Experiment, methods: Sequence[Method], level: float, details: Details = ONLY_INTERVALS
+) -> xr.Dataset:
+    store = IntervalStore(experiment.cases, [method.id for method in methods], details.checked(methods))
     for lead_index in range(len(experiment.leads)):
         run = experiment.run(methods, lead_index, level)
-        for pieces in experiment.map(_block_intervals, run, lead_index):
+        for pieces in experiment.map(partial(_block_intervals, details), run, lead_index):
             store.put(lead_index, run.windows.rows, pieces)
     return store.dataset(experiment.regressions(methods), {**experiment.attrs(), "level": level})
 
 
-def day_dataset(experiment: Experiment, method: Method, lead_index: int, row: int, level: float) -> xr.Dataset:
+def day_dataset(
+    experiment: Experiment, method: Method, lead_index: int, row: int, level: float, details: Details
+) -> xr.Dataset:
     """One start's cases and intervals, over space alone."""
     windows = experiment.windows[lead_index].nearest(row)
     day = experiment.cases.isel(time=windows.rows, lead=[lead_index])
-    store = IntervalStore(day, [method.id])
-    for pieces in experiment.map(_block_intervals, experiment.run([method], lead_index, level, windows), lead_index):
+    store = IntervalStore(day, [method.id], details)
+    run = experiment.run([method], lead_index, level, windows)
+    for pieces in experiment.map(partial(_block_intervals, details), run, lead_index):
         store.put(0, np.array([0]), pieces)
     result = store.dataset(None, {**experiment.attrs(), "level": level}).assign(qpf=day["qpf"], obs=day["obs"])
     return result.isel(method_id=0, time=0, lead=0).compute()

@@ -27,8 +27,15 @@ BLUE, ORANGE, GREEN, RED, SKY, PURPLE, INK, GREY = (
     "#1d2733",
     "#8c96a1",
 )
-SERIES_COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, INK, "#882255", "#999933", "#332288", "#44aa99", GREY)
-FONT_SIZES = {"title": "12.5px", "labels": "11px", "ticks": "10px", "cticks": "10px", "clabel": "11px", "legend": "10px"}
+SERIES_COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, "#8c510a", "#aa3377", "#999933", INK, "#44aa99", GREY)
+FONT_SIZES = {
+    "title": "12.5px",
+    "labels": "11px",
+    "ticks": "10px",
+    "cticks": "10px",
+    "clabel": "11px",
+    "legend": "10px",
+}
 Limits = tuple[float, float]
 
 

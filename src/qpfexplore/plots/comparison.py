@@ -28,7 +28,7 @@ from qpfexplore.plots.chart import (
 )
 
 GROUP_NAMES = {"category": "QPF category", "lead": "lead", "season": "season"}
-OWN_COLOURS = ("#7b3294", "#8c510a", "#e7298a", "#01665e", "#b8860b", "#4d4d4d")
+OWN_COLOURS = ("#7b3294", "#332288", "#e7298a", "#01665e", "#b8860b", "#4d4d4d")
 
 
 def method_colours(ids: Collection[str]) -> dict[str, str]:
@@ -64,10 +64,14 @@ def tradeoff_chart(scores: xr.Dataset, labels: Mapping[str, str], units: str) ->
 
 
 def method_lines(x: np.ndarray, values: Mapping[str, np.ndarray], featured: Collection[str]) -> list[Layer]:
-    """A line a method; the featured ones are bold, with error bars if their values come with bounds."""
+    """A line a method; the featured ones are bold, with error bars if their values come with bounds.
+
+    ``x`` is shared, or has a row a method.
+    """
     colours, lines, points = method_colours(values), [], []
+    places = dict(zip(values, np.broadcast_to(x, (len(values), x.shape[-1])), strict=True))
     for name in sorted(values, key=lambda name: name in featured):
-        (y, *bounds), bold = np.atleast_2d(values[name]), name in featured
+        x, (y, *bounds), bold = places[name], np.atleast_2d(values[name]), name in featured
         lines.append((x, y, colours[name], 2.6 if bold else 1.0))
         points.append(np.broadcast_arrays(x, y, colours[name], 6 if bold else 3))
         if bold and bounds:

@@ -13,8 +13,10 @@ from qpfexplore.cases.layout import point_count
 from qpfexplore.cases.tiles import Block
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method, check_level
+from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.experiment import Experiment, Run
 from qpfexplore.methods.results import over_space
+from qpfexplore.verification.distribution_scores import case_scores
 from qpfexplore.verification.ranking import FEWEST_STARTS
 from qpfexplore.verification.rules import interval_score
 from qpfexplore.verification.scores import SCORES, score_named
@@ -23,12 +25,14 @@ from qpfexplore.verification.sums import verified_cases
 from qpfexplore.verification.uncertainty import variance_inflation
 
 CORRECTIONS = {"fdr": "false discovery rate", "bonferroni": "Bonferroni", "none": "no correction"}
-PAIRED_SCORES = {name: SCORES[name] for name in ("interval_score", "hit_rate", "mean_width")}
+PAIRED_SCORES = {name: SCORES[name] for name in ("interval_score", "hit_rate", "mean_width", "crps")}
 
 
 def _case_scores(name: str, result: Intervals, obs: np.ndarray, level: float) -> np.ndarray:
     if name == "hit_rate":
         return ((result.lower <= obs) & (obs <= result.upper)).astype(float)
+    if name == "crps":
+        return case_scores(result, obs)[0]
     if name == "mean_width":
         return result.upper.astype(float) - result.lower
     return interval_score(result.lower, result.upper, obs, level=level)
@@ -61,6 +65,14 @@ def significant(p_values: np.ndarray, correction: str, alpha: float) -> np.ndarr
     return rejected
 
 
+def require_score(methods: Sequence[Method], score: str) -> None:
+    for method in methods:
+        if score == "crps" and not isinstance(method, DistributionMethod):
+            raise InputError(
+                f"{method.label} gives only an interval, so it has no CRPS; choose another score or method"
+            )
+
+
 def paired_map(
     experiment: Experiment,
     pair: Sequence[Method],
@@ -76,6 +88,7 @@ def paired_map(
     check_level(confidence, "confidence")
     if len(pair) != 2 or pair[0] == pair[1]:
         raise InputError("a comparison needs two different methods; choose another to compare with")
+    require_score(pair, score)
     run = experiment.run(pair, lead_index, level, selection.windows(experiment.windows[lead_index], experiment.starts))
     columns = np.full((3, point_count(experiment.cases)), np.nan)
     if run.windows:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -11,11 +12,14 @@ from qpfexplore.cases.amounts import category_labels
 from qpfexplore.cases.layout import coords_over, point_count, space_dims, space_shape
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
+from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.experiment import Experiment
+from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.strata import Stratification
+from qpfexplore.verification.distribution_scores import DISTRIBUTION_TERMS, RULES
 from qpfexplore.verification.report import Verification
 from qpfexplore.verification.selection import EVERYTHING, Selection
-from qpfexplore.verification.sums import CASE_TERMS, CATEGORIES, INTERVAL_TERMS, sum_block
+from qpfexplore.verification.sums import CASE_TERMS, CATEGORIES, INTERVAL_TERMS, References, sum_block
 
 
 def run_verification(
@@ -26,9 +30,16 @@ def run_verification(
     lead_indices: Sequence[int] | None = None,
     selection: Selection = EVERYTHING,
     maps: bool = True,
+    whole: bool = True,
     progress: Progress | None = None,
 ) -> Verification:
-    cases, terms, points = experiment.cases, [*CASE_TERMS, *INTERVAL_TERMS], point_count(experiment.cases)
+    """With ``whole``, methods that give a distribution also get its scores, which costs more than the intervals'."""
+    whole = whole and any(isinstance(method, DistributionMethod) for method in methods)
+    cases, terms, points = (
+        experiment.cases,
+        [*CASE_TERMS, *INTERVAL_TERMS, *DISTRIBUTION_TERMS * whole],
+        point_count(experiment.cases),
+    )
     leads = list(range(len(experiment.leads)) if lead_indices is None else lead_indices)
     windows = [selection.windows(experiment.windows[index], experiment.starts) for index in leads]
     rows, wanted = np.unique(np.concatenate([each.rows for each in windows])), selection.points(cases)
@@ -37,8 +48,13 @@ def run_verification(
     for column, lead_index in enumerate(leads):
         if not windows[column]:
             continue
-        run, done = experiment.run(methods, lead_index, level, windows[column]), column * points
-        for sums in experiment.map(sum_block, run, lead_index, wanted):
+        run, done = experiment.run(methods, lead_index, level, windows[column], progress), column * points
+        references = None
+        if whole:
+            references = References(
+                experiment.leads[lead_index], experiment.run([METHODS["climatology"]], lead_index, level, run.windows)
+            )
+        for sums in experiment.map(partial(sum_block, references), run, lead_index, wanted):
             by_start[:, column][:, :, np.searchsorted(rows, run.windows.rows)] += sums.by_start
             if maps:
                 by_point[:, column, sums.points] = sums.by_point
@@ -48,9 +64,9 @@ def run_verification(
     if not by_start[..., 0].any():
         raise _too_thin(experiment) if selection == EVERYTHING else selection.nothing_left()
     for index, method in enumerate(methods):
-        if not isinstance(method, Stratification):
-            for array in (by_start, by_point):
-                array[index, ..., [terms.index("ae_hit"), terms.index("fallback")]] = np.nan
+        lacking = RULES * whole if isinstance(method, Stratification) else ("ae_hit", "fallback")
+        for array in (by_start, by_point):
+            array[index, ..., [terms.index(term) for term in lacking]] = np.nan
 
     labels = {method.id: method.label for method in methods}
     shared = {"method_id": list(labels), "lead": cases["lead"].variable[leads], "term": terms}

@@ -58,6 +58,10 @@ def correlation_with_ae(label: str, term: str) -> Score:
     return Score(label, "1", formula, term)
 
 
+def skill(label: str, term: str, reference: str) -> Score:
+    return Score(f"{label} skill against {reference}", "1", lambda s: 1 - s[term] / s[f"{term}_{reference}"], term)
+
+
 SCORES = {
     "hit_rate": Score(
         "Hit rate", "1", lambda s: (s["n"] - s["below"] - s["above"]) / s["n"], "below", lambda s: s["n"]
@@ -70,6 +74,14 @@ SCORES = {
     "share_fallback": share("Share of fallbacks", "fallback"),
     "spread_ae_correlation": correlation_with_ae("Spread-AE correlation", "spread"),
     "width_ae_correlation": correlation_with_ae("Width-AE correlation", "width"),
+    "crps": mean("CRPS", "crps"),
+    "rps": mean("RPS", "rps", "1"),
+    "brier": mean("Brier score", "brier", "1"),
+    **{
+        f"{term}_skill_{reference}": skill(label, term, reference)
+        for term, label in (("crps", "CRPS"), ("rps", "RPS"), ("brier", "Brier"))
+        for reference in ("persistence", "climatology")
+    },
 }
 
 

@@ -12,6 +12,12 @@ from qpfexplore.compiled import kernel
 from qpfexplore.methods.base import Intervals
 from qpfexplore.methods.experiment import Run
 from qpfexplore.methods.regression_kernels import THIN_FALLBACK
+from qpfexplore.verification.distribution_scores import (
+    DISTRIBUTION_TERMS,
+    case_scores,
+    latest_observations,
+    persistence_scores,
+)
 
 CASE_TERMS = ("n", "spread", "spread2", "ae", "ae2", "spread_ae")
 INTERVAL_TERMS = ("below", "above", "width", "width2", "width_ae", "score", "ae_hit", "fallback")
@@ -72,6 +78,17 @@ def _sum_intervals(
     return by_point
 
 
+@kernel
+def _sum_terms(category: np.ndarray, terms: np.ndarray, by_start: np.ndarray) -> np.ndarray:
+    by_point = np.zeros((category.shape[0], terms.shape[0]))
+    for point, start in np.ndindex(*category.shape):
+        if category[point, start] >= 0:
+            for term in range(terms.shape[0]):
+                by_point[point, term] += terms[term, point, start]
+                by_start[category[point, start], start, term] += terms[term, point, start]
+    return by_point
+
+
 @dataclass
 class BlockSums:
     points: np.ndarray
@@ -92,10 +109,24 @@ def verified_cases(tile: Tile, run: Run, results: list[Intervals]) -> tuple[Tile
     return cases, common
 
 
-def sum_block(run: Run, block: Block) -> BlockSums:
-    methods, starts = len(run.ids), len(run.windows)
+@dataclass(frozen=True)
+class References:
+    """What the skill of whole distributions is measured against."""
+
+    lead: float
+    climatology: Run
+
+    def scores(self, tile: Tile, obs: np.ndarray) -> np.ndarray:
+        latest = latest_observations(tile, self.lead)[:, self.climatology.windows.rows]
+        return np.concatenate([persistence_scores(latest, obs), case_scores(self.climatology(tile)[0], obs)])
+
+
+def sum_block(references: References | None, run: Run, block: Block) -> BlockSums:
+    """CASE_TERMS and INTERVAL_TERMS, and with references DISTRIBUTION_TERMS too."""
+    methods, starts, penalty = len(run.ids), len(run.windows), 2 / (1 - run.level)
     case_sums = np.zeros((CATEGORIES, starts, len(CASE_TERMS)))
     interval_sums = np.zeros((methods, CATEGORIES, starts, len(INTERVAL_TERMS)))
+    whole_sums = np.zeros((methods, CATEGORIES, starts, len(DISTRIBUTION_TERMS) if references else 0))
     points, by_point = [], []
     for tile in block.tiles():
         results = run(tile)
@@ -103,15 +134,18 @@ def sum_block(run: Run, block: Block) -> BlockSums:
         category = np.where(common, category_of(cases.qpf), np.int8(-1))
         error = np.abs(cases.obs - cases.qpf)
         shared = _sum_cases(category, cases.spread, error, case_sums)
+        reference_scores = references.scores(tile, cases.obs) if references else None
         own = []
-        for result, by_start in zip(results, interval_sums, strict=True):
+        for index, result in enumerate(results):
             bounds = (result.lower, result.upper, *_regression_flags(result, error))
-            own.append(
-                np.hstack([shared, _sum_intervals(category, cases.obs, error, *bounds, 2 / (1 - run.level), by_start)])
-            )
+            parts = [shared, _sum_intervals(category, cases.obs, error, *bounds, penalty, interval_sums[index])]
+            if reference_scores is not None:
+                terms = np.concatenate([case_scores(result, cases.obs), reference_scores])
+                parts.append(_sum_terms(category, terms, whole_sums[index]))
+            own.append(np.hstack(parts))
         points.append(tile.points)
         by_point.append(np.stack(own))
-    by_start = np.concatenate([np.broadcast_to(case_sums, (methods, *case_sums.shape)), interval_sums], axis=-1)
+    by_start = np.concatenate([np.broadcast_to(case_sums, (methods, *case_sums.shape)), interval_sums, whole_sums], -1)
     return BlockSums(np.concatenate(points), by_start, np.concatenate(by_point, axis=1))
 
 

@@ -18,6 +18,7 @@ from qpfexplore.plots.markup import Html, tag
 from qpfexplore.plots.point import correlogram_chart, qq_chart
 from qpfexplore.verification.autocorrelation import correlogram, on_time_axis, time_step
 from qpfexplore.verification.interval_kinds import every_kind
+from qpfexplore.verification.paired import require_score
 from qpfexplore.verification.scores import SCORES
 from qpfexplore.verification.uncertainty import FOR_DEPENDENCE, KINDS, variance_inflation
 from qpfexplore.verification.wording import with_interval
@@ -46,7 +47,10 @@ class Kinds(Question):
 
 def _picture(choices: Choices, progress: Progress) -> tuple[Html, Table, list[Chart]]:
     method, (per, units) = choices.chosen, score_scale(choices)
-    result = choices.workspace.comparison(choices.setup, [method], choices.selection, progress)
+    require_score([method], choices.score)
+    result = choices.workspace.comparison(
+        choices.setup, [method], choices.selection, progress, whole=choices.score == "crps"
+    )
     kinds, label = every_kind(result, method.id, choices.score), f"{SCORES[choices.score].label} ({units})"
     series = result.scores("time")[choices.score].sel(method_id=method.id).dropna("time") / per
     times, step = series["time"].values, time_step(choices.workspace.starts)

@@ -19,7 +19,7 @@ from qpfexplore.plots.chart import Chart
 from qpfexplore.plots.comparison import interval_rows_chart
 from qpfexplore.plots.maps import Map, Scale
 from qpfexplore.plots.markup import Html, tag
-from qpfexplore.verification.paired import CORRECTIONS, paired_map
+from qpfexplore.verification.paired import CORRECTIONS, paired_map, require_score
 from qpfexplore.verification.scores import SCORES
 from qpfexplore.verification.uncertainty import Uncertainty
 from qpfexplore.verification.wording import cells
@@ -60,13 +60,16 @@ def _pooled(choices: Choices, progress: Progress) -> tuple[Html, Chart, Table]:
     first, second = pair = choices.chosen, choices.methods[choices.against]
     if first == second:
         raise InputError("a comparison needs two different methods; choose another to compare with")
-    result = choices.workspace.comparison(choices.setup, pair, choices.selection, progress)
+    require_score(pair, choices.score)
+    result = choices.workspace.comparison(
+        choices.setup, pair, choices.selection, progress, whole=choices.score == "crps"
+    )
     settings = [Uncertainty(kind=choices.uncertainty, confidence=each, replicates=REPLICATES) for each in CONFIDENCES]
     rows = [result.difference(first.id, second.id, score=choices.score, uncertainty=each) for each in settings]
     numbers = pd.DataFrame(
         rows, pd.Index(CONFIDENCES, name="confidence"), ["difference", "difference_low", "difference_high"]
     )
-    (per, units), score = score_scale(choices), SCORES[choices.score].label.lower()
+    (per, units), score = score_scale(choices), SCORES[choices.score].label.lower().replace("crps", "CRPS")
     clear = [bool(low > 0 or high < 0) for _, low, high in rows]
     names = [f"{100 * each:g}%" for each in CONFIDENCES]
     sentence = f"There is no clear difference in {score} between {first.label} (A) and {second.label} (B)."
@@ -81,7 +84,11 @@ def _pooled(choices: Choices, progress: Progress) -> tuple[Html, Chart, Table]:
     )
     shown = pd.DataFrame({"Confidence": names, f"A − B ({units})": cells(numbers, "difference", per=per)})
     table = Table(f"Difference in {score}", shown, numbers.assign(a=first.id, b=second.id, score=choices.score))
-    return tag("p", "On this synthetic data: " * choices.workspace.synthetic, sentence, kind="note"), choices.labelled(chart), table
+    return (
+        tag("p", "On this synthetic data: " * choices.workspace.synthetic, sentence, kind="note"),
+        choices.labelled(chart),
+        table,
+    )
 
 
 def _difference_map(choices: Choices, _progress: Progress) -> Map:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from qpfexplore.app.state import Choices
 from qpfexplore.methods.base import Method
+from qpfexplore.methods.metagaussian import MetaGaussian
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.strata import Stratification
 from qpfexplore.methods.training import format_time
 
 
 def _written(method: Method) -> str:
+    if isinstance(method, MetaGaussian) and method != METHODS[method.id]:
+        return f"qx.MetaGaussian({method.id!r}, marginal={method.marginal!r}, dry_form={method.dry_form!r})"
     if method.id in METHODS or not isinstance(method, Stratification):
         return repr(method.id)
     options = f"edges={list(method.edges)}, units={method.units!r}, cumulative={method.cumulative}, log={method.log}"

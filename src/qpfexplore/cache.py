@@ -1,4 +1,4 @@
-"""Results shared between visitors, within a bound on memory."""
+"""Results shared between threads, within a bound on memory."""
 
 from __future__ import annotations
 
@@ -40,6 +40,3 @@ class SharedCache:
                 if not future.exception():
                     self._done[key] = future.result()
         return future.result()
-
-
-CACHE = SharedCache()

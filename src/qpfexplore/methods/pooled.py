@@ -1,0 +1,125 @@
+"""Distribution methods under a training scheme: trained on the points pooled, and refitted now and then."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from qpfexplore.cases.layout import point_count
+from qpfexplore.cases.tiles import Block, Tile, blocks, thinned
+from qpfexplore.messages import InputError, Progress
+from qpfexplore.methods.base import Intervals
+from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters, Predictors
+from qpfexplore.methods.training import DAY, Training, Windows
+from qpfexplore.parallel import map_in_order
+
+MAX_POOLED_POINTS = 2000
+REFIT_DAYS = 30
+
+
+@dataclass(frozen=True)
+class Refit:
+    """From start ``first_row`` on, forecasts come from this training on the starts ``history``."""
+
+    first_row: int
+    history: slice
+    parameters: Parameters | None = None
+    """None where there were too few cases."""
+
+
+def refit_schedule(windows: Windows, starts: np.ndarray, training: Training) -> list[Refit]:
+    """A rolling window is retrained every 30 days, or three times a window if that is sooner."""
+    if training.scheme == "rolling":
+        elapsed = (starts[windows.rows] - starts[windows.rows[:1]]) / DAY
+        period = elapsed // min(REFIT_DAYS, training.window_days / 3)
+    else:
+        period = windows.first
+    fresh = windows[np.unique(period, return_index=True)[1]]
+    return [
+        Refit(int(row), slice(first, stop))
+        for row, first, stop in zip(fresh.rows, fresh.first, fresh.stop, strict=True)
+    ]
+
+
+def extras_for(methods: Sequence[object], cases: xr.Dataset) -> tuple[str, ...]:
+    names = {name for method in methods if isinstance(method, DistributionMethod) for name in method.reads}
+    if "members" in names and "members" not in cases:
+        raise InputError("the method raw needs ensemble members, and this data has only their spread; leave it out")
+    return tuple(sorted(name for name in names if name in cases))
+
+
+def _tiles(block: Block) -> list[Tile]:
+    return list(block.tiles())
+
+
+def read_pool(cases: xr.Dataset, lead_index: int, predictor: str, extras: tuple[str, ...]) -> Tile:
+    """The points that training pools: all, or a seeded choice on a large grid."""
+    wanted = thinned(np.ones(point_count(cases), bool), MAX_POOLED_POINTS)
+    extras = tuple(name for name in extras if name != "members")
+    pieces = blocks(cases, lead_index, predictor=predictor, extras=extras, wanted=wanted)
+    tiles = [tile for found in map_in_order(_tiles, pieces) for tile in found]
+    points = np.concatenate([tile.points for tile in tiles])
+    arrays = {name: np.concatenate([getattr(tile, name) for tile in tiles]) for name in tiles[0].arrays()}
+    # In the points' own order, so that a store's chunks change no result.
+    return Tile(tiles[0].starts, points, **arrays).at_points(np.argsort(points))
+
+
+def _trained(method: DistributionMethod, min_cases: int, history: Tile) -> Parameters | None:
+    return method.train(history) if history.complete().sum() >= min_cases else None
+
+
+def train_refits(
+    method: DistributionMethod, pool: Tile, schedule: list[Refit], min_cases: int, progress: Progress | None = None
+) -> list[Refit]:
+    refits, histories = [], [pool.at_starts(refit.history) for refit in schedule]
+    for refit, parameters in zip(schedule, map_in_order(partial(_trained, method, min_cases), histories), strict=True):
+        refits.append(replace(refit, parameters=parameters))
+        if progress:
+            progress(len(refits), len(schedule))
+    return refits
+
+
+def forecast_tile(
+    method: DistributionMethod,
+    cases: Tile,
+    groups: Sequence[tuple[np.ndarray, Parameters, np.ndarray]],
+    level: float,
+) -> Intervals:
+    """Intervals at every start of ``cases``. A group is a mask of those starts, with its parameters and local sums."""
+    bounds, known = np.full((2, *cases.qpf.shape), np.nan, cases.qpf.dtype), np.isfinite(cases.qpf + cases.spread)
+    if "members" in method.reads and cases.members is not None:
+        known &= np.isfinite(cases.members).any(axis=-1)
+    distributions = []
+    for starts, parameters, local in groups:
+        index = np.nonzero(known & starts)
+        if index[0].size:
+            forecast = Distribution(method, parameters, Predictors.of(cases, index, local))
+            bounds[:, index[0], index[1]] = forecast.quantile([(1 - level) / 2, (1 + level) / 2]).T
+            distributions.append((index, forecast))
+    return Intervals(bounds[0], bounds[1], distributions=distributions)
+
+
+@dataclass(frozen=True)
+class Pooled:
+    method: DistributionMethod
+    refits: list[Refit]
+
+    def forecast(self, tile: Tile, windows: Windows, level: float) -> dict[str, Intervals]:
+        serving = np.searchsorted([refit.first_row for refit in self.refits], windows.rows, side="right") - 1
+        groups = [
+            (serving == index, refit.parameters, self.method.localise(tile.at_starts(refit.history)))
+            for index, refit in enumerate(self.refits)
+            if refit.parameters is not None and index in serving
+        ]
+        return {self.method.id: forecast_tile(self.method, tile.at_starts(windows.rows), groups, level)}
+
+    @property
+    def nbytes(self) -> int:
+        return sum(values.nbytes for refit in self.refits for values in (refit.parameters or {}).values())
+
+    def serving(self, row: int) -> Refit:
+        return next(refit for refit in reversed(self.refits) if refit.first_row <= row)

@@ -1,0 +1,55 @@
+"""A distribution held as its quantiles at fixed levels."""
+
+import numpy as np
+
+from qpfexplore.compiled import kernel
+
+_EDGES = (1 - np.cos(np.linspace(0, np.pi, 161))) / 2
+GRID = _EDGES[1::2].copy()
+"""80 levels that crowd into the tails, where precipitation's quantiles change fastest."""
+GRID_WEIGHTS = np.diff(_EDGES[::2])
+
+
+@kernel
+def crps_from_quantiles(quantiles: np.ndarray, levels: np.ndarray, weights: np.ndarray, obs: np.ndarray) -> np.ndarray:
+    """Twice the integral of the pinball loss over the levels."""
+    crps = np.empty(obs.size)
+    for case in range(obs.size):
+        total = 0.0
+        for k in range(levels.size):
+            error = obs[case] - quantiles[case, k]
+            total += weights[k] * error * (levels[k] - (error < 0))
+        crps[case] = 2 * total
+    return crps
+
+
+@kernel
+def cdf_from_quantiles(quantiles: np.ndarray, levels: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """Linear between the quantiles; a run of equal ones, such as zeros, is a jump."""
+    cdf = np.empty(amounts.shape)
+    for case in range(amounts.shape[0]):
+        row = quantiles[case]
+        for column in range(amounts.shape[1]):
+            amount = amounts[case, column]
+            k = np.searchsorted(row, amount, side="right")
+            if k == levels.size:
+                cdf[case, column] = 1.0
+            elif k == 0:
+                cdf[case, column] = levels[0] * amount / row[0]
+            else:
+                share = (amount - row[k - 1]) / (row[k] - row[k - 1])
+                cdf[case, column] = levels[k - 1] + share * (levels[k] - levels[k - 1])
+    return cdf
+
+
+@kernel
+def interpolate_columns(values: np.ndarray, knots: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Each row, known at the knots, at other places; linear also beyond the ends, and never below 0."""
+    left = np.clip(np.searchsorted(knots, places) - 1, 0, knots.size - 2)
+    share = (places - knots[left]) / (knots[left + 1] - knots[left])
+    found = np.empty((values.shape[0], places.size))
+    for row in range(values.shape[0]):
+        for k in range(places.size):
+            below = values[row, left[k]]
+            found[row, k] = max(below + share[k] * (values[row, left[k] + 1] - below), 0.0)
+    return found
