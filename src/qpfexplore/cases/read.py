@@ -43,7 +43,9 @@ def open_cases(
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
     lazy: bool | None = None,
+    max_bytes: int | None = None,
 ) -> xr.Dataset:
     """Read NetCDF, Zarr, delimited text, a Dataset or a DataFrame as cases in mm over (time, lead, *space).
 
@@ -75,7 +77,7 @@ def open_cases(
     if not in_memory and not isinstance(source, str | os.PathLike):
         raise InputError(f"cannot read cases from a {type(source).__name__}; give a path, a Dataset or a DataFrame")
     with _blaming(f"the {type(source).__name__}" if in_memory else str(source)):
-        reading = Reading(dict(variables or {}), units, duplicates, date_order, decimal, encoding)
+        reading = Reading(dict(variables or {}), units, duplicates, date_order, decimal, encoding, sheet, max_bytes)
         if isinstance(source, xr.Dataset):
             cases = _from_arrays(source, reading, "Dataset")
             cases = cases.compute() if lazy is False else cases
@@ -88,6 +90,32 @@ def open_cases(
     for note in reading.notes:
         tell(note)
     return cases
+
+
+def source_names(
+    path: str | os.PathLike[str],
+    *,
+    variables: Mapping[str, str] | None = None,
+    units: str | None = None,
+    duplicates: str = "refuse",
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    max_bytes: int | None = None,
+) -> list[str]:
+    """The columns or variables of a file, as ``variables`` names them, even where their roles cannot be found.
+
+    The options are those of ``open_cases``.
+    """
+    with _blaming(str(path)):
+        reading = Reading(dict(variables or {}), units, duplicates, date_order, decimal, encoding, sheet, max_bytes)
+        file = local_path(path)
+        if (kind := file_kind(file)) == "text":
+            cells = text_cells(unpacked_bytes(file), reading, partial(header_score, variables=reading.variables))
+            return list(named_columns(cells, reading).columns)
+        with _open_arrays(file, kind) as data:
+            return [str(name) for name in data.variables]
 
 
 def as_cases(data: xr.Dataset) -> xr.Dataset:

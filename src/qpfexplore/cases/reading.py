@@ -14,6 +14,8 @@ class Reading:
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    sheet: str | None = None
+    max_bytes: int | None = None
     notes: list[str] = field(default_factory=list)
     understood: dict[str, object] = field(default_factory=dict)
 
