@@ -238,3 +238,77 @@ def test_a_station_is_one_across_mixed_encodings_and_spaces(read):
     cases = read(first.encode() + second.encode("cp1252"))
     assert cases.station.values.tolist() == ["Zürich Nord"]
     assert "--encoding" in cases.notes
+
+
+@pytest.mark.parametrize(
+    ("title", "scale"),
+    [
+        ("Precipitation in inches", 25.4),
+        ("# units: in", 25.4),
+        ("Rainfall 2020 (in), elevation in metres", 25.4),
+        ("Units,inches", 25.4),
+        ("Precipitation (cm)", 10),
+        ("Rain in mm; dates as yyyy-mm-dd hh:mm", 1),
+        ("Inches; dates as mm/dd/yyyy", 25.4),
+        ("Rain at Inch, days over 2 inches", 1),
+        ("Gauges in Kenya, height (m), snow depth in cm", 1),
+    ],
+)
+def test_units_in_a_title(read, title, scale):
+    assert read(f"{title}\n{CLEAN}").qpf.max() == 4.5 * scale
+
+
+@pytest.mark.parametrize(
+    "title", ["Converted from inches to mm", "Rain in hundredths of an inch", "Rain in 0.1 mm", "Rain in mm/h"]
+)
+def test_unclear_units_in_a_title(read, title):
+    with pytest.raises(InputError, match="--units"):
+        read(f"{title}\n{CLEAN}")
+    assert read(f"{title}\n{CLEAN}", units="mm").qpf.max() == 4.5
+
+
+def test_units_in_a_closing_comment_or_a_column(read):
+    assert "taken as in from" in read(CLEAN + "# amounts in inches\n").notes
+    assert read("time,qpf,spread,units\n2020-01-01,1,1,in").qpf.item() == 25.4
+
+
+def test_members_as_rows(read):
+    wide = read("time,hres,obs,m1,m2\n2020-01-01,5,1,2,4\n2020-01-02,6,0,3,", units="in")
+    rows = "2020-01-01,m1,5,1,2\n2020-01-02,m1,6,0,3\n2020-01-01,m2,5,,4\n"
+    for amount in ("precip_in", "qpf_in", "forecast (in)"):
+        xr.testing.assert_equal(read(f"time,member,hres,obs,{amount}\n{rows}"), wide)
+    assert "ensemble mean serves" in read(f"time,member,x,obs,qpf\n{rows}").notes
+    assert read(f"time,member,x,obs,y\n{rows}", variables={"members": "y"}).sizes["member"] == 2
+    with pytest.raises(InputError, match="column obs: the value differs"):
+        read(f"time,member,x,obs,qpf\n{rows.replace(',,', ',9,')}")
+
+
+@pytest.mark.parametrize("cell", ["6", "6.0", "6h"])
+def test_accumulation_column(read, cell):
+    table = f"time,qpf,spread,accumulation_hours\n2020-01-01,1,1,6\n2020-01-02,1,1,{cell}"
+    assert read(table).accumulation_hours == 6
+
+
+def warns(table, units):
+    return "implausibly" in open_cases(table, units=units).notes
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_inches_and_mm_mixed_up(seed):
+    rng = np.random.default_rng(seed)
+
+    def record(wet_share, scale, count):
+        amounts = rng.gamma(0.6, scale, (count, 3)) * (rng.random((count, 1)) < wet_share)
+        return pd.DataFrame(amounts, pd.date_range("2020", periods=count, freq="6h"), ["qpf", "obs", "spread"])
+
+    temperate, arid = record(0.5, 5, 365), record(0.05, 1, 1460)
+    assert not any((warns(temperate, "mm"), warns(temperate / 25.4, "in"), warns(arid, "mm"), warns(arid / 25.4, "in")))
+    assert warns(temperate, "in") and warns(temperate / 25.4, "mm")
+    assert warns(temperate.assign(obs=temperate.obs / 25.4), "mm")
+
+
+@pytest.mark.parametrize("name", ["frankfurt.csv", "east_africa/stations.csv.gz"])
+def test_units_of_real_records(real_data, name):
+    table = open_cases(real_data / name)[["qpf", "obs", "spread"]].reset_coords(drop=True).to_dataframe()
+    assert not warns(table, "mm") and not warns(table / 25.4, "in")
+    assert warns(table, "in") and warns(table / 25.4, "mm")

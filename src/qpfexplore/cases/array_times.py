@@ -1,11 +1,14 @@
 """Put the variables of a Dataset on ascending axes of forecast start and lead."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from qpfexplore.cases.columns import lead_hours
 from qpfexplore.cases.dates import TIME_DTYPE, from_model_calendar, parse_times
+from qpfexplore.cases.limits import require_within
 from qpfexplore.cases.reading import Reading, counted
 from qpfexplore.cases.roles import Roles
 from qpfexplore.cases.units import split_header
@@ -15,6 +18,10 @@ Amounts = dict[str, xr.Variable]
 
 
 def arrange_times(data: xr.Dataset, amounts: Amounts, roles: Roles, reading: Reading) -> xr.Dataset:
+    timing = {dim for role in ("time", "valid_time", "lead") for name in roles.get(role, []) for dim in data[name].dims}
+    if "time" in roles and "lead" in roles:  # then an axis of valid times is only that of the observations
+        timing = {*data[roles["time"][0]].dims, *data[roles["lead"][0]].dims}
+    require_within(math.prod(data.sizes[dim] for dim in timing) * 16, reading.max_bytes, "its starts and leads")
     starts, leads = xr.broadcast(*map(xr.DataArray, _starts_and_leads(data, roles, reading)))
     dims = tuple(map(str, starts.dims))
     obs = amounts.pop("obs") if "obs" in amounts and not set(dims) <= set(amounts["obs"].dims) else None
@@ -22,6 +29,8 @@ def arrange_times(data: xr.Dataset, amounts: Amounts, roles: Roles, reading: Rea
         if lacking := [dim for dim in dims if dim not in variable.dims]:
             raise InputError(f"{roles[role][0]} lacks the dimension {lacking[0]}; give it for every start and lead")
     times, hours, index = _case_index(starts.values.ravel(), leads.values.ravel(), reading)
+    per_case = sum(variable.nbytes for variable in amounts.values()) // starts.size
+    require_within(index.size * per_case, reading.max_bytes, "its arrays over all starts and leads")
     repeats = _repeats(starts.values.ravel(), leads.values.ravel(), index, times, hours)
     index = _without_conflicts(index, repeats, amounts, starts, (times, hours), reading)
     arranged = {role: _taken(variable, dims, index) for role, variable in amounts.items()}
@@ -80,6 +89,7 @@ def _case_index(starts: np.ndarray, leads: np.ndarray, reading: Reading) -> tupl
     hours, columns = np.unique(leads[dated], return_inverse=True)
     if len(times) * len(hours) > 100 * len(dated):
         raise InputError(f"{len(times):,} starts and {len(hours):,} leads hardly ever pair up; round them to cycles")
+    require_within(len(times) * len(hours) * 8, reading.max_bytes, "its starts and leads")
     index = np.full((len(times), len(hours)), -1)
     cells, first = np.unique(rows * len(hours) + columns, return_index=True)
     index.flat[cells] = dated[first]
@@ -161,6 +171,7 @@ def _by_valid_time(
         raise InputError(f"{name} has the time {repeated:%Y-%m-%d %H:%M} twice; keep one observation a time")
     valid = axes[0][:, None] + _duration(axes[1])
     index = np.append(dated, -1)[observed[dated].get_indexer(valid.ravel())].reshape(valid.shape)
+    require_within(index.size * obs.nbytes // len(observed), reading.max_bytes, f"{name} at every start and lead")
     if (index < 0).all():
         raise InputError(
             f"no time of {name} equals a forecast's start + lead; stamp observations with the end of their period"

@@ -11,11 +11,13 @@ from qpfexplore.cases.units import hours_per_unit
 from qpfexplore.messages import InputError
 
 _MISSING = {"", "m", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "missing", "-", "--", ".", "?"}
-_MISSING |= {"\u2013", "\u2014", "\\n"}
+_MISSING |= {"\u2013", "\u2014", "\\n", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 _TRACE = {"t", "tr", "trace"}
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([, '\u00a0\u202f]\d{3})+\.\d*|-9{1,2}[, '\u00a0\u202f]999")
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+UNCOMPUTED = "=..."  # stands for a spreadsheet's formula whose value the file lacks
+_MAX_LABEL_LENGTH = 200  # every label takes the room of the longest
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -31,13 +33,15 @@ def cell_text(value: object) -> str:
     return "" if value is None or value is pd.NA or value is pd.NaT else str(value).strip()
 
 
-def parse_cells(column: pd.Series, parse: Callable[[str], Any], dtype: Any) -> np.ndarray:
+def parse_cells(column: pd.Series, parse: Callable[[str], Any], dtype: Any, decimal: str = ".") -> np.ndarray:
     """Apply ``parse``, which raises ValueError with a complaint and a remedy, to every cell."""
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     parsed = np.empty(len(distinct), dtype)
     for code, value in enumerate(distinct):
         try:
-            parsed[code] = parse(cell_text(value))
+            if (text := cell_text(value)) == UNCOMPUTED:
+                raise ValueError("is a formula without a value; open the workbook in Excel and save it again")
+            parsed[code] = parse(text if isinstance(value, str | bytes) else text.replace(".", decimal))
         except ValueError as error:
             where = place(column, int(np.argmax(codes == code)))
             raise InputError(f"{where}: {cell_text(value)[:40]!r} {error}") from None
@@ -47,9 +51,10 @@ def parse_cells(column: pd.Series, parse: Callable[[str], Any], dtype: Any) -> n
 def decimal_mark(columns: pd.DataFrame) -> str:
     """The mark that the table's numbers use. "1,234" alone proves nothing."""
     cells = columns.select_dtypes(exclude=["number", "timedelta"]).to_numpy().ravel().tolist()
-    if "," not in "".join(map(str, cells)):
+    cells = [cell for cell in cells if isinstance(cell, str)]  # true numbers say nothing about those typed as text
+    if "," not in "".join(cells):
         return "."
-    numbers = [cell for cell in dict.fromkeys(map(str, cells)) if re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cell)]
+    numbers = [cell for cell in dict.fromkeys(cells) if re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cell)]
     with_comma = [cell for cell in numbers if "," in cell]
     proofs = [max(".,", key=cell.rfind) for cell in numbers if re.search(r"[.,]\d", cell) and _proves_mark(cell)]
     if with_comma and not proofs:
@@ -90,7 +95,7 @@ def numbers(column: pd.Series, decimal: str) -> np.ndarray:
                 return column.to_numpy().astype(float)
         except (TypeError, ValueError):
             pass
-    return parse_cells(column, lambda text: 0.0 if text.lower() in _TRACE else _number(text, decimal), float)
+    return parse_cells(column, lambda text: 0.0 if text.lower() in _TRACE else _number(text, decimal), float, decimal)
 
 
 def degrees(column: pd.Series, decimal: str) -> np.ndarray:
@@ -99,7 +104,7 @@ def degrees(column: pd.Series, decimal: str) -> np.ndarray:
             return _number(match[1], decimal) * (-1 if match[2] in "SW" else 1)
         return _number(text.removesuffix("°"), decimal)
 
-    return parse_cells(column, parse, float)
+    return parse_cells(column, parse, float, decimal)
 
 
 def lead_hours(column: pd.Series, units: str | None, decimal: str = ".") -> np.ndarray:
@@ -110,7 +115,7 @@ def lead_hours(column: pd.Series, units: str | None, decimal: str = ".") -> np.n
     elif scale is None:
         raise InputError(f"the lead {column.name} has the unknown units {units!r}; give it in hours, days or minutes")
     else:
-        hours = parse_cells(column, lambda text: _lead(text.lower(), scale, decimal), float)
+        hours = parse_cells(column, lambda text: _lead(text.lower(), scale, decimal), float, decimal)
     if (bad := ~((hours >= 0) & (hours < 1e5))).any():
         row = int(np.argmax(bad))
         raise InputError(f"{place(column, row)}: {cell_text(column.iloc[row])!r} is no lead; give hours from the start")
@@ -130,11 +135,13 @@ def _lead(text: str, scale: float, decimal: str) -> float:
     raise ValueError("is no lead; give hours from the start, such as 24 or 24h")
 
 
-def labels(column: pd.Series) -> np.ndarray:
+def labels(column: pd.Series, noun: str = "station") -> np.ndarray:
     def parse(text: str) -> str:
         if not text:
-            raise ValueError("is no station; fill in the station on every row")
+            raise ValueError(f"is no {noun}; fill in the {noun} on every row")
+        if len(text) > _MAX_LABEL_LENGTH:
+            raise ValueError(f"is too long for a {noun}; shorten it to {_MAX_LABEL_LENGTH} characters")
         text = " ".join(text.split())
         return re.sub(r'^="(.*)"$', r"\1", text)  # how spreadsheets are made to keep leading zeros
 
-    return parse_cells(column, parse, object).astype(str)
+    return parse_cells(column, parse, object)

@@ -22,7 +22,13 @@ def parse_times(column: pd.Series, date_order: str | None) -> np.ndarray:
     if column.dtype.kind == "M":
         if column.isna().any():
             raise InputError(f"{place(column, int(np.argmax(column.isna())))}: the time is missing; fill it in")
-        return pd.DatetimeIndex(pd.to_datetime(column, utc=True)).tz_localize(None).as_unit("ns").to_numpy()
+        times = pd.DatetimeIndex(column)
+        values = (times.tz_convert(None) if times.tz else times).to_numpy()
+        years = values.astype("datetime64[Y]").astype(int) + 1970
+        if (outside := (years < _YEARS[0]) | (years > _YEARS[-1])).any():
+            where = place(column, int(np.argmax(outside)))
+            raise InputError(f"{where}: the time is not in the years {_YEARS[0]} to {_YEARS[-1]}; correct it")
+        return values.astype(TIME_DTYPE)
     order = date_order or _evident_order(column)
     return parse_cells(column, lambda text: _time(text, order), TIME_DTYPE)
 

@@ -7,6 +7,9 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
+import numpy as np
+
+from qpfexplore.cases.limits import CELL_BYTES, ROW_BYTES, require_within
 from qpfexplore.cases.reading import Reading
 from qpfexplore.messages import InputError
 
@@ -21,11 +24,26 @@ HEADER_SEARCH_ROWS = 100
 
 
 def text_cells(content: bytes, reading: Reading, header_score: Callable[[Sequence[str]], int]) -> list[Row]:
+    # A row costs far more than its line end, so a file of line ends is refused before anything is done to it.
+    row_bytes = max(content.count(b"\n"), content.count(b"\r")) * ROW_BYTES
+    require_within(row_bytes, reading.max_bytes, "the rows of the table")
     text = _decode(content, reading).replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError("this is not NetCDF, Zarr or text; if it is a table, name its encoding with --encoding")
+        raise InputError(
+            "this is not NetCDF, Zarr, Excel, Parquet or text; if it is a table, name its encoding with --encoding"
+        )
     text = re.sub(r"\r+\n?", "\n", text)
-    return list(_rows(text, _separator(text[:200_000], header_score), strict=True))
+    separator = _separator(text[:200_000], header_score)
+    size = len(content) + row_bytes + _separator_count(content, separator) * CELL_BYTES
+    require_within(size, reading.max_bytes, "the cells of the table")
+    return list(_rows(text, separator, strict=True))
+
+
+def _separator_count(content: bytes, separator: str) -> int:
+    if separator != " ":
+        return content.count(separator.encode())
+    blank = np.frombuffer(content, np.uint8) <= ord(" ")
+    return int(np.count_nonzero(blank[1:] > blank[:-1]))
 
 
 def _decode(content: bytes, reading: Reading) -> str:

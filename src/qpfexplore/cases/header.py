@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from qpfexplore.cases.delimited import HEADER_SEARCH_ROWS, Row
+from qpfexplore.cases.limits import CELL_BYTES, require_within
 from qpfexplore.cases.reading import Reading, counted
 from qpfexplore.cases.roles import header_score
 from qpfexplore.cases.units import known_amount_unit
@@ -19,6 +20,9 @@ def named_columns(rows: list[Row], reading: Reading) -> pd.DataFrame:
     position = _header_position(rows[:HEADER_SEARCH_ROWS], reading)
     header = rows[position][1]
     body = [(line, cells) for line, cells in rows[position + 1 :] if cells != header and not _is_comment(cells, header)]
+    require_within(len(body) * len(header) * CELL_BYTES, reading.max_bytes, "the cells of the table")
+    comments = [row for row in rows[position + 1 :] if row[1] != header and _is_comment(row[1], header)]
+    reading.remarks += [" ".join(cells) for _, cells in (*rows[:position], *comments)]
     header = [header[0].lstrip("# "), *header[1:]]
     if body and _is_units_row(body[0][1]):
         units = _fitted(body.pop(0), len(header))

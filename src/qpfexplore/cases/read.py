@@ -1,5 +1,6 @@
 """Open forecasts and observations, from a file or from memory, as a Dataset of cases."""
 
+import io
 import json
 import math
 import os
@@ -16,16 +17,20 @@ import xarray as xr
 from qpfexplore.cases.arrays import arrange_arrays
 from qpfexplore.cases.chunking import case_chunks
 from qpfexplore.cases.delimited import text_cells
-from qpfexplore.cases.files import file_kind, is_gzipped, local_path, unpacked_bytes
+from qpfexplore.cases.files import HDF5, file_kind, first_bytes, is_gzipped, local_path, unpacked_bytes
 from qpfexplore.cases.header import named_columns
 from qpfexplore.cases.layout import FORMAT_ATTR, FORMAT_VERSION
+from qpfexplore.cases.limits import require_self_contained, require_small_arrays, require_within
+from qpfexplore.cases.parquet import parquet_columns
 from qpfexplore.cases.reading import Reading
 from qpfexplore.cases.roles import header_score
-from qpfexplore.cases.table import arrange_table
+from qpfexplore.cases.spreadsheets import sheet_columns
+from qpfexplore.cases.table import arrange_table, column_names
 from qpfexplore.cases.value_checks import LONG_NAMES, checked_amounts, completed
 from qpfexplore.messages import InputError, tell
 
 LAZY_ABOVE_BYTES = 10**9
+_ARRAY_KINDS = ("netcdf", "zarr")
 _COORD_ATTRS = {
     "time": {"standard_name": "forecast_reference_time", "long_name": "forecast start"},
     "lead": {"standard_name": "forecast_period", "long_name": "lead", "units": "hours"},
@@ -47,7 +52,7 @@ def open_cases(
     lazy: bool | None = None,
     max_bytes: int | None = None,
 ) -> xr.Dataset:
-    """Read NetCDF, Zarr, delimited text, a Dataset or a DataFrame as cases in mm over (time, lead, *space).
+    """Read NetCDF, Zarr, text, Excel, Parquet, a Dataset or a DataFrame as cases in mm over (time, lead, *space).
 
     Parameters
     ----------
@@ -59,8 +64,12 @@ def open_cases(
         ``"drop"`` leaves out keys that are repeated with conflicting values; ``"refuse"`` raises.
     date_order, decimal, encoding
         ``"dmy"`` or ``"mdy"``; ``"."`` or ``","``; a codec. Needed only where a table does not show them.
+    sheet
+        The sheet of a workbook. Needed only where several hold cases.
     lazy
         Whether the result is backed by dask. By default it is for files over 1 GB and for dask-backed input.
+    max_bytes
+        For uploads: refuse what unpacks to more than this, or refers to other files. The result is in memory.
 
     Raises
     ------
@@ -78,7 +87,9 @@ def open_cases(
         raise InputError(f"cannot read cases from a {type(source).__name__}; give a path, a Dataset or a DataFrame")
     with _blaming(f"the {type(source).__name__}" if in_memory else str(source)):
         reading = Reading(dict(variables or {}), units, duplicates, date_order, decimal, encoding, sheet, max_bytes)
+        lazy = lazy if max_bytes is None else False
         if isinstance(source, xr.Dataset):
+            require_within(source.nbytes, max_bytes, "its arrays")
             cases = _from_arrays(source, reading, "Dataset")
             cases = cases.compute() if lazy is False else cases
         elif isinstance(source, pd.DataFrame):
@@ -111,10 +122,9 @@ def source_names(
     with _blaming(str(path)):
         reading = Reading(dict(variables or {}), units, duplicates, date_order, decimal, encoding, sheet, max_bytes)
         file = local_path(path)
-        if (kind := file_kind(file)) == "text":
-            cells = text_cells(unpacked_bytes(file), reading, partial(header_score, variables=reading.variables))
-            return list(named_columns(cells, reading).columns)
-        with _open_arrays(file, kind) as data:
+        if (kind := file_kind(file)) not in _ARRAY_KINDS:
+            return column_names(_table(file, kind, reading))
+        with _open_arrays(file, kind, max_bytes) as data:
             return [str(name) for name in data.variables]
 
 
@@ -146,10 +156,10 @@ def _blaming(name: str) -> Iterator[None]:
 
 def _from_file(path: Path, reading: Reading, lazy: bool | None) -> xr.Dataset:
     kind = file_kind(path)
-    if kind == "text":
-        cells = text_cells(unpacked_bytes(path), reading, partial(header_score, variables=reading.variables))
-        return _finished(arrange_table(named_columns(cells, reading), reading), reading, {}, path.name)
-    data = _open_arrays(path, kind)
+    if kind not in _ARRAY_KINDS:
+        table = _table(path, kind, reading)
+        return _finished(arrange_table(table, reading), reading, table.attrs, path.name)
+    data = _open_arrays(path, kind, reading.max_bytes)
     try:
         if lazy or (lazy is None and data.nbytes > LAZY_ABOVE_BYTES):
             cases = _from_arrays(_chunked(data), reading, path.name)
@@ -164,17 +174,42 @@ def _from_file(path: Path, reading: Reading, lazy: bool | None) -> xr.Dataset:
     return cases
 
 
-def _open_arrays(path: Path, kind: str) -> xr.Dataset:
+def _table(path: Path, kind: str, reading: Reading) -> pd.DataFrame:
+    content = unpacked_bytes(path, reading.max_bytes)
+    if kind == "parquet":
+        return parquet_columns(content, reading)
+    if kind == "text":
+        return named_columns(text_cells(content, reading, partial(header_score, variables=reading.variables)), reading)
+    return sheet_columns(content, kind, reading)
+
+
+def _open_arrays(path: Path, kind: str, max_bytes: int | None) -> xr.Dataset:
     options: dict[str, Any] = {"decode_timedelta": False, "chunks": None}
     if kind == "zarr":
+        if max_bytes is not None:
+            raise InputError("a Zarr store is many files, so it cannot be read under a size limit; give NetCDF")
         return xr.open_dataset(path, engine="zarr", consolidated=False, **options)
-    if is_gzipped(path):
-        import netCDF4
+    content = unpacked_bytes(path, max_bytes) if is_gzipped(path) else None
+    if max_bytes is not None:
+        _inspect_netcdf(path, content, max_bytes)
+    if content is None:
+        return xr.open_dataset(path, engine="netcdf4", **options)
+    with xr.open_dataset(xr.backends.NetCDF4DataStore(_netcdf(path, content)), **options) as data:
+        return data.load()
 
-        store = xr.backends.NetCDF4DataStore(netCDF4.Dataset(path.name, memory=unpacked_bytes(path)))
-        with xr.open_dataset(store, **options) as data:
-            return data.load()
-    return xr.open_dataset(path, engine="netcdf4", **options)
+
+def _netcdf(path: Path, content: bytes | None) -> Any:
+    import netCDF4
+
+    return netCDF4.Dataset(path) if content is None else netCDF4.Dataset(path, memory=content)
+
+
+def _inspect_netcdf(path: Path, content: bytes | None, max_bytes: int) -> None:
+    require_within(path.stat().st_size, max_bytes, "the file")
+    if first_bytes(path, len(HDF5)) == HDF5:
+        require_self_contained(path if content is None else io.BytesIO(content))
+    with _netcdf(path, content) as file:
+        require_small_arrays(list(file.variables.values()), max_bytes)
 
 
 def _chunked(data: xr.Dataset) -> xr.Dataset:

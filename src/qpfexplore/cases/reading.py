@@ -17,12 +17,15 @@ class Reading:
     sheet: str | None = None
     max_bytes: int | None = None
     notes: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # text around a table, which may state its units
     understood: dict[str, object] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         _require_choice("--duplicates", self.duplicates, ("refuse", "drop"))
         _require_choice("--date-order", self.date_order or "dmy", ("dmy", "mdy"))
         _require_choice("--decimal", self.decimal or ".", (".", ","))
+        if self.max_bytes is not None and self.max_bytes < 1:
+            raise InputError(f"max_bytes cannot be {self.max_bytes}; give a positive number, or None for no limit")
 
     def note(self, text: str) -> None:
         text = " ".join(text.split())

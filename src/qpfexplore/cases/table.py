@@ -1,28 +1,33 @@
 """Named columns, a row a case, to arrays over (time, lead, station)."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from qpfexplore.cases import columns
+from qpfexplore.cases.chunking import MEMBER_DIMS
 from qpfexplore.cases.dates import parse_times
+from qpfexplore.cases.limits import require_within
 from qpfexplore.cases.positions import checked_degrees, position_labels
 from qpfexplore.cases.reading import Reading, counted
-from qpfexplore.cases.roles import PRECIPITATION, Roles, amount_roles, find_roles, name_key, named, require_roles
+from qpfexplore.cases.roles import NAMES, PRECIPITATION, Roles, amount_roles, find_roles, name_key, named, require_roles
 from qpfexplore.cases.units import shared_units, split_header
 from qpfexplore.messages import InputError
 
 KEYS = ("time", "lead", "station")
 MAX_EMPTY_BYTES = 2**30
+_MEMBER_LABELS = (*MEMBER_DIMS, "memberid", "membername", "membernumber", "ensmember", "mem", "mbr")
+_ACCUMULATIONS = ("accumulation", "accumulationhours")
 _CLOCK = re.compile(r"\d\d?(:\d\d(:\d\d)?)? ?([ap]m|z|utc|[-+]\d\d:?\d\d)?|\d{3,4}z?", re.IGNORECASE)
 
 
 def arrange_table(table: pd.DataFrame, reading: Reading) -> xr.Dataset:
     """The table's amounts in the layout of cases, still unchecked and in their own units."""
     table = _with_plain_header(table)
-    roles = _table_roles(table, reading)
+    roles, member = _table_roles(table, reading)
     if table.empty:
         raise InputError("the table has a header but no rows; add a row a case")
     numeric = [name for role in (*amount_roles(roles), "lat", "lon", "lead") for name in roles.get(role, [])]
@@ -30,10 +35,28 @@ def arrange_table(table: pd.DataFrame, reading: Reading) -> xr.Dataset:
     keys = _keys(table, roles, decimal, reading)
     sources = dict.fromkeys(name for role in amount_roles(roles) for name in roles[role])
     values = pd.DataFrame({name: columns.numbers(table[name], decimal) for name in sources}, index=table.index)
+    if member:
+        keys["member"] = columns.labels(table[member], "member")
     kept = _without_repeats(keys, values, reading)
-    cases = _spread_out(keys[kept], values[kept], roles)
-    cases = cases.assign_coords(_station_positions(keys[kept], reading))
-    return cases.assign_attrs(_table_attrs(table))
+    keys, values = keys[kept], values[kept]
+    if member:
+        keys, values, roles = _members_as_columns(keys, values, roles, reading)
+    cases = _spread_out(keys, values, roles, reading).assign_coords(_station_positions(keys, reading))
+    reading.remarks += [f"units: {cell}" for cell in sorted(_distinct_cells(table, "units", "unit"))]
+    return cases.assign_attrs(_table_attrs(table, decimal, reading))
+
+
+def column_names(table: pd.DataFrame) -> list[str]:
+    return list(dict.fromkeys(_with_plain_header(table).columns))
+
+
+def holds_cases(table: pd.DataFrame, reading: Reading) -> bool:
+    """Whether there are rows, and columns for all the roles that are required."""
+    try:
+        _table_roles(_with_plain_header(table), reading)
+    except InputError:
+        return False
+    return not table.empty
 
 
 def _with_plain_header(table: pd.DataFrame) -> pd.DataFrame:
@@ -46,19 +69,63 @@ def _with_plain_header(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[:, table.columns != ""]
 
 
-def _table_roles(table: pd.DataFrame, reading: Reading) -> Roles:
+def _table_roles(table: pd.DataFrame, reading: Reading) -> tuple[Roles, str | None]:
+    """The roles, and the column that labels the members where each has a row of its own."""
     names = list(dict.fromkeys(table.columns))
     roles = find_roles(names, reading)
     free = [name for name in names if not any(name in found for found in roles.values())]
-    if "qpf" not in roles and "obs" in roles and (plain := named(free, PRECIPITATION)):
+    single = table.loc[:, ~table.columns.duplicated(keep=False)]
+    member = _member_column(single, roles, [name for name in free if name in single], reading)
+    if not member and "qpf" not in roles and "obs" in roles and (plain := named(free, PRECIPITATION)):
         roles["qpf"] = plain[:1]
         reading.note(f"{plain[0]} is taken as the QPF; --var qpf=NAME chooses another column")
     for name in table.columns[table.columns.duplicated()]:
-        if name not in free:
+        if any(name in found for found in roles.values()):
             raise InputError(f"two columns are named {name!r}; rename or remove one")
-    _join_date_and_clock(table, roles, free)
-    require_roles(roles, names, reading)
-    return roles
+    _join_date_and_clock(table, roles, [name for name in free if name in single])
+    require_roles(roles, [name for name in names if name != member], reading)
+    return roles, member
+
+
+def _member_column(table: pd.DataFrame, roles: Roles, free: list[str], reading: Reading) -> str | None:
+    """Find members that are given as rows, and give the role ``members`` to the column of their amounts."""
+    labels = [name for name in named(free, _MEMBER_LABELS) if table[name].nunique() > 1]
+    if "spread" in roles:  # then no members are needed, and a bare "number" or "ens" is likelier something else
+        labels = [name for name in labels if "member" in name_key(name)]
+    forecasts = [name for name in roles.get("qpf", []) if name in table]
+    others = named(free, (*NAMES["qpf"], *PRECIPITATION, "value", "amount"))
+    choices = roles.get("members") or (others if "qpf" in reading.variables and others else [*others, *forecasts])
+    if not labels or not choices or len(roles.get("members", [])) > 1 or choices[0] not in table:
+        return None
+    # A deterministic forecast is repeated on the rows of a case, so it has fewer distinct values.
+    amount = max(choices, key=lambda name: table[name].nunique())
+    roles["members"] = [amount]
+    if amount in forecasts:
+        del roles["qpf"]
+        roles |= {"qpf": rest[:1]} if (rest := named(others, NAMES["qpf"])) else {}
+    reading.note(f"each row is one member, labelled by {labels[0]}, with its amount in {amount}")
+    return labels[0]
+
+
+def _members_as_columns(
+    keys: pd.DataFrame, values: pd.DataFrame, roles: Roles, reading: Reading
+) -> tuple[pd.DataFrame, pd.DataFrame, Roles]:
+    case = keys.groupby(list(KEYS), sort=False).ngroup().to_numpy()
+    member, labels = pd.factorize(keys["member"])
+    amount = roles["members"][0]
+    _require_room(tuple(keys[key].nunique() for key in KEYS), len(keys) // len(labels), len(labels), reading)
+    shared = values.drop(columns=amount).groupby(case)
+    for name, differs in (shared.max() > shared.min()).items():
+        if differs.any():
+            raise InputError(
+                f"{columns.place(values[name], int(np.argmax(case == differs.idxmax())))}: the value differs between "
+                "the members of this case; make it the same, or name the members' amounts with --var members=NAME"
+            )
+    wide = np.full((case.max() + 1, len(labels)), np.nan)
+    wide[case, member] = values[amount]
+    names = [f"{label} ({split_header(amount)[1] or ''})" for label in labels]
+    values = pd.concat([shared.first(), pd.DataFrame(wide, columns=names)], axis="columns")
+    return keys.drop_duplicates(list(KEYS)), values, roles | {"members": names}
 
 
 def _join_date_and_clock(table: pd.DataFrame, roles: Roles, free: list[str]) -> None:
@@ -134,7 +201,7 @@ def _starts_and_leads(table: pd.DataFrame, roles: Roles, decimal: str, reading: 
 
 def _without_repeats(keys: pd.DataFrame, values: pd.DataFrame, reading: Reading) -> np.ndarray:
     """Which rows to keep."""
-    case = keys.groupby(list(KEYS), sort=False).ngroup().to_numpy()
+    case = keys.groupby([key for key in (*KEYS, "member") if key in keys], sort=False).ngroup().to_numpy()
     _, first_rows = np.unique(case, return_index=True)
     repeats = np.flatnonzero(first_rows[case] != np.arange(len(case)))
     repeated, original = values.iloc[repeats].to_numpy(), values.iloc[first_rows[case[repeats]]].to_numpy()
@@ -158,10 +225,10 @@ def _without_repeats(keys: pd.DataFrame, values: pd.DataFrame, reading: Reading)
     return ~dropped
 
 
-def _spread_out(keys: pd.DataFrame, values: pd.DataFrame, roles: Roles) -> xr.Dataset:
+def _spread_out(keys: pd.DataFrame, values: pd.DataFrame, roles: Roles, reading: Reading) -> xr.Dataset:
     codes, axes = zip(*(pd.factorize(keys[key], sort=True) for key in KEYS), strict=True)
     shape = tuple(map(len, axes))
-    _require_room(shape, len(keys), sum(len(roles[role]) for role in amount_roles(roles)))
+    _require_room(shape, len(keys), sum(len(roles[role]) for role in amount_roles(roles)), reading)
     cases = xr.Dataset(coords={"time": axes[0].to_numpy(), "lead": axes[1].to_numpy(), "station": list(axes[2])})
     for role in amount_roles(roles):
         cube = np.full((*shape, len(roles[role])), np.nan)
@@ -177,8 +244,10 @@ def _spread_out(keys: pd.DataFrame, values: pd.DataFrame, roles: Roles) -> xr.Da
     return cases
 
 
-def _require_room(shape: tuple[int, ...], rows: int, width: int) -> None:
+def _require_room(shape: tuple[int, ...], rows: int, width: int, reading: Reading) -> None:
     cells = shape[0] * shape[1] * shape[2]
+    what = f"{shape[0]:,} times x {shape[1]:,} leads x {shape[2]:,} stations x {width:,} amounts, gaps included,"
+    require_within(cells * width * 8, reading.max_bytes, what)
     if (cells - rows) * width * 8 > MAX_EMPTY_BYTES:
         raise InputError(
             f"{rows:,} rows are too sparse for {shape[0]:,} times x {shape[1]:,} leads x {shape[2]:,} stations, "
@@ -200,14 +269,20 @@ def _station_positions(keys: pd.DataFrame, reading: Reading) -> dict[str, tuple[
     return {role: ("station", stations.last()[role].to_numpy()) for role in ("lat", "lon")}
 
 
-def _table_attrs(table: pd.DataFrame) -> dict[str, object]:
-    def cells(key: str) -> set[str]:
-        found = table[named(list(table.columns), (key,))]
-        return {columns.cell_text(cell).lower() for cell in pd.unique(found.to_numpy().ravel())} - {""}
+def _distinct_cells(table: pd.DataFrame, *keys: str) -> set[str]:
+    found = table[named(list(dict.fromkeys(table.columns)), keys)]
+    return {columns.cell_text(cell).lower() for _, column in found.items() for cell in column.unique()} - {""}
 
+
+def _table_attrs(table: pd.DataFrame, decimal: str, reading: Reading) -> dict[str, object]:
     attrs: dict[str, object] = {}
-    if cells("synthetic") - {"0", "0.0", "0,0", "false", "no"}:
+    if _distinct_cells(table, "synthetic") - {"0", "0.0", "0,0", "false", "no"}:
         attrs["synthetic"] = 1
-    if len(hours := cells("accumulation") | cells("accumulationhours")) == 1:
-        attrs["accumulation_hours"] = hours.pop()
+    cells = pd.Series([cell.replace(decimal, ".") for cell in _distinct_cells(table, *_ACCUMULATIONS)], dtype=object)
+    with suppress(InputError):  # a column of that name may hold anything
+        hours = np.unique(columns.lead_hours(cells, None))
+        if len(hours) == 1:
+            attrs["accumulation_hours"] = hours[0]
+        elif len(hours) and named(list(table.columns), ("accumulationhours",)):
+            reading.note(f"warning: the rows differ in accumulation_hours ({hours[0]:g} to {hours[-1]:g}); split them")
     return attrs

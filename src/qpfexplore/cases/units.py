@@ -28,6 +28,17 @@ _SUFFIXED = re.compile(
     r"|h|hrs?|hours|days|minutes|utc|deg|degrees)",
     re.IGNORECASE,
 )
+_UNIT_IN_PROSE = re.compile(
+    r"(?P<part>(?:tenths?|hundredths?|1/10+(?:th)?s?) (?:of )?(?:an? )?|\bin 0?[.,]0?1 ?)?"
+    r"(?P<number>\d ?)?"
+    r"(?<![a-z/-])(?<!h:)(?P<unit>inches|mm|cm|(?:milli|centi)?met(?:er|re)s|kg ?m-2|kg/m2|(?<=\bin )(?:inch|m)"
+    r"|(?:(?<=[(\[:=])|(?<=[:=] )|(?<=units )|(?<=unit ))(?:inch|in|m)(?=\.?\s*($|[)\],;/]))|(?<=\ban )inch)"
+    r"(?![a-z\d]|[-/.:](?:dd|yy|ss))(?P<rate> ?(?:/|per) ?(?:s|sec|second|h|hr|hour)\b)?"
+)
+_SUBJECT_IN_PROSE = re.compile(
+    r"(?P<amount>precip|rain|qpf|qpe|amount|total|accum|\bunits?\b|values)"
+    r"|elev|altitude|height|snow|depth|pressure|wind|resolution|spacing|distance|diameter"
+)
 
 
 def _compact(units: str) -> str:
@@ -49,6 +60,23 @@ def amount_unit(units: str, name: str) -> str:
             "or add --units mm|in|m if the values are totals already"
         )
     raise InputError(f"{name} has the unknown units {units!r}; if it is precipitation, add --units mm|in|m")
+
+
+def units_in_prose(text: str) -> list[str]:
+    """The units of precipitation that a title or comment names. Rates and tenths come back as they are written."""
+    text, found = " ".join(text.lower().split())[:2000], []
+    for match in _UNIT_IN_PROSE.finditer(text):
+        unit = known_amount_unit(match["unit"])
+        subjects = list(_SUBJECT_IN_PROSE.finditer(text[: match.start()]))
+        # Metres and centimetres measure much else, and "over 2 inches" is a threshold.
+        is_amount = bool(subjects[-1]["amount"]) if subjects else unit in ("mm", "in")
+        if unit and is_amount and (match["part"] or not match["number"] or _follows_year(text, match.start("unit"))):
+            found.append(match[0] if match["part"] or match["rate"] else unit)
+    return found
+
+
+def _follows_year(text: str, position: int) -> bool:
+    return bool(re.search(r"\b(19|20)\d\d $", text[:position]))
 
 
 def hours_per_unit(units: str) -> float | None:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.reading import Reading, counted, listing
-from qpfexplore.cases.units import MM_PER_UNIT, amount_unit, known_amount_unit
+from qpfexplore.cases.units import MM_PER_UNIT, amount_unit, known_amount_unit, units_in_prose
 from qpfexplore.messages import InputError
 
 LONG_NAMES = {
@@ -30,8 +30,14 @@ class Survey(NamedTuple):
     positive: int = 0
     present: int = 0
     total: float = 0.0
+    squares: float = 0.0
     lowest: float = 0.0
     highest: float = 0.0
+
+    @property
+    def typical(self) -> float:
+        """The mean weighted by amount. Unlike the mean of wet cases, it does not depend on how drizzle is rounded."""
+        return self.squares / self.total if self.total > 0 else 0.0
 
 
 def checked_amounts(cases: xr.Dataset, reading: Reading) -> xr.Dataset:
@@ -40,6 +46,8 @@ def checked_amounts(cases: xr.Dataset, reading: Reading) -> xr.Dataset:
     surveys = _surveys(cases)
     for name, unit in units.items():
         _judge(name, surveys[name], unit, reading)
+    if not any(note.startswith("warning:") for note in reading.notes):
+        _judge_together({name: surveys[name] for name in units}, units, cases.sizes["time"], reading)
     if fills := sum(survey.fills for survey in surveys.values()):
         reading.note(f"{counted(fills, 'fill value')} (such as -9999 or 9.97e36) taken as missing")
     if negative := sum(surveys[name].negative for name in units):
@@ -62,12 +70,29 @@ def _units(cases: xr.Dataset, reading: Reading) -> dict[str, str]:
             reading.note(f"--units {unit} overrides the file, which has {listing(other)}")
         return dict.fromkeys(stated, unit)
     known = {name: amount_unit(text, _source(name, reading)) for name, text in stated.items() if text}
+    if len(known) < len(stated) and (remarked := _remarked_unit(set(known.values()), reading)):
+        return {name: known.get(name, remarked) for name in stated}
     assumed = next(iter(known.values())) if len(set(known.values())) == 1 else "mm"
     if not known:
         reading.note("no units given, so mm is assumed; --units in or --units m says otherwise")
     elif bare := [_source(name, reading) for name in stated if name not in known]:
         reading.note(f"no units given for {listing(bare)}, so {assumed} is assumed, as for other amounts in the file")
     return {name: known.get(name, assumed) for name in stated}
+
+
+def _remarked_unit(in_header: set[str], reading: Reading) -> str | None:
+    """The unit that a title or a comment gives for the amounts that have none of their own."""
+    found = {unit: " ".join(remark.split())[:80] for remark in reading.remarks for unit in units_in_prose(remark)}
+    if not found:
+        return None
+    unit, remark = next(iter(found.items()))
+    if len(found) > 1 or unit not in MM_PER_UNIT or (in_header and unit not in in_header):
+        raise InputError(
+            f"the units are unclear, since the file speaks of {' and '.join(sorted({*found, *in_header}))} "
+            f"({remark!r}); add --units mm|in|m, or give each column its units, as in 'qpf (in)'"
+        )
+    reading.note(f"the units are taken as {unit} from the text {remark!r}; --units says otherwise")
+    return unit
 
 
 def _is_fill(values: np.ndarray) -> np.ndarray:
@@ -89,12 +114,13 @@ def _survey_block(values: np.ndarray) -> Survey:
     real = values[~(fill | np.isnan(values))]
     fills, negative, positive = (int(np.count_nonzero(mask)) for mask in (fill, real < 0, real > 0))
     total, lowest, highest = float(real.sum(dtype=float)), float(real.min(initial=0)), float(real.max(initial=0))
-    return Survey(fills, negative, positive, real.size, total, lowest, highest)
+    squares = float(np.square(real).sum(dtype=float))
+    return Survey(fills, negative, positive, real.size, total, squares, lowest, highest)
 
 
 def _combined(parts: list[Survey]) -> Survey:
-    fills, negative, positive, present, total, lowest, highest = zip(Survey(), *parts, strict=True)
-    return Survey(sum(fills), sum(negative), sum(positive), sum(present), sum(total), min(lowest), max(highest))
+    *sums, lowest, highest = zip(Survey(), *parts, strict=True)
+    return Survey._make([*map(sum, sums), min(lowest), max(highest)])
 
 
 def _surveys(cases: xr.Dataset) -> dict[str, Survey]:
@@ -121,14 +147,34 @@ def _judge(name: str, survey: Survey, unit: str, reading: Reading) -> None:
         raise InputError(f"every value of {source} is missing; fill it in, or name another with --var {name}=NAME")
     highest, wet_mean = survey.highest * scale, survey.total * scale / max(survey.positive, 1)
     if highest > 1000 or (survey.positive >= 20 and wet_mean > 60):
-        size = "large"
+        _warn(name, "large", survey, unit, reading)
     elif name != "spread" and survey.positive >= 20 and highest < (3 if survey.positive >= 1000 else 0.3):
-        size = "small"
-    else:
+        _warn(name, "small", survey, unit, reading)
+
+
+def _judge_together(surveys: dict[str, Survey], units: dict[str, str], times: int, reading: Reading) -> None:
+    """Find a mix-up of inches and mm, which leaves single amounts possible but not the climate of a record."""
+    wet = {name: survey for name, survey in surveys.items() if name != "spread" and survey.positive >= 20}
+    if times < 30 or not wet:  # a short record may well be one storm or one dry spell
         return
+    typical = {name: survey.typical * MM_PER_UNIT[units[name]] for name, survey in wet.items()}
+    means = {name: survey.total / survey.present * MM_PER_UNIT[units[name]] for name, survey in wet.items()}
+    first, lowest, highest = next(iter(wet)), min(means, key=means.__getitem__), max(means, key=means.__getitem__)
+    if units[first] == "in" and min(typical.values()) > 75:
+        _warn(first, "large", wet[first], "in", reading)
+    elif units[first] == "mm" and typical[first] < 0.6 and max(typical.values()) < 2.5:
+        _warn(first, "small", wet[first], "mm", reading)
+    elif means[highest] > 10 * means[lowest] > 0:
+        reading.note(
+            f"warning: {_source(lowest, reading)} is implausibly small beside {_source(highest, reading)} "
+            f"(means {means[lowest]:.2g} and {means[highest]:.2g} mm); check the units of each"
+        )
+
+
+def _warn(name: str, size: str, survey: Survey, unit: str, reading: Reading) -> None:
     reading.note(
-        f"warning: {source} is implausibly {size} for {unit} (largest amount {highest:.4g} mm); "
-        "check the units, and correct them with --units"
+        f"warning: {_source(name, reading)} is implausibly {size} for {unit} "
+        f"(largest amount {survey.highest * MM_PER_UNIT[unit]:.4g} mm); check the units, and correct them with --units"
     )
 
 
