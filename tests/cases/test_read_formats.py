@@ -251,9 +251,9 @@ FUZZERS = {
 
 
 @pytest.mark.parametrize("make", FUZZERS.values(), ids=FUZZERS)
-def test_odd_files_end_in_cases_or_a_specific_message(saved, make, rounds=60):
+def test_odd_files_end_in_cases_or_a_specific_message(saved, make):
     rng, outcomes = random.Random(1), set()
-    for _ in range(rounds):
+    for _ in range(60):
         try:
             assert not (open_cases(saved(make(rng)), max_bytes=100 * LIMIT).qpf < 0).any()
             outcomes.add("read")

@@ -60,6 +60,8 @@ SAME_AS_CLEAN = {
     "lead text": CLEAN.replace(",24,", ",24h,").replace(",48,", ",2 days,"),
     "east longitudes": CLEAN.replace("-122.25", "237.75"),
     "rule of dashes": CLEAN.replace("spread\n", "spread\n,-,,-,-,-,-,-\n"),
+    "total row": CLEAN + "Total,,,,,8.25,16,4.75\n",
+    "full-width digits": CLEAN.replace("4.5", "\uff14\uff0e\uff15"),
     "two files joined": CLEAN + CLEAN,
     "units row": CLEAN.replace("spread\n", "spread\nUTC,hours,,deg,deg,mm,mm,mm\n"),
 }

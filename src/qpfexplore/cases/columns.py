@@ -1,6 +1,7 @@
 """One column of a table to numbers, leads or labels. Each distinct cell is parsed once."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -69,6 +70,7 @@ def _proves_mark(cell: str) -> bool:
 
 
 def _number(text: str, decimal: str) -> float:
+    text = unicodedata.normalize("NFKC", text) if re.search("[\uff01-\uff5e]", text) else text  # full-width forms
     text = text.lower().replace("−", "-").lstrip("'")
     if text in _MISSING:
         return np.nan

@@ -27,6 +27,8 @@ def named_columns(rows: list[Row], reading: Reading) -> pd.DataFrame:
     if body and _is_units_row(body[0][1]):
         units = _fitted(body.pop(0), len(header))
         header = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(header, units, strict=True)]
+    while len(body) > 1 and _is_summary(body[-1][1]):
+        reading.note(f"line {body.pop()[0]} is skipped, since it sums up the table")
     if short := [line for line, cells in body if len(cells) < len(header) and header[-1]]:
         reading.note(
             f"{counted(len(short), 'row')} with fewer cells than the header (first: line {short[0]}); "
@@ -53,6 +55,12 @@ def _is_blank(cells: list[str]) -> bool:
 def _is_comment(cells: list[str], header: list[str]) -> bool:
     # A full row that starts with "#" is data: "#12" may be a station, "#N/A" a gap.
     return cells[0].startswith("#") and (len(cells) != len(header) or not any(cells[1:]))
+
+
+def _is_summary(cells: list[str]) -> bool:
+    """A closing row such as "Total". With a date it is a case, at a station of that name."""
+    labelled = re.fullmatch(r"(?i)((grand )?totals?|sum|mean|average):?", next(filter(None, cells)))
+    return bool(labelled) and not any(re.match(r"\d+[-/. ]\w+[-/. ]\d|\d{8}|[A-Za-z]+ \d", cell) for cell in cells)
 
 
 def _is_units_row(cells: list[str]) -> bool:

@@ -44,7 +44,7 @@ def _batches(file: Any, reading: Reading) -> Iterator[Any]:
     plain = pa.schema([(f.name, f.type.value_type if pa.types.is_dictionary(f.type) else f.type) for f in flat])
     row_bytes = sum(map(_cell_bytes, plain.types))
     size = 0
-    for batch in file.iter_batches(_batch_rows(file.metadata, row_bytes, reading.max_bytes), columns=plain.names):
+    for batch in file.iter_batches(_batch_rows(file, plain.names, row_bytes, reading.max_bytes), columns=plain.names):
         batch = batch.cast(plain)
         size += max(batch.nbytes, batch.num_rows * row_bytes)
         require_within(size, reading.max_bytes, "its columns")
@@ -58,18 +58,26 @@ def _cell_bytes(kind: Any) -> int:
     return 8 if is_packed or pa.types.is_duration(kind) else CELL_BYTES
 
 
-def _batch_rows(metadata: Any, row_bytes: int, max_bytes: int | None) -> int:
+def _batch_rows(file: Any, names: list[str], row_bytes: int, max_bytes: int | None) -> int:
     """How many rows can be decoded at once within the limit, after refusing what declares itself too large."""
     if max_bytes is None:
         return _BATCH_ROWS
-    groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
-    rows = max(metadata.num_rows, sum(group.num_rows for group in groups))
+    groups = [file.metadata.row_group(number) for number in range(file.num_row_groups)]
+    rows = max(file.metadata.num_rows, sum(group.num_rows for group in groups))
     require_within(rows * row_bytes, max_bytes, f"its {rows:,} rows")
-    chunks = [[group.column(number) for number in range(group.num_columns)] for group in groups]
-    require_within(sum(chunk.total_uncompressed_size for group in chunks for chunk in group), max_bytes, "its columns")
+    require_within(sum(group.total_byte_size for group in groups), max_bytes, "its columns")
     # A dictionary can repeat one long text on every row, but no text is longer than the chunk that holds it.
-    texts = [sum(c.total_uncompressed_size for c in group if "BYTE_ARRAY" in c.physical_type) for group in chunks]
+    texts = [_text_bytes(file, names, number) for number in range(len(groups))]
     return max(1, min(_BATCH_ROWS, max_bytes // max([1, *texts])))
+
+
+def _text_bytes(file: Any, names: list[str], group: int) -> int:
+    leaves = [file.schema.column(number) for number in range(len(file.schema))]
+    texts = {at: leaf.path for at, leaf in enumerate(leaves) if leaf.path in names and "BYTE" in leaf.physical_type}
+    # Asked for the metadata of a damaged chunk, pyarrow aborts the process. Reading a row first raises instead.
+    if not texts or next(file.iter_batches(1, [group], list(texts.values())), None) is None:
+        return 0
+    return sum(file.metadata.row_group(group).column(at).total_uncompressed_size for at in texts)
 
 
 def _without_unnamed_index(table: pd.DataFrame) -> pd.DataFrame:
