@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
-from qpfexplore.cli import sample, serve, verify
+from qpfexplore.cli import inspect, prepare, sample, serve, verify
 from qpfexplore.messages import InputError
 
-COMMANDS = (serve, verify, sample)
+COMMANDS = (serve, verify, prepare, inspect, sample)
 
 
 class _Parser(argparse.ArgumentParser):
