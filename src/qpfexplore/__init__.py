@@ -15,6 +15,7 @@ from qpfexplore.api import (
     screen_predictors,
     verify,
 )
+from qpfexplore.cases.innsbruck import open_innsbruck
 from qpfexplore.cases.read import open_cases
 from qpfexplore.cases.sample import open_sample
 from qpfexplore.cases.sample_weather import generate_sample
@@ -22,6 +23,7 @@ from qpfexplore.messages import InputError
 from qpfexplore.methods.distribution import Distribution
 from qpfexplore.methods.metagaussian import MetaGaussian
 from qpfexplore.methods.model import Model
+from qpfexplore.methods.model_file import open_model
 from qpfexplore.methods.strata import Stratification
 from qpfexplore.verification.report import Verification
 from qpfexplore.verification.selection import Selection
@@ -52,6 +54,8 @@ __all__ = [
     "generate_sample",
     "intervals",
     "open_cases",
+    "open_innsbruck",
+    "open_model",
     "open_sample",
     "qpf_scores",
     "screen_predictors",

@@ -16,6 +16,7 @@ from qpfexplore.app.section import Status, served_document
 from qpfexplore.app.sidebar import sidebar
 from qpfexplore.app.state import State
 from qpfexplore.app.tab import Switcher
+from qpfexplore.app.upload import Upload
 from qpfexplore.app.workspace import Workspace
 from qpfexplore.plots.markup import Html, tag
 
@@ -40,7 +41,7 @@ class Dashboard(pn.viewable.Viewer):
         key = self._query.pop("data", self._first)
         self._data = pn.widgets.Select(
             label="Data",
-            options={label: key for key, (label, _) in sources.items()},
+            options=self._data_options(),
             value=key if key in sources else self._first,
             **styled(),
         )
@@ -66,10 +67,31 @@ class Dashboard(pn.viewable.Viewer):
         self._open(self._query)
         if key not in sources:
             self._status.warn("link", "The link's data is not on this server, so other data is shown.")
-        self._data.param.watch(lambda _: self._open({"units": self.state.units, "tab": self.state.tab}), "value")
+        self._upload: Upload | None = None
+        self._data.param.watch(lambda _: self._data_chosen(), "value")
 
     def __panel__(self) -> pn.viewable.Viewable:
         return self._page
+
+    def _data_options(self) -> dict[str, str]:
+        options: dict[str, str] = {}
+        for key, (label, _) in self._sources.items():
+            options[f"{label} ({key})" if label in options else label] = key
+        return options | {"Upload a file…": "form"}
+
+    def _data_chosen(self) -> None:
+        uploading = self._data.value == "form"
+        self._controls.visible = self._header.visible = self._about_data.visible = not uploading
+        if uploading:
+            self._status.clear()
+            self._upload = self._upload or Upload(self._status, self._use_upload)
+            self._body[:] = [self._upload.view]
+        else:
+            self._open({"units": self.state.units, "tab": self.state.tab})
+
+    def _use_upload(self, workspace: Workspace) -> None:
+        self._sources["upload"] = (workspace.title, lambda: workspace)
+        self._data.param.update(options=self._data_options(), value="upload")
 
     def _open(self, query: dict[str, str]) -> None:
         workspace = self._sources[self._data.value][1]()

@@ -14,6 +14,7 @@ import xarray as xr
 from qpfexplore.app.dashboard import Dashboard, Sources
 from qpfexplore.app.section import served_document
 from qpfexplore.app.workspace import Workspace, opening_call
+from qpfexplore.cases.innsbruck import innsbruck_installed, open_innsbruck
 from qpfexplore.cases.read import as_cases, open_cases
 from qpfexplore.cases.sample import open_sample
 from qpfexplore.messages import InputError, tell
@@ -26,6 +27,11 @@ def _sample_workspace() -> Workspace:
     return Workspace(open_sample(), "qx.open_sample()")
 
 
+@functools.cache
+def _innsbruck_workspace() -> Workspace:
+    return Workspace(open_innsbruck(), "qx.open_innsbruck()")
+
+
 @functools.lru_cache(maxsize=4)
 def _file_workspace(path: Path) -> Workspace:
     """``panel serve`` runs its script for every visitor; they share the file."""
@@ -34,7 +40,8 @@ def _file_workspace(path: Path) -> Workspace:
 
 def _sources(own: Workspace | None) -> Sources:
     sources: dict = {"own": (own.title, lambda: own)} if own else {}
-    return sources | {"sample": ("Synthetic sample", _sample_workspace)}
+    real = {"innsbruck": ("Innsbruck (real)", _innsbruck_workspace)} if innsbruck_installed() else {}
+    return sources | {"sample": ("Synthetic sample", _sample_workspace)} | real
 
 
 def _page(sources: Sources) -> Dashboard:

@@ -12,7 +12,6 @@ from typing import Any
 import panel as pn
 
 from qpfexplore.app.controls import text_pane
-from qpfexplore.app.state import Choices, State
 from qpfexplore.messages import LOG, InputError, Progress
 from qpfexplore.plots.markup import Html, tag
 
@@ -54,15 +53,18 @@ class Status:
 class Section:
     def __init__(
         self,
-        state: State,
+        state: Any,
         status: Status,
         shown_when: Mapping[str, str],
         depends: Sequence[str],
-        compute: Callable[[Choices, Progress], Any],
+        compute: Callable[[Any, Progress], Any],
         show: Callable[[Any], None],
         body: pn.viewable.Viewable,
     ) -> None:
-        """``compute`` must touch no widget. ``body`` is hidden when it fails, so that no stale picture misleads."""
+        """``compute`` gets ``state.choices()`` and must touch no widget.
+
+        ``body`` is hidden when it fails, so that no stale picture misleads.
+        """
         self._state, self._status, self._shown_when, self._depends = state, status, shown_when, depends
         self._compute, self._show, self._body = compute, show, body
         self._document = served_document()

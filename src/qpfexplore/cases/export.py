@@ -1,6 +1,7 @@
 """Tables on their way out."""
 
 import pandas as pd
+import xarray as xr
 
 
 def _as_text(cell: object) -> object:
@@ -14,3 +15,19 @@ def safe_csv(table: pd.DataFrame, *, synthetic: bool = False) -> str:
     for name in table.select_dtypes(exclude=["number", "datetime", "bool"]):
         table[name] = table[name].map(_as_text)
     return (table.assign(synthetic=1) if synthetic else table).to_csv(index=False)
+
+
+def product_table(product: xr.Dataset) -> pd.DataFrame:
+    """A row for each forecast, with a column for each quantile and threshold."""
+    columns = {
+        name: product[name] for name in ("qpf", "lower", "upper", "ae", "ae_lower", "ae_upper") if name in product
+    }
+    for name, dim, pattern in (
+        ("quantiles", "level", "quantile_{:g}"),
+        ("probability", "threshold", "chance_of_{:g}_mm"),
+    ):
+        for index, label in enumerate(product[dim].values if name in product else ()):
+            columns[pattern.format(label)] = product[name].isel({dim: index}, drop=True)
+    flat = xr.Dataset(columns).drop_vars(["crs", "method_id"], errors="ignore")
+    table = flat.to_dataframe(dim_order=product["qpf"].dims).dropna(subset="qpf")
+    return table[[*(name for name in ("lat", "lon") if name in table), *columns]]

@@ -14,6 +14,7 @@ from tqdm import tqdm
 from qpfexplore.cases.read import open_cases
 from qpfexplore.cases.sample import sample_path
 from qpfexplore.messages import InputError, Progress
+from qpfexplore.methods.regression import MIN_CASES
 
 
 def add_data_arguments(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
@@ -26,6 +27,12 @@ def add_data_arguments(parser: argparse.ArgumentParser, *, required: bool = Fals
     group.add_argument("--date-order", choices=("dmy", "mdy"), help="how to read a date like 03/04/2020")
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     group.add_argument("--encoding", help="a table's text encoding, e.g. cp1252")
+    group.add_argument("--sheet", help="the sheet of an Excel file")
+
+
+def add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--predictor", default="spread", metavar="NAME", help="spread, or a spread_* variable")
+    parser.add_argument("--min-cases", type=int, default=MIN_CASES, metavar="N", help="fewest cases that make a fit")
 
 
 def reading_options(options: argparse.Namespace) -> dict[str, Any]:
@@ -35,7 +42,9 @@ def reading_options(options: argparse.Namespace) -> dict[str, Any]:
         if not role or not name:
             raise InputError(f"--var {pair!r} is not ROLE=NAME; write, for example, --var qpf=HRES")
         variables[role.strip()] = name.strip()
-    settings = {name: getattr(options, name) for name in ("units", "duplicates", "date_order", "decimal", "encoding")}
+    settings = {
+        name: getattr(options, name) for name in ("units", "duplicates", "date_order", "decimal", "encoding", "sheet")
+    }
     return {"variables": variables or None, **settings}
 
 

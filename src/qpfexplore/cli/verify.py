@@ -8,10 +8,9 @@ import math
 
 from qpfexplore.api import make_experiment
 from qpfexplore.cases.write import write_dataset, write_text
-from qpfexplore.cli.common import add_data_arguments, check_outputs, progress_bar, read_data
+from qpfexplore.cli.common import add_data_arguments, add_fitting_arguments, check_outputs, progress_bar, read_data
 from qpfexplore.messages import tell
 from qpfexplore.methods.registry import METHODS, resolve
-from qpfexplore.methods.regression import MIN_CASES
 from qpfexplore.methods.results import interval_dataset
 from qpfexplore.methods.training import SCHEMES
 from qpfexplore.verification.report import Verification, heading, heavy_rain_warning
@@ -28,8 +27,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser.add_argument("--split", metavar="DATE", help="train before this date and verify from it")
     parser.add_argument("--window-days", type=float, metavar="N", help="length of the rolling window (default: 90)")
     parser.add_argument("--level", type=float, default=0.95, help="nominal coverage of the intervals")
-    parser.add_argument("--min-cases", type=int, default=MIN_CASES, metavar="N", help="fewest cases that make a fit")
-    parser.add_argument("--predictor", default="spread", metavar="NAME", help="spread, or a spread_* variable")
+    add_fitting_arguments(parser)
     parser.add_argument(
         "--uncertainty", choices=[*KINDS, "none"], default="block", help="kind of the scores' intervals"
     )

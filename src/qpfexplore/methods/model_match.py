@@ -50,7 +50,11 @@ def _describe(data: xr.Dataset) -> str:
 def matching_points(model: xr.Dataset, cases: xr.Dataset) -> np.ndarray:
     """The model's point for each of the forecast's. Stations may be fewer and in any order; a grid must be the same."""
     fitted = _layout(model)
-    if "station" in fitted.dims and "station" in cases.dims:
+    one_unnamed = point_count(fitted) == point_count(cases) == 1 and "point" in (
+        fitted.get("station"),
+        cases.get("station"),
+    )
+    if "station" in fitted.dims and "station" in cases.dims and not one_unnamed:
         points, tolerance = fitted.indexes["station"].get_indexer(cases["station"].values), SAME_STATION_DEGREES
         if (points < 0).any():
             raise InputError(

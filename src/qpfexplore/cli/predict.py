@@ -1,0 +1,46 @@
+"""qpfexplore predict"""
+
+import argparse
+
+from qpfexplore.cases.export import product_table, safe_csv
+from qpfexplore.cases.layout import is_synthetic
+from qpfexplore.cases.write import replacing, write_dataset, write_text
+from qpfexplore.cli.common import add_data_arguments, check_outputs, read_data
+from qpfexplore.messages import tell
+from qpfexplore.methods.model_file import open_model
+
+
+def numbers(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
+
+
+def register(commands: argparse._SubParsersAction) -> None:
+    parser = commands.add_parser("predict", help="apply a saved model to a forecast")
+    parser.add_argument("model", metavar="MODEL.nc")
+    add_data_arguments(parser, required=True)
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", help="NetCDF, or CSV if it ends in .csv")
+    parser.add_argument("--level", type=float, default=0.95, help="nominal coverage of the intervals")
+    parser.add_argument("--quantiles", type=numbers, default=(), metavar="LEVELS", help="e.g. 0.1,0.5,0.9")
+    parser.add_argument(
+        "--thresholds", type=numbers, default=(), metavar="MM", help="give the chance of reaching these"
+    )
+    parser.add_argument("--png", metavar="OUT.png", help="draw the newest start's maps")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> None:
+    check_outputs([options.output, options.png], [options.model, options.data])
+    settings = {name: getattr(options, name) for name in ("level", "quantiles", "thresholds")}
+    product = open_model(options.model).predict(read_data(options), **settings)
+    if options.output.lower().endswith(".csv"):
+        write_text(safe_csv(product_table(product), synthetic=is_synthetic(product)), options.output)
+    else:
+        write_dataset(product, options.output)
+    if options.png:
+        from qpfexplore.plots.product_picture import product_picture
+
+        with replacing(options.png) as scratch:
+            product_picture(product).savefig(scratch, format="png", dpi=110)
+    issued, forecasts = int(product["upper"].count()), int(product["qpf"].count())
+    lacking = f" {forecasts - issued:,} more have no spread, or no fit at their point." * (forecasts > issued)
+    tell(f"Wrote intervals for {issued:,} forecasts to {options.output}.{lacking}")

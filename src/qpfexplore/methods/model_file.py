@@ -1,0 +1,37 @@
+"""Read a saved model. The file holds arrays and settings, never code."""
+
+from __future__ import annotations
+
+import json
+from os import PathLike
+
+import xarray as xr
+
+from qpfexplore.cases.files import is_zarr_store, local_path
+from qpfexplore.messages import InputError
+from qpfexplore.methods.model import MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION, Model
+from qpfexplore.methods.registry import METHODS
+
+KINDS = {type(method).__name__: type(method) for method in METHODS.values()}
+
+
+def open_model(path: str | PathLike[str]) -> Model:
+    """Read what ``Model.save`` or ``qpfexplore fit`` wrote."""
+    try:
+        file = local_path(path)
+        options: dict = {"engine": "zarr", "consolidated": False} if is_zarr_store(file) else {"engine": "netcdf4"}
+        with xr.open_dataset(file, decode_timedelta=False, **options) as stored:
+            version = stored.attrs.get(MODEL_FORMAT_ATTR)
+            if version is None:
+                raise InputError("this is not a model; make one with `qpfexplore fit`, and name it before the data")
+            if version > MODEL_FORMAT_VERSION:
+                raise InputError(
+                    f"it has model format {version}, but this release reads {MODEL_FORMAT_VERSION}; upgrade"
+                )
+            dataset = stored.load()
+        return Model(KINDS[dataset.attrs["method_kind"]](**json.loads(dataset.attrs["method_settings"])), dataset)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (OSError, RuntimeError, KeyError, TypeError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or repr(error)
+        raise InputError(f"{path}: cannot be read as a model ({cause}); check the path, or fit it again") from error

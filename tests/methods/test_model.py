@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from builders import station_cases
+
+import qpfexplore as qx
+from qpfexplore.cases.write import write_dataset
+from qpfexplore.cli import main
+from qpfexplore.methods.registry import METHODS
+
+CASES = station_cases(days=150, leads=(24, 48), members=4).assign_attrs(accumulation_hours=24)
+TODAY = CASES.isel(time=[-1]).drop_vars("obs")
+OWN = [qx.Stratification("mine", edges=[3], units="mm", log=True), qx.MetaGaussian("it", marginal="empirical")]
+
+
+@pytest.mark.parametrize("method", [*METHODS.values(), *OWN], ids=lambda method: method.id)
+def test_a_saved_model_predicts_the_same_for_any_of_its_stations_and_leads(method, tmp_path):
+    model, part = qx.fit(CASES, method=method), {"station": ["S2", "S0"], "lead": [48]}
+    model.save(tmp_path / "model.nc")
+    reopened = qx.open_model(tmp_path / "model.nc")
+    assert reopened.method == method
+    found = reopened.predict(TODAY.sel(part), level=0.8)
+    assert found["upper"].notnull().all()
+    xr.testing.assert_allclose(found, model.predict(TODAY, level=0.8).sel(part))
+
+
+@pytest.mark.parametrize(
+    ("forecast", "cause"),
+    [
+        (TODAY.assign_coords(lead=[24, 72]), "lead 72 h is not in the model"),
+        (TODAY.assign_attrs(accumulation_hours=6), "accumulation period is 6 h"),
+        (TODAY.assign_coords(station=["S0", "S1", "X"]), "station X is not in the model"),
+        (TODAY.assign_coords(lat=TODAY["lat"] + 1), "grid differs"),
+        (TODAY.drop_vars(["ensemble_mean", "members"]), "fitted with ensemble_mean"),
+    ],
+)
+def test_the_wrong_kind_of_forecast_is_refused_by_name(forecast, cause):
+    with pytest.raises(qx.InputError, match=cause):
+        qx.fit(CASES, method="emos").predict(forecast)
+
+
+def test_another_grid_is_refused():
+    grid = qx.open_sample().isel(lead=[0], time=slice(60))
+    model = qx.fit(grid.isel(x=slice(40)), method="m4")
+    for other in (grid, grid.isel(x=slice(1, 41)), grid.isel(x=slice(40), y=slice(None, None, -1))):
+        with pytest.raises(qx.InputError, match="grid differs"):
+            model.predict(other)
+
+
+def test_other_files_and_newer_formats_are_not_taken_for_models(tmp_path):
+    write_dataset(CASES, tmp_path / "cases.nc")
+    write_dataset(qx.fit(CASES, method="m0").dataset.assign_attrs(qpfexplore_model_format=99), tmp_path / "new.nc")
+    (tmp_path / "text.nc").write_text("hello")
+    for name, cause in [
+        ("cases", "not a model"),
+        ("new", "format 99"),
+        ("text", "cannot be read"),
+        ("none", "No such"),
+    ]:
+        with pytest.raises(qx.InputError, match=f"{name}.nc: .*{cause}"):
+            qx.open_model(tmp_path / f"{name}.nc")
+
+
+@pytest.mark.parametrize("positions", [True, False])
+def test_the_daily_product_as_csv_and_png(tmp_path, monkeypatch, positions):
+    monkeypatch.chdir(tmp_path)
+    cases = CASES.assign_coords(station=["=SUM(A1)", "007", "B"]).drop_vars([] if positions else ["lat", "lon"])
+    today = cases.isel(time=[-1]).drop_vars("obs")
+    write_dataset(cases, "cases.nc")
+    write_dataset(today, "today.nc")
+    assert main(["fit", "cases.nc", "--method", "blend", "-o", "model.nc"]) == 0
+    assert main(["predict", "model.nc", "today.nc", "-o", "out.csv", "--png", "out.png", "--thresholds", "5"]) == 0
+    table, expected = (
+        pd.read_csv("out.csv", dtype={"station": str}),
+        qx.open_model("model.nc").predict(today, thresholds=[5]),
+    )
+    assert table["station"].tolist() == ["'=SUM(A1)", "007", "B"] * 2
+    np.testing.assert_allclose(table["upper"], expected["upper"].values.ravel())
+    np.testing.assert_allclose(table["chance_of_5_mm"], expected["probability"].values.ravel())
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_innsbruck_series():
+    cases = qx.open_innsbruck()
+    assert cases["members"].shape[1:] == (1, 1, 11)
+    assert cases["obs"].count() > 4900
+    assert "synthetic" not in cases.attrs
