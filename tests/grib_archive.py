@@ -12,9 +12,6 @@ from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
 
-import pyproj  # noqa: F401  (must be loaded before ecCodes)
-
-# isort: split
 import eccodes
 import numpy as np
 

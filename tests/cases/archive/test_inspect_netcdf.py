@@ -6,6 +6,7 @@ import xarray as xr
 
 import qpfexplore as qx
 from qpfexplore.cases.archive import inspect_file, prepare
+from qpfexplore.cases.archive.grid import axis_grid
 from qpfexplore.messages import InputError
 
 SINCE = {"units": "hours since 2021-01-01"}
@@ -71,3 +72,21 @@ def test_running_totals_of_members_over_start_and_step(tmp_path):
     prepare(ensemble=tmp_path / "ensemble.nc", output=tmp_path / "cases.zarr")
     members = qx.open_cases(tmp_path / "cases.zarr")["members"].sel(lat=40, lon=-8)
     np.testing.assert_allclose(members, [[[1, 2], [2, 4]], [[0, 4], [1, 0]]], atol=1e-5)
+
+
+@pytest.mark.parametrize("with_mapping", [True, False])
+def test_a_store_on_a_rotated_or_curved_grid_grows(tmp_path, with_mapping):
+    pole = {"grid_north_pole_latitude": 40.0, "grid_north_pole_longitude": -170.0}
+    grid = axis_grid(np.arange(3.0), np.arange(2.0), {"grid_mapping_name": "rotated_latitude_longitude", **pole})
+    for day in (0, 1):
+        data = forecast([day + 1.0], bounds=True, grid_mapping="crs").drop_vars(SPACE).rename(lat="y", lon="x")
+        data["precip"] = data["precip"].expand_dims(member=2)
+        for name in ("time", "forecast_reference_time"):
+            data[name].attrs["units"] = f"hours since 2021-01-0{day + 1}"
+        data = data.assign_coords(grid.coords()).drop_vars([] if with_mapping else ["crs"])
+        data.to_netcdf(tmp_path / f"{day}.nc")
+        prepare(ensemble=tmp_path / f"{day}.nc", output=tmp_path / "cases.zarr")
+    cases = qx.open_cases(tmp_path / "cases.zarr")
+    np.testing.assert_allclose(cases["qpf"][:, 0], [SHAPE, 2 * SHAPE], rtol=1e-6)
+    assert (cases["lat"][0, 0].item(), cases["lon"][0, 0].item()) == pytest.approx((50, 10))
+    assert ("crs" in cases.coords) == with_mapping

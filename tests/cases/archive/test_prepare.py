@@ -124,12 +124,12 @@ def test_the_newest_run_old_enough_is_paired(tmp_path, delay, mean):
 
 
 def test_mixed_buckets_in_files_by_lead_are_differenced_per_member_and_copies_count_once(tmp_path):
-    for member, rate in (("a", 1), ("b", 3)):
+    for member, rate in (("a", 1), ("b2", 3)):
         for first, last in ((0, 3), (0, 6), (6, 9), (6, 12)):
             write(tmp_path / f"ens/{member}.f{last:03d}", (0, first, last, rate * (last**2 - first**2)))
     for path in list(tmp_path.glob("ens/a.*")):
         path.with_name("c" + path.name[1:] + ".gz").write_bytes(gzip.compress(path.read_bytes()))
-    summary = prepare(ensemble=[tmp_path / "ens", tmp_path / "ens/b.f003"], output=tmp_path / "o.zarr")
+    summary = prepare(ensemble=[tmp_path / "ens", tmp_path / "ens/b2.f003"], output=tmp_path / "o.zarr")
     assert corner(tmp_path / "o.zarr", "members") == [9, 27, 27, 81, 45, 135, 63, 189]
     assert list(summary.left_out) == ["it is a copy of another member"]
 

@@ -97,15 +97,22 @@ def _has_clashes(fields: list[Field]) -> bool:
 
 def _path_labels(fields: list[Field]) -> dict[Path, str]:
     """The parts of each path that differ between files for the same period, so not its date or lead."""
-    words = {one.path: re.findall(r"\d+|[^\W\d_]+", str(one.path).removesuffix(".gz")) for one in fields}
-    if len({len(parts) for parts in words.values()}) > 1:
-        words = {path: list(path.parts[::-1]) for path in words}
+    words = _words({one.path for one in fields})
     varying = set()
     for group in grouped(fields, lambda one: one.period).values():
         for position in range(max(len(words[one.path]) for one in group)):
             if len({tuple(words[one.path][position : position + 1]) for one in group}) > 1:
                 varying.add(position)
     return {path: "-".join(part for i, part in enumerate(parts) if i in varying) for path, parts in words.items()}
+
+
+def _words(paths: set[Path]) -> dict[Path, list[str]]:
+    """The paths, cut as finely as leaves them all the same number of parts."""
+    for word in (r"\d+|[^\W\d_]+", r"[^\W_]+", r"[^./\\]+"):
+        words = {path: re.findall(word, str(path).removesuffix(".gz")) for path in paths}
+        if len({len(parts) for parts in words.values()}) == 1:
+            return words
+    return {path: list(path.parts[::-1]) for path in paths}
 
 
 def _without_copies(members: dict[str, Series], summary: Summary) -> dict[str, Series]:

@@ -3,10 +3,6 @@
 from datetime import datetime
 from typing import Any
 
-# pyproj comes first: the ecCodes wheels bring a PROJ library of their own, which breaks a pyproj loaded after them.
-import pyproj  # noqa: F401
-
-# isort: split
 import eccodes
 import numpy as np
 

@@ -39,7 +39,7 @@ def scan_roles(
         # With no observations the forecasts are still right, but with no QPF or ensemble they would be other ones.
         if files[role] and not fields[role] and role != "obs":
             complaint = next(line for line in summary.skipped_files if line.startswith(f"{files[role][0]}:"))
-            raise InputError(f"no --{role} file can be used: {complaint}")
+            raise InputError(complaint if len(files[role]) == 1 else f"no --{role} file can be used; {complaint}")
     fields["ensemble"] += fields.pop("mean") + fields.pop("spread")
     return fields
 

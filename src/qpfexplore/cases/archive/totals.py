@@ -13,6 +13,7 @@ from qpfexplore.cases.archive.summary import Summary
 from qpfexplore.messages import InputError
 
 PACKING_ERROR_MM = 1.0  # a difference of two packed totals falls no further below 0 than this
+IMPLAUSIBLE_MM = 2000
 OLDER_RUN_WEIGHT = 0.15 / 0.35
 _CACHE_BYTES = 2**27
 
@@ -53,6 +54,8 @@ class Totals:
             reason = f"a running total falls by over {PACKING_ERROR_MM:g} mm (those cells only)"
             self._summary.leave_out(reason, str(terms[-1][1].path))
             total[falling] = np.nan
+        if (total > IMPLAUSIBLE_MM).any():
+            self._summary.note(f"{terms[-1][1].path} gives totals over {IMPLAUSIBLE_MM} mm; check its units")
         return np.maximum(total, 0)
 
     def forecast(self, recipe: Recipe) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]] | None:
