@@ -15,6 +15,7 @@ from qpfexplore.api import (
     screen_predictors,
     verify,
 )
+from qpfexplore.cases.archive import inspect_file, prepare
 from qpfexplore.cases.innsbruck import open_innsbruck
 from qpfexplore.cases.read import open_cases
 from qpfexplore.cases.sample import open_sample
@@ -52,11 +53,13 @@ __all__ = [
     "field_uncertainty",
     "fit",
     "generate_sample",
+    "inspect_file",
     "intervals",
     "open_cases",
     "open_innsbruck",
     "open_model",
     "open_sample",
+    "prepare",
     "qpf_scores",
     "screen_predictors",
     "verify",

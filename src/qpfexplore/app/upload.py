@@ -60,9 +60,10 @@ def _report(workspace: Workspace) -> Html:
     for role, source in understood.items():
         largest = f"{float(cases[role].max()):.4g}" if role in units and role in cases else ""
         rows.append([role, listing(source, 8) if isinstance(source, list) else source, units.get(role, ""), largest])
+    leads = listing(f"{lead:g}" for lead in workspace.leads)
     summary = (
         f"{int((cases['qpf'] + cases['obs']).count()):,} cases at {workspace.places.count:,} point(s), from "
-        f"{format_time(starts[0])} to {format_time(starts[-1])}, at leads of {listing(f'{x:g}' for x in workspace.leads)} h."
+        f"{format_time(starts[0])} to {format_time(starts[-1])}, at leads of {leads} h."
     )
     notes = (tag("p", note, kind="note") for note in str(cases.attrs.get("notes", "")).splitlines())
     return tag(

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
-from qpfexplore.cli import inspect, prepare, sample, serve, verify
+from qpfexplore.cli import fit, inspect, predict, prepare, sample, serve, verify
 from qpfexplore.messages import InputError
 
-COMMANDS = (serve, verify, prepare, inspect, sample)
+COMMANDS = (serve, verify, fit, predict, prepare, inspect, sample)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,7 +34,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except (InputError, OSError) as error:
         message, source = " ".join(str(error).split()), getattr(options, "data", None)
-        if source and os.path.basename(source.rstrip("/")) not in message:
+        about_model = message.startswith(f"{getattr(options, 'model', None)}:")
+        if source and not about_model and os.path.basename(source.rstrip("/")) not in message:
             message = f"{source}: {message}"
         print(f"qpfexplore: {message}", file=sys.stderr)
         return 2

@@ -1,0 +1,83 @@
+"""Latency in a real browser, beside a bare Panel app: from the input event to the last paint that it causes.
+
+python benchmarks/latency.py [DATA]
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from subprocess import DEVNULL
+
+import numpy as np
+from playwright.sync_api import Browser
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from browser_tools import Visitor, chromium, free_port, running, served
+
+METHODS = ["Method 0", "Method 1", "Method 2", "Method 3", "Hybrid", "Method 4"]
+STOPWATCH = """() => {
+    window.watch = {began: 0, painted: 0};
+    for (const type of ["pointerup", "input"]) {
+        addEventListener(type, () => { watch.began = performance.now(); watch.painted = 0; }, true);
+    }
+    let waiting = false;
+    Bokeh.documents[0].on_change((event) => {
+        const changes = event.events ?? [event];
+        if (waiting || !changes.some((each) => ["data", "text"].includes(each.attr))) return;
+        waiting = true;
+        const painted = () => { waiting = false; watch.painted = performance.now(); };
+        requestAnimationFrame(() => requestAnimationFrame(painted));
+    }, true);
+}"""
+SETTLED = "() => watch.painted && performance.now() - watch.painted > 700 && watch.painted - watch.began"
+
+
+def timed(visitor: Visitor, action: Callable[[], None]) -> float:
+    action()
+    return visitor.page.wait_for_function(SETTLED, polling=200).json_value() / 1000
+
+
+def measure(browser: Browser, address: str, last_figure: str, repeats: int = 30) -> dict[str, list[float]]:
+    first_pictures = []
+    for _ in range(6):
+        visitor = Visitor(browser, "about:blank")
+        began = time.perf_counter()
+        visitor.page.goto(address, wait_until="commit")
+        visitor.figure("Hit rate")
+        first_pictures.append(time.perf_counter() - began)
+        visitor.figure(last_figure)
+        time.sleep(1)
+        if len(first_pictures) < 6:
+            visitor.close()
+    visitor.page.evaluate(STOPWATCH)
+    places = np.random.default_rng(0).uniform([-1.4e6, -4e5], [1.1e6, 4e5], (repeats, 2))
+    times = {
+        "first picture": first_pictures[1:],
+        "method switch": [timed(visitor, partial(visitor.choose, "Method", METHODS[i % 6])) for i in range(repeats)],
+        "map click": [timed(visitor, partial(visitor.click_map, "Hit rate", *place)) for place in places],
+    }
+    assert not visitor.problems, visitor.problems
+    visitor.close()
+    return times
+
+
+def main(*data: str) -> None:
+    port, quiet = free_port(), {"stderr": DEVNULL, "stdout": DEVNULL}
+    bare = [sys.executable, "-m", "panel", "serve", Path(__file__).with_name("bare_app.py"), "--address", "127.0.0.1"]
+    with chromium() as browser:
+        with served(*data, **quiet) as (address, _):
+            ours = measure(browser, address, "MSE by QPF")
+        with running([*bare, "--port", port], port, "/bare_app", **quiet) as (address, _):
+            floor = measure(browser, address, "Hit rate")
+    for name in ours:
+        (median, high), (bare_median, bare_high) = (np.percentile(each[name], [50, 95]) for each in (ours, floor))
+        print(
+            f"{name}: median {median:.3f} s, 95th percentile {high:.3f} s; "
+            f"bare app {bare_median:.3f} s and {bare_high:.3f} s; ratio {median / bare_median:.1f}"
+        )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
