@@ -5,7 +5,12 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
+
+from qpfexplore.messages import InputError
+
+CONNECT_SECONDS, WORKER_SECONDS = 10, 60
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -41,3 +46,25 @@ def map_in_order(job: Callable[[Item], Result], items: Sequence[Item]) -> Iterat
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+@contextmanager
+def on_cluster(address: str | None) -> Iterator[None]:
+    """While inside, jobs run on the dask.distributed scheduler at this address, if one is given."""
+    if address is None:
+        yield
+        return
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no dask scheduler answers at {address} ({error}); start one with `dask scheduler`") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"the scheduler at {address} has no workers; start one with `dask worker {address}`"
+            ) from None
+        yield

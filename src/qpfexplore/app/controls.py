@@ -62,8 +62,15 @@ def row(*items: Any, **options: Any) -> pn.Row:
     return pn.Row(*items, **{"sizing_mode": "stretch_width", "margin": 0, **options})
 
 
-def column(*items: Any, **options: Any) -> pn.Column:
-    return pn.Column(*items, **{"sizing_mode": "stretch_width", "margin": 0, **options})
+def share(flex: int) -> dict[str, str]:
+    """The styles that give an item so many parts of its row's width."""
+    return {"flex": f"{flex} 1 0", "min-width": "0"}
+
+
+def column(*items: Any, flex: int = 0, **options: Any) -> pn.Column:
+    return pn.Column(
+        *items, **{"sizing_mode": "stretch_width", "margin": 0, "styles": share(flex) if flex else {}, **options}
+    )
 
 
 def amount_box(parameter: param.Parameter, **options: Any) -> pn.widgets.FloatInput:

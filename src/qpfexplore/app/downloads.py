@@ -64,7 +64,7 @@ class TableView:
         button = download(
             "CSV", f"{name}.csv", lambda: safe_csv(self._numbers, synthetic=synthetic).encode("utf-8-sig")
         )
-        self.view = column(row(self._title, button), self._cells, styles={"flex": f"{flex} 1 0", "min-width": "0"})
+        self.view = column(row(self._title, button), self._cells, flex=flex)
 
     def show(self, table: Table) -> None:
         self._numbers, self._title.object = table.numbers, tag("h3", table.title + self._suffix)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import panel as pn
 
 from qpfexplore.app.canvas import ChartCanvas
-from qpfexplore.app.controls import column, control, row, styled, text_pane
+from qpfexplore.app.controls import column, control, row, share, styled, text_pane
 from qpfexplore.app.downloads import map_download
 from qpfexplore.app.fit_text import distribution_summary, fit_summary, verdict_table
 from qpfexplore.app.score_maps import score_map
@@ -48,8 +48,7 @@ class Explore(Tab):
 
         self._scatter = ChartCanvas(235 if self.workspace.frame else 330, 34, flex=3, zoom=True)
         self._summary, self._verdicts = (
-            text_pane(styles={"flex": "2 1 0", "min-width": "0"}, css_classes=[name])
-            for name in ("summary", "verdicts")
+            text_pane(styles=share(2), css_classes=[name]) for name in ("summary", "verdicts")
         )
         self._residuals = [ChartCanvas(200) for _ in range(5)]
         self._diagnostics = row(*(canvas.view for canvas in self._residuals))
@@ -96,9 +95,7 @@ class Explore(Tab):
 
 def _overview(choices: Choices, progress: Progress) -> tuple[Html, list[Map]]:
     workspace, method, units = choices.workspace, choices.chosen, choices.units
-    methods = workspace.companions(method)
-    verification = workspace.verification(choices.setup, methods, progress)
-    scores = workspace.cached(("table", choices.setup, methods), verification.table).loc[method.id]
+    scores = workspace.overview(choices.setup, method, progress).pooled.loc[method.id]
     width, score = (f"{scores[name] / mm_per(units):.3g} {units}" for name in ("mean_width", "interval_score"))
     pooled = tag(
         "p",

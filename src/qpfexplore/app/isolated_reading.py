@@ -39,7 +39,7 @@ def read_isolated(path: Path, options: dict[str, Any]) -> Result:
 def _read(path: Path, options: dict[str, Any]) -> Result:
     names: list[str] = []
     try:
-        names = source_names(path, max_bytes=MAX_UNPACKED_BYTES, **options | {"variables": None})
+        names = source_names(path, max_bytes=MAX_UNPACKED_BYTES, **options)
         return names, open_cases(path, max_bytes=MAX_UNPACKED_BYTES, **options)
     except InputError as error:
         return names, str(error).replace(str(path), path.name)

@@ -9,6 +9,7 @@ import numpy as np
 from qpfexplore.cases.amounts import mm_per
 from qpfexplore.messages import Progress
 from qpfexplore.methods.class_sums import FIT_FIELDS
+from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.regression import Regressions
 from qpfexplore.methods.strata import HPC_METHODS, Stratification
 from qpfexplore.plots.maps import Map, Scale
@@ -59,9 +60,8 @@ def score_map(choices: Choices, name: str, progress: Progress | None = None) -> 
     assert workspace.frame
     units = choices.units + "²" * (power == 2) if power else ""
     if name not in OF_THE_FIT:
-        maps = workspace.maps(choices.setup, method, progress).sel(method_id=method.id)
-        values = np.where(maps["n"] > 0, maps[name], np.nan).ravel()
-        peers = workspace.maps(choices.setup, METHOD_FOR_SCALES, progress)[name].values
+        values = workspace.overview(choices.setup, method, progress).map_of(name, method)
+        peers = workspace.overview(choices.setup, METHODS["m4"], progress).maps[name]
         peers = peers[peers > 0]
     elif isinstance(method, Stratification):
         values, peers = _fit_values(choices, name, method)
@@ -80,6 +80,3 @@ def score_map(choices: Choices, name: str, progress: Progress | None = None) -> 
         scale = Scale.spanning(peers / per, from_zero=name not in ("slope", "intercept"))
     title = choices.titled(f"{label}{f' ({units})' if units else ''} · {method.label}")
     return Map(workspace.frame, title, values / per, scale, caption, units)
-
-
-METHOD_FOR_SCALES = HPC_METHODS[0]

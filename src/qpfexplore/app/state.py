@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import param
@@ -125,7 +126,7 @@ class Choices:
     def chosen(self) -> Method:
         return self.methods[self.method]
 
-    @property
+    @cached_property
     def setup(self) -> Setup:
         split = self.split if self.training == "split" else None
         window = self.window_days if self.training == "rolling" else None

@@ -54,9 +54,9 @@ class Tab:
         self.sections.append(Section(self.state, self.status, self.shown_when(), depends, compute, show, body))
         return body
 
-    def point_map(self, height: int, caption_height: int = 18) -> MapCanvas:
+    def point_map(self, height: int) -> MapCanvas:
         """A map that shows the chosen point and picks one on a click."""
-        canvas = MapCanvas(height, lambda point: setattr(self.state, "point", point), caption_height)
+        canvas = MapCanvas(height, on_point=lambda point: setattr(self.state, "point", point))
         canvas.choose(self.state.point)
         self.state.param.watch(lambda event: canvas.choose(event.new), "point")
         return canvas

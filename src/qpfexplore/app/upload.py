@@ -111,7 +111,7 @@ class Upload:
         self._workspace: Workspace | None = None
         self._go = button(
             "Use this data",
-            lambda: self._workspace and on_accept(self._workspace),
+            lambda: on_accept(self._workspace) if self._workspace else None,
             color="primary",
             width=140,
             disabled=True,

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from qpfexplore.app.places import Places
@@ -31,6 +32,7 @@ from qpfexplore.verification.selection import Selection
 
 Value = TypeVar("Value")
 CACHE = SharedCache()
+MOST_POINTS_FOR_SIX = 300_000
 _SERIALS = itertools.count()
 
 
@@ -42,6 +44,21 @@ class Setup:
     predictor: str
     lead_index: int
     level: float
+
+
+@dataclass(frozen=True)
+class Overview:
+    """The scores of a method and its companions: pooled, and over (method, point)."""
+
+    pooled: pd.DataFrame
+    maps: dict[str, np.ndarray]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(values.nbytes for values in self.maps.values())
+
+    def map_of(self, name: str, method: Method) -> np.ndarray:
+        return self.maps[name][self.pooled.index.get_loc(method.id)]
 
 
 def opening_call(path: str | PathLike[str], options: Mapping[str, object]) -> str:
@@ -100,16 +117,7 @@ class Workspace:
 
     def companions(self, method: Method) -> tuple[Method, ...]:
         """HPC's six share their sums and their cases, so computing one computes all, and a switch costs nothing."""
-        return HPC_METHODS if method in HPC_METHODS else (method,)
-
-    def verification(self, setup: Setup, methods: Sequence[Method], progress: Progress | None = None) -> Verification:
-        def compute() -> Verification:
-            leads = [setup.lead_index]
-            return run_verification(
-                self.experiment(setup), methods, setup.level, lead_indices=leads, whole=False, progress=progress
-            )
-
-        return self.cached(("verification", setup, tuple(methods)), compute)
+        return HPC_METHODS if method in HPC_METHODS and self.places.count <= MOST_POINTS_FOR_SIX else (method,)
 
     def comparison(
         self,
@@ -140,10 +148,21 @@ class Workspace:
             ("comparison", setup, tuple(methods), selection, whole, all_leads and len(self.leads) > 1), compute
         )
 
-    def maps(self, setup: Setup, method: Method, progress: Progress | None = None) -> xr.Dataset:
-        """The maps of a method and its companions."""
+    def overview(self, setup: Setup, method: Method, progress: Progress | None = None) -> Overview:
         methods = self.companions(method)
-        return self.cached(("maps", setup, methods), lambda: self.verification(setup, methods, progress).maps())
+
+        def compute() -> Overview:
+            options: dict = {"lead_indices": [setup.lead_index], "whole": False, "progress": progress}
+            result = run_verification(self.experiment(setup), methods, setup.level, **options)
+            maps = result.maps()
+            unverified = maps["n"].values == 0
+            flat = {
+                str(name): np.where(unverified, np.nan, each).astype(np.float32).reshape(len(methods), -1)
+                for name, each in maps.items()
+            }
+            return Overview(result.table(), flat)
+
+        return self.cached(("overview", setup, methods), compute)
 
     def coefficients(self, setup: Setup, regressions: Regressions, row: int) -> xr.Dataset:
         day = self.windows(setup).nearest(row)

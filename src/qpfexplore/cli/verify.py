@@ -13,6 +13,7 @@ from qpfexplore.messages import tell
 from qpfexplore.methods.registry import METHODS, resolve
 from qpfexplore.methods.results import interval_dataset
 from qpfexplore.methods.training import SCHEMES
+from qpfexplore.parallel import on_cluster
 from qpfexplore.verification.report import Verification, heading, heavy_rain_warning
 from qpfexplore.verification.runner import run_verification
 from qpfexplore.verification.uncertainty import KINDS, Uncertainty
@@ -36,15 +37,21 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser.add_argument("--json", action="store_true", help="print only JSON")
     parser.add_argument("--intervals", metavar="OUT.nc", help="write every interval")
     parser.add_argument("--maps", metavar="OUT.nc", help="write the scores at each point")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this dask.distributed scheduler")
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> None:
+    with on_cluster(options.scheduler):
+        _verify(options)
+
+
+def _verify(options: argparse.Namespace) -> None:
     check_outputs([options.intervals, options.maps, options.report], [options.data])
     methods = resolve(options.methods)
     uncertainty = None if options.uncertainty == "none" else Uncertainty(kind=options.uncertainty, seed=options.seed)
     settings = {name: getattr(options, name) for name in ("training", "split", "window_days", "min_cases", "predictor")}
-    experiment = make_experiment(read_data(options), **settings)
+    experiment = make_experiment(read_data(options, lazy=True if options.scheduler else None), **settings)
     tell(f"Training: {experiment.training.scheme} ({experiment.training.describe()}).")
     with progress_bar("Verifying") as progress:
         result = run_verification(

@@ -7,7 +7,7 @@ times quicker than a HoloViews update (docs/performance.md).
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -153,9 +153,9 @@ class Chart:
         pad = 0.06 * np.ptp(values) or 0.5
         return float(values.min() - pad), float(values.max() + pad)
 
-    def structure(self) -> object:
+    def structure(self) -> Hashable:
         """What must be unchanged for a drawn figure to be reused."""
-        return [(layer.element, layer.style) for layer in self.layers], self.xticks, self.yticks, self.dates
+        return repr(([(layer.element, layer.style) for layer in self.layers], self.xticks, self.yticks, self.dates))
 
     def overlay(self, **options: Any) -> hv.Overlay:
         xlim: tuple = self.limits("x")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import itertools
+import math
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import cartopy.crs as ccrs
@@ -30,6 +32,7 @@ class MapFrame:
     cells: np.ndarray | None = None
     """For a grid, the point under each pixel (-1 for none), from the bottom row up."""
     names: list[str] | None = None
+    serial: int = field(default_factory=itertools.count().__next__)
 
     def to_map(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return _project(self.crs, lon, lat)
@@ -49,9 +52,24 @@ class MapFrame:
         point = self.cells[int((y - bottom) / (top - bottom) * rows), int((x - left) / (right - left) * columns)]
         return int(point) if point >= 0 else None
 
-    def image(self, values: np.ndarray) -> tuple[np.ndarray, Bounds]:
+    @property
+    def is_large(self) -> bool:
+        return self.cells is not None and max(self.cells.shape) > MAX_PIXELS
+
+    def image(self, values: np.ndarray, in_view: Bounds | None = None) -> tuple[np.ndarray, Bounds]:
+        """The part in view. A large grid is rasterised here, by block means, so the browser gets a small image."""
         assert self.cells is not None
-        return np.where(self.cells >= 0, values[self.cells], np.nan).astype(np.float32), self.bounds
+        corner, counts = np.array(self.bounds[:2]), np.array(self.cells.shape[::-1])
+        size = (self.bounds[2:] - corner) / counts
+        edges = (np.reshape(in_view or self.bounds, (2, 2)) - corner) / size
+        first = np.clip(np.floor(edges[0]), 0, counts - 1).astype(int)
+        stop = np.clip(np.ceil(edges[1]), first + 1, counts).astype(int)
+        step, cells = math.ceil((stop - first).max() / MAX_PIXELS), self.cells[first[1] : stop[1], first[0] : stop[0]]
+        image = np.append(values.astype(np.float32), np.float32("nan"))[cells]
+        if step > 1:
+            image = xr.Variable(("y", "x"), image).coarsen({"y": step, "x": step}, "mean", "pad").values
+        left, bottom = corner + first * size
+        return image, (left, bottom, left + image.shape[1] * step * size[0], bottom + image.shape[0] * step * size[1])
 
     @cached_property
     def borders(self) -> dict[str, np.ndarray]:
@@ -93,6 +111,8 @@ def _own_projection(cases: xr.Dataset) -> ccrs.Projection | None:
             parallels = tuple(np.atleast_1d(mapping["standard_parallel"]).tolist())
             cutoff = -30 if parallels[0] > 0 else 30
             return ccrs.LambertConformal(*centre, standard_parallels=parallels, globe=globe, cutoff=cutoff)
+        if kind == "mercator":
+            return ccrs.Mercator(mapping["longitude_of_projection_origin"], globe=globe)
         if kind == "polar_stereographic":
             centre = mapping["latitude_of_projection_origin"], mapping["straight_vertical_longitude_from_pole"]
             return ccrs.Stereographic(*centre, true_scale_latitude=mapping.get("standard_parallel"), globe=globe)
@@ -128,7 +148,7 @@ def _nearest_cells(x: np.ndarray, y: np.ndarray, shape: tuple[int, ...]) -> tupl
     steps = [np.hypot(np.diff(x.reshape(shape), axis=a), np.diff(y.reshape(shape), axis=a)) for a in (0, 1)]
     reach = 0.75 * max(np.nanpercentile(step, 95) for step in steps)
     (left, bottom), (right, top) = np.nanmin([x, y], axis=1) - reach, np.nanmax([x, y], axis=1) + reach
-    pixel = max(right - left, top - bottom) / max(min(6 * max(shape), MAX_PIXELS), max(shape))
+    pixel = max(right - left, top - bottom) / max(min(6 * max(shape), MAX_PIXELS - 1), max(shape))
     across, up = np.arange(left + pixel / 2, right, pixel), np.arange(bottom + pixel / 2, top, pixel)
     tree = KDTree(np.column_stack([x[known], y[known]]))
     _, nearest = tree.query(np.dstack(np.meshgrid(across, up)), distance_upper_bound=reach)

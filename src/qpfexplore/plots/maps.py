@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,9 +15,10 @@ import numpy as np
 from bokeh.models import DataRange1d, HoverTool
 
 from qpfexplore.plots.chart import FONT_SIZES, INK, title_option
-from qpfexplore.plots.frame import MapFrame
+from qpfexplore.plots.frame import Bounds, MapFrame
 
 SEA = "#e4eaf0"
+MOST_CROSSES = 5000
 NO_POINTS = np.empty(0, int)
 
 
@@ -38,6 +40,7 @@ class Scale:
     def spanning(cls, values: np.ndarray, *, from_zero: bool = False, top: float = 98) -> Scale:
         """A sequential scale over the bulk of the values, also where they are constant or all missing."""
         known = values[np.isfinite(values)]
+        known = known[:: 1 + known.size // 20_000]
         low, high = np.percentile(known, [100 - top, top]) if known.size else (0, 1)
         low = 0 if from_zero else low
         return cls.sequential(float(low), float(high if high > low else max(known.max(), low + 1)))
@@ -69,13 +72,23 @@ class Map:
     marks_mean: str = ""
     outline: np.ndarray = field(default_factory=lambda: np.full((2, 2), np.nan))
 
-    def structure(self) -> object:
-        return id(self.frame)
+    def structure(self) -> Hashable:
+        return self.frame.serial
+
+    def crosses(self, in_view: Bounds | None = None) -> dict[str, np.ndarray]:
+        """The marked points in view; an even thinning of them where they would only paint the map black."""
+        (left, bottom, right, top), x, y = (
+            in_view or self.frame.bounds,
+            self.frame.x[self.marked],
+            self.frame.y[self.marked],
+        )
+        shown = self.marked[(left <= x) & (x <= right) & (bottom <= y) & (y <= top)]
+        return self.positions(shown[:: 1 + shown.size // MOST_CROSSES])
 
     def positions(self, points: np.ndarray) -> dict[str, np.ndarray]:
         return {"x": self.frame.x[points], "y": self.frame.y[points]}
 
-    def overlay(self, *, chosen: np.ndarray = NO_POINTS, **options: Any) -> hv.Overlay:
+    def overlay(self, **options: Any) -> hv.Overlay:
         """Layers, in order: states, countries, the values, the outline, the crosses and the chosen point's ring."""
         frame, where = self.frame, {"kdims": ["x", "y"], "crs": self.frame.crs}
         lines = {"states": ("#76828f", 0.5), "countries": ("#39434e", 0.8)}
@@ -91,11 +104,13 @@ class Map:
                 fontsize=FONT_SIZES,
             ),
             gv.Path([self.outline], **where).opts(color=INK, line_width=2, line_dash="dashed"),
-            gv.Points(self.positions(self.marked), **where).opts(color="black", marker="x", size=cross),
-            gv.Points(self.positions(chosen), **where).opts(size=15, fill_alpha=0, line_color="black", line_width=2.5),
+            gv.Points(self.crosses(), **where).opts(color="black", marker="x", size=cross),
+            gv.Points(self.positions(NO_POINTS), **where).opts(
+                size=15, fill_alpha=0, line_color="black", line_width=2.5
+            ),
         ]
         defaults = {"title": title_option(self.title), "fontsize": FONT_SIZES, "bgcolor": SEA}
-        hooks = [functools.partial(_fit_to_data, frame), *options.pop("hooks", [])]
+        hooks = [functools.partial(_fit_to_data, frame.bounds, frame.cells is not None)]
         projected = [layer.opts(projection=frame.crs) for layer in layers]
         fixed = {"xaxis": None, "yaxis": None, "shared_axes": False, "show_legend": False, "projection": frame.crs}
         return hv.Overlay(projected).opts(backend="bokeh", hooks=hooks, **defaults | fixed | options)
@@ -118,11 +133,11 @@ class Map:
         )
 
 
-def _fit_to_data(frame: MapFrame, plot: Any, _element: object) -> None:
+def _fit_to_data(bounds: Bounds, is_grid: bool, plot: Any, _element: object) -> None:
     """Fill whatever box the page gives, at true aspect, with the data and not the borders in view."""
-    figure, (left, bottom, right, top) = plot.state, frame.bounds
+    figure, (left, bottom, right, top) = plot.state, bounds
     corners = figure.scatter([left, right], [bottom, top], size=0, alpha=0)
     figure.x_range, figure.y_range = (DataRange1d(renderers=[corners], range_padding=0.02) for _ in "xy")
     figure.update(match_aspect=True, aspect_ratio=None, output_backend="canvas")
-    if frame.cells is not None:
+    if is_grid:
         figure.renderers[2].level = "image"

@@ -36,13 +36,13 @@ class Pair(Question):
         super().__init__(state, status)
         self._verdict, self._chart = text_pane(align="end", css_classes=["conclusion"]), ChartCanvas(170, 34)
         self._table = TableView("difference", self.workspace.synthetic)
-        pooled = column(row(self._chart.view), row(self._table.view), styles={"flex": "2 1 0", "min-width": "0"})
+        pooled = column(row(self._chart.view), row(self._table.view), flex=2)
         depends, controls = [*COMPARED, "method", "against", "score"], row(control(state.param.score, width=140))
         body = row(self.section(depends, _pooled, self._show_pooled, pooled))
         if self.workspace.frame:
-            canvas = MapCanvas(400, caption_height=34)
-            canvas.view.styles = {"flex": "3 1 0", "min-width": "0"}
-            canvas.on_region = lambda region: setattr(state, "region", ", ".join(f"{edge:.2f}" for edge in region))
+            canvas = MapCanvas(
+                400, 34, 3, on_region=lambda box: setattr(state, "region", ", ".join(f"{edge:.2f}" for edge in box))
+            )
             body.insert(0, self.section([*depends, "correction"], _difference_map, canvas.show, canvas.view))
             controls.extend(
                 [control(state.param.correction, width=170), map_download(self.workspace, [canvas], "difference")]

@@ -32,7 +32,7 @@ class Signals(Question):
         self._tables = [TableView(name, self.workspace.synthetic) for name in names]
         self._map, self._fields = MapCanvas(300), ChartCanvas(200, 34)
         views = [table.view for table in self._tables]
-        top = row(column(row(views[0]), row(views[1]), styles={"flex": "1 1 0"}))
+        top = row(column(row(views[0]), row(views[1]), flex=1))
         if self.workspace.frame:
             self._map.view.insert(0, map_download(self.workspace, [self._map], "predictor"))
             top.append(self._map.view)

@@ -1,0 +1,68 @@
+"""Fitting and scoring on conus32 (synthetic), beside masked xarray regressions; the answers must agree."""
+
+import itertools
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from timing import best_time
+
+import qpfexplore as qx
+from qpfexplore.cases.tiles import blocks
+from qpfexplore.methods.regression import Regressions
+from qpfexplore.methods.results import coefficient_dataset
+from qpfexplore.methods.strata import HPC_EDGES, HPC_METHODS
+
+
+def masked_xarray(cases: xr.Dataset) -> xr.Dataset:
+    """Method 4's 15 strata, as a careful user would write them."""
+    qpf, spread = cases["qpf"], cases["spread"].astype(float)
+    ae, fits = abs(cases["obs"].astype(float) - qpf), []
+    wet = ((qpf > 0) & (qpf < edge * 25.4 * (1 - 1e-6)) for edge in (*HPC_EDGES, np.inf))
+    for mask in itertools.chain([qpf < 0.254 * (1 - 1e-6)], wet):
+        x, y, n = spread.where(mask), ae.where(mask), mask.sum("time")
+        mean_x, mean_y = x.mean("time"), y.mean("time")
+        dx, dy = x - mean_x, y - mean_y
+        sxy = (dx * dy).sum("time")
+        slope = sxy / (dx * dx).sum("time")
+        mse = ((dy * dy).sum("time") - slope * sxy) / (n - 2)
+        fits.append(xr.Dataset({"n": n, "slope": slope, "intercept": mean_y - slope * mean_x, "mse": mse}))
+    return xr.concat(fits, "stratum", data_vars="all", coords="minimal", compat="override").transpose(..., "stratum")
+
+
+def fit_all_six(cases: xr.Dataset) -> xr.Dataset:
+    return coefficient_dataset(cases, Regressions(HPC_METHODS), [blocks(cases, 0)])
+
+
+def main() -> None:
+    cases, found = qx.generate_sample("conus32"), []
+    baseline = best_time(lambda: found.append(masked_xarray(cases)), 2)
+    ours = fit_all_six(cases).sel(stratum=[rule.chain[0].label() for rule in HPC_METHODS[4].rules()])
+    fitted = (ours["n"].values >= 10) & (ours["ss_spread"].values > 0)
+    np.testing.assert_array_equal(ours["n"], found[0]["n"])
+    for name in ("slope", "intercept", "mse"):
+        np.testing.assert_allclose(ours[name].values[fitted], found[0][name].values[fitted], rtol=1e-6, atol=1e-8)
+    print(f"masked xarray, Method 4 alone: {baseline:.1f} s; its {fitted.sum():,} regressions agree with ours")
+
+    def verify(data: xr.Dataset = cases, repeats: int = 3, **settings: object) -> float:
+        return best_time(partial(qx.verify, data, **settings), repeats)
+
+    fit, split = best_time(partial(fit_all_six, cases), 5), verify(training="split")
+    print(f"fit all six: {fit:.3f} s, {baseline / fit:.0f} times as fast (target 50)")
+    print(f"fit, predict and score all six, split: {split:.2f} s, {baseline / split:.1f} times as fast (target 10)")
+    # The same starts are scored for every window, so that only its length differs.
+    last_year = qx.Selection(first="2022-12-01")
+    rolling = verify(training="rolling")
+    print(f"rolling 90 days: {rolling:.2f} s, {rolling / split:.1f} times the split (target 5)")
+    for days in (30, 90, 360):
+        print(f"  window of {days} days, last year only: {verify(window_days=days, selection=last_year):.2f} s")
+    print(
+        f"blend, split, with CRPS and skill: {verify(repeats=1, methods='blend', training='split'):.1f} s (target 60)"
+    )
+    larger = xr.concat([cases[["qpf", "spread", "obs"]]] * 10, "y")
+    tenfold = verify(larger, 2, training="split")
+    print(f"ten times the cases: {tenfold:.1f} s, {tenfold / split:.1f} times the time (target 12)")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,65 @@
+"""HoloViews renders each kind of figure once; every visitor gets a copy of its Bokeh models.
+
+Rendering takes many times longer than copying, and runs on the loop that all visitors share.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import holoviews as hv
+from bokeh.model import Model
+from cachetools import LRUCache
+
+MAX_TEMPLATES = 100
+
+
+@dataclass(frozen=True)
+class Drawn:
+    figure: Any
+    sources: list[Any]
+    """Each layer's data, in the overlay's order."""
+    colours: Any = None
+
+
+def _render(overlay: hv.Overlay) -> Drawn:
+    plot = hv.renderer("bokeh").get_plot(overlay)
+    handles = [subplot.handles for subplot in plot.subplots.values()]
+    bar = next((each["colorbar"] for each in handles if "colorbar" in each), None)
+    return Drawn(plot.state, [each["source"] for each in handles], bar and bar.color_mapper)
+
+
+def _copy(value: Any, copies: dict[int, Any]) -> Any:
+    if isinstance(value, Model):
+        if id(value) not in copies:
+            settings = value.properties_with_values(include_defaults=False)
+            kind = next(base for base in type(value).__mro__ if base.__name__ != "figure")
+            kept = {
+                name: _copy(each, copies) for name, each in settings.items() if not value.lookup(name).property.readonly
+            }
+            copies[id(value)] = kind(**kept)
+        return copies[id(value)]
+    if isinstance(value, list | tuple):
+        return (
+            [_copy(each, copies) for each in value]
+            if isinstance(value, list)
+            else tuple(_copy(each, copies) for each in value)
+        )
+    if isinstance(value, dict):
+        return {name: _copy(each, copies) for name, each in value.items()}
+    if hasattr(value, "transform") and isinstance(value.transform, Model):
+        return type(value)(**{field.name: _copy(getattr(value, field.name), copies) for field in fields(value)})
+    return value
+
+
+_TEMPLATES: LRUCache = LRUCache(MAX_TEMPLATES)
+
+
+def fresh_copy(key: Hashable, overlay: Callable[[], hv.Overlay]) -> Drawn:
+    """The copy still holds the template's numbers, so its owner must fill every source before showing it."""
+    if key not in _TEMPLATES:
+        _TEMPLATES[key] = _render(overlay())
+    template: Drawn = _TEMPLATES[key]
+    return Drawn(*_copy([template.figure, template.sources, template.colours], {}))

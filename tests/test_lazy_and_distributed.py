@@ -1,0 +1,95 @@
+import json
+import os
+import signal
+
+import numpy as np
+import pytest
+import xarray as xr
+from builders import station_cases
+from dask.callbacks import Callback
+from distributed import Client, LocalCluster
+
+import qpfexplore as qx
+from qpfexplore.api import make_experiment
+from qpfexplore.cases import tiles
+from qpfexplore.cases.write import write_dataset
+from qpfexplore.cli import main
+
+METHODS = "m3,hybrid,blend"
+CHUNKS = {"lead": 1, "y": 8, "x": 10}
+
+
+@pytest.fixture(scope="module")
+def cases():
+    return qx.open_sample().isel(lead=[0, 1], time=slice(200), y=slice(5, 25), x=slice(10, 35)).drop_encoding()
+
+
+@pytest.fixture(scope="module")
+def store(cases, tmp_path_factory):
+    path = tmp_path_factory.mktemp("lazy") / "cases.zarr"
+    cases.chunk(CHUNKS).to_zarr(path, consolidated=False)
+    return path
+
+
+def open_lazily(store):
+    return xr.open_zarr(store, consolidated=False, decode_timedelta=False)
+
+
+def test_dask_backed_cases_give_the_same_results(cases, store, monkeypatch):
+    monkeypatch.setattr(tiles, "LAZY_BLOCK_CASES", 7000)
+    lazy = open_lazily(store)
+    xr.testing.assert_allclose(*(qx.verify(each, methods=METHODS).maps() for each in (cases, lazy)))
+    issued = [qx.intervals(each, methods=METHODS, quantiles=[0.2, 0.5]) for each in (cases, lazy)]
+    assert issued[1]["upper"].chunks
+    xr.testing.assert_allclose(*issued)
+
+
+def test_lazy_stations_give_the_same_intervals(tmp_path):
+    cases = station_cases(stations=7)
+    write_dataset(qx.intervals(cases.chunk(station=3)), tmp_path / "out.nc")
+    np.testing.assert_array_equal(xr.load_dataset(tmp_path / "out.nc")["upper"], qx.intervals(cases)["upper"])
+
+
+def test_a_click_reads_only_the_chunks_of_its_own_point(store):
+    class Reads(Callback):
+        cells = 0
+
+        def _posttask(self, key, result, *_):
+            self.cells = max(self.cells, np.size(result))
+            tasks.append(key)
+
+    experiment, tasks = make_experiment(open_lazily(store)), []
+    with Reads() as reads:
+        experiment.point(1, 333)
+    assert reads.cells <= 200 * 8 * 10
+    assert 3 <= len(tasks) <= 9
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as running:
+        yield running
+
+
+def test_the_command_line_on_a_cluster(cluster, store, capsys):
+    printed = []
+    for extra in ([], ["--scheduler", cluster.scheduler_address]):
+        assert main(["verify", str(store), "--methods", METHODS, "--json", "--uncertainty", "none", *extra]) == 0
+        printed.append(json.loads(capsys.readouterr().out)["methods"]["blend"])
+    assert printed[1] == pytest.approx(printed[0])
+    assert cluster.scheduler.n_tasks > 0
+
+
+def test_a_worker_killed_part_way_changes_nothing(cluster, cases, store):
+    with Client(cluster) as client:
+        alive, killed = list(client.run(os.getpid).values()), []
+
+        def kill_one(done, total):
+            if not killed:
+                assert done < total
+                killed.append(alive[0])
+                os.kill(alive[0], signal.SIGKILL)
+
+        found = qx.verify(open_lazily(store), training="rolling", progress=kill_one)
+    assert killed
+    xr.testing.assert_allclose(found.maps(), qx.verify(cases, training="rolling").maps())
