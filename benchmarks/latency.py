@@ -40,7 +40,7 @@ def timed(visitor: Visitor, action: Callable[[], None]) -> float:
 
 
 def measure(browser: Browser, address: str, last_figure: str, repeats: int = 30) -> dict[str, list[float]]:
-    first_pictures = []
+    first_pictures, whole_pages = [], []
     for _ in range(6):
         visitor = Visitor(browser, "about:blank")
         began = time.perf_counter()
@@ -48,6 +48,7 @@ def measure(browser: Browser, address: str, last_figure: str, repeats: int = 30)
         visitor.figure("Hit rate")
         first_pictures.append(time.perf_counter() - began)
         visitor.figure(last_figure)
+        whole_pages.append(time.perf_counter() - began)
         time.sleep(1)
         if len(first_pictures) < 6:
             visitor.close()
@@ -55,6 +56,7 @@ def measure(browser: Browser, address: str, last_figure: str, repeats: int = 30)
     places = np.random.default_rng(0).uniform([-1.4e6, -4e5], [1.1e6, 4e5], (repeats, 2))
     times = {
         "first picture": first_pictures[1:],
+        "whole page": whole_pages[1:],
         "method switch": [timed(visitor, partial(visitor.choose, "Method", METHODS[i % 6])) for i in range(repeats)],
         "map click": [timed(visitor, partial(visitor.click_map, "Hit rate", *place)) for place in places],
     }

@@ -26,17 +26,16 @@ class Canvas(ABC):
     """A figure with its legend and sentence beneath."""
 
     def __init__(self, height: int, caption_height: int, flex: int = 1) -> None:
-        self._pane = pn.pane.Bokeh(None, sizing_mode="stretch_width", height=height, margin=0)
-        self._caption = text_pane(min_height=caption_height, margin=(0, 4, 2, 8))
-        self.view = column(self._pane, self._caption, flex=flex)
+        self.view = column(flex=flex, min_height=height + caption_height)
         self._height = height
         self.figure: Any = None
         self._drawn: Drawn | None = None
 
     def show(self, figure: Chart | Map) -> None:
         reusable = self.figure is not None and self.figure.structure() == figure.structure()
-        self.figure, self._caption.object = figure, markup.caption(figure, figure.caption)
+        self.figure, caption = figure, markup.caption(figure, figure.caption)
         if reusable:
+            self.view[1].object = caption
             self._update(self._fill)
             return
         drawn = self._drawn = fresh_copy(figure.structure(), self._overlay)
@@ -50,13 +49,13 @@ class Canvas(ABC):
             axis.update(axis_label_text_font_style="normal", minor_tick_line_color=None, major_tick_in=0)
         self._listen(plot)
         self._fill(drawn)
-        self._pane.object = plot
+        self.view[:] = [pn.pane.Bokeh(plot, margin=0), text_pane(caption, margin=(0, 4, 2, 8))]
 
     def _update(self, fill: Callable[[Drawn], None]) -> None:
         if self._drawn:
             fill(self._drawn)
-            if self._pane._comms:
-                pn.io.push_notebook(self._pane)
+            if self.view._comms:
+                pn.io.push_notebook(self.view)
 
     def _overlay(self) -> hv.Overlay:
         bare = {"default_tools": [], "active_tools": [], "show_legend": False}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import gc
 import sys
 from os import PathLike
 from pathlib import Path
@@ -63,6 +64,7 @@ def serve(own: Workspace | None, *, port: int, address: str, origins: list[str],
     sources = _sources(own)
     tell("Preparing the first picture (a first run also compiles the kernels)...")
     pn.panel(Dashboard(sources)).get_root()
+    gc.freeze()  # the collector would otherwise walk all the libraries, again and again, while visitors wait
     local = [f"{host}:{port}" for host in ("localhost", "127.0.0.1", address)]
     try:
         server = pn.serve(

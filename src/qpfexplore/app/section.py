@@ -26,6 +26,13 @@ def served_document() -> Any:
     return document if document is not None and document.session_context else None
 
 
+def once_loaded(callback: Callable[[], None]) -> None:
+    if (document := served_document()) and not pn.state.loaded:
+        pn.state.onload(lambda: document.add_next_tick_callback(callback))
+    else:
+        callback()
+
+
 class Status:
     """The line that says what is being computed and what went wrong."""
 

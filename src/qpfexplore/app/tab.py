@@ -9,7 +9,7 @@ import panel as pn
 
 from qpfexplore.app.canvas import MapCanvas
 from qpfexplore.app.controls import column
-from qpfexplore.app.section import Section, Status
+from qpfexplore.app.section import Section, Status, once_loaded
 from qpfexplore.app.state import Choices, State
 from qpfexplore.messages import Progress
 
@@ -80,9 +80,11 @@ class Switcher:
         key = getattr(self._state, self._name)
         if key not in self.tabs:
             tab = self._kinds[key](self._state, self._status)
-            for index, section in enumerate(tab.sections):
-                # The page opens on its first picture; the rest follows without holding it up.
-                section.refresh(wait_seconds=0 if index else 0.15)
+            for section in tab.sections[:1]:
+                section.refresh(wait_seconds=0.15)
+            # The page opens on its first picture; the rest follows once that is drawn.
+            for section in tab.sections[1:]:
+                once_loaded(section.refresh)
             self.tabs[key] = tab
             self.body.append(tab.view)
         for name, tab in self.tabs.items():

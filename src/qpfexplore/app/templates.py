@@ -27,6 +27,8 @@ class Drawn:
 def _render(overlay: hv.Overlay) -> Drawn:
     plot = hv.renderer("bokeh").get_plot(overlay)
     handles = [subplot.handles for subplot in plot.subplots.values()]
+    for renderer in plot.state.renderers:  # nothing is ever selected, and these are most of the models
+        renderer.update(selection_glyph=None, nonselection_glyph=None, hover_glyph=None, muted_glyph=None)
     bar = next((each["colorbar"] for each in handles if "colorbar" in each), None)
     return Drawn(plot.state, [each["source"] for each in handles], bar and bar.color_mapper)
 

@@ -1,0 +1,82 @@
+"""Verify a synthetic store of over 8 GB, unpacked, and draw a map of 2145 x 1597 cells."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import dask.array
+import numpy as np
+import xarray as xr
+from latency import Visitor, chromium, served
+from timing import best_time
+
+import qpfexplore as qx
+from qpfexplore.cases.write import write_dataset
+
+NAMES = ["qpf", "spread", "obs"]
+IMAGE = "view.model.renderers.find(r => r.glyph.type == 'Image').data_source.data"
+PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+"""
+
+
+def repeated(cases: xr.Dataset, rows: int, columns: int) -> xr.Dataset:
+    """The cases over and over, on a regular grid."""
+    copies = (-(-rows // cases.sizes["y"]), -(-columns // cases.sizes["x"]))
+    tiled = {name: dask.array.tile(cases[name].chunk().data, copies)[..., :rows, :columns] for name in NAMES}
+    coords = {"time": cases["time"].variable, "lead": cases["lead"].variable}
+    coords |= {"lat": np.linspace(22, 52, rows), "lon": np.linspace(-128, -65, columns)}
+    return xr.Dataset(
+        {name: (list(coords), data, {"units": "mm"}) for name, data in tiled.items()}, coords, cases.attrs
+    )
+
+
+def verify_large(cases: xr.Dataset, store: Path) -> None:
+    part = cases.isel(y=slice(128), x=slice(128))
+    large = repeated(part, 1024, 1024)
+    write_dataset(large, store)
+    command, began = [sys.executable, "-m", "qpfexplore", "verify", str(store), "--json"], time.perf_counter()
+    # A small process starts it, as a child's peak is never below its parent's size.
+    done = subprocess.run([sys.executable, "-c", PEAK, *command], capture_output=True, text=True, check=True)
+    seconds, found = time.perf_counter() - began, json.loads(done.stdout)["methods"]["m4"]
+    expected, in_memory = qx.verify(part).table().loc["m4"], best_time(lambda: qx.verify(part))
+    np.testing.assert_allclose([found["n"], found["interval_score"]], [64 * expected["n"], expected["interval_score"]])
+    peak = int(done.stderr.split()[-1]) * (1 if sys.platform == "darwin" else 1024) / 1e9
+    print(
+        f"{large.nbytes / 1e9:.1f} GB, {large['qpf'].size / 1e6:.0f} million cases: {seconds:.0f} s, peak {peak:.2f} GB"
+    )
+    print(f"  {seconds / (64 * in_memory):.1f} times the time a case of data in memory; the scores agree")
+
+
+def draw_large(cases: xr.Dataset, store: Path) -> None:
+    write_dataset(repeated(cases.isel(time=slice(40)), 1597, 2145), store)
+    with served(store, stderr=subprocess.DEVNULL) as (address, _), chromium() as browser:
+        began, visitor = time.perf_counter(), Visitor(browser, address)
+        figure = visitor.figure("Hit rate")
+        print(
+            f"2145 x 1597 map: {time.perf_counter() - began:.1f} s, sent as {figure.evaluate(f'view => {IMAGE}.image[0].shape')}"
+        )
+        visitor.figure("MSE by QPF")
+        began = time.perf_counter()
+        figure.evaluate("""view => view.update_range({
+            xrs: new Map([[view.model.x_range, {start: -100, end: -92}]]),
+            yrs: new Map([[view.model.y_range, {start: 35, end: 39}]]),
+        }) ?? view.trigger_ranges_update_event()""")
+        visitor.page.wait_for_function(f"view => {IMAGE}.dw[0] < 20", arg=figure)
+        print(f"  a zoom is redrawn cell by cell in {time.perf_counter() - began:.2f} s")
+        assert not visitor.problems, visitor.problems
+        if picture := os.environ.get("SCREENSHOT"):
+            visitor.page.screenshot(path=picture)
+
+
+if __name__ == "__main__":
+    sample = qx.generate_sample("conus32")
+    with tempfile.TemporaryDirectory() as folder:
+        verify_large(sample, Path(folder, "large.zarr"))
+        draw_large(sample, Path(folder, "fine.zarr"))

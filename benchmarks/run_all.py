@@ -1,0 +1,16 @@
+"""Every figure in docs/performance.md. Name scripts to run only those: python benchmarks/run_all.py latency"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+SCRIPTS = ["national", "fit_times", "figures", "latency", "large_store", "classroom"]
+
+with tempfile.TemporaryDirectory() as folder:
+    conus32 = str(Path(folder, "conus32.zarr"))
+    subprocess.run([sys.executable, "-m", "qpfexplore", "sample", "--size", "conus32", "-o", conus32], check=True)
+    for script in sys.argv[1:] or SCRIPTS:
+        for data in {"latency": [[conus32], []], "classroom": [[conus32]]}.get(script, [[]]):
+            print(f"\n{script}", *(Path(name).name for name in data), flush=True)
+            subprocess.run([sys.executable, Path(__file__).with_name(f"{script}.py"), *data], check=True)
