@@ -17,7 +17,10 @@ experiment = make_experiment(qx.open_sample())
 fits = (fit_at_point(experiment, METHODS["m4"], 0, point, 0, 3.0, 0.95) for point in (760, 761))
 charts = itertools.cycle([scatter_chart(fit, "mm") for fit in fits])
 
-canvas, live = ChartCanvas(), hv.DynamicMap(lambda: next(charts).overlay(), streams=[hv.streams.Next()])
+canvas, live = (
+    ChartCanvas(),
+    hv.DynamicMap(lambda: next(charts).overlay(), streams=[hv.streams.Stream.define("Next")()]),
+)
 plot = hv.renderer("bokeh").get_plot(live)
 for what, ours, theirs in [
     ("first drawing", lambda: ChartCanvas().show(next(charts)), lambda: hv.render(next(charts).overlay())),

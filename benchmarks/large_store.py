@@ -1,7 +1,6 @@
 """Verify a synthetic store of over 8 GB, unpacked, and draw a map of 2145 x 1597 cells."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -59,9 +58,8 @@ def draw_large(cases: xr.Dataset, store: Path) -> None:
     with served(store, stderr=subprocess.DEVNULL) as (address, _), chromium() as browser:
         began, visitor = time.perf_counter(), Visitor(browser, address)
         figure = visitor.figure("Hit rate")
-        print(
-            f"2145 x 1597 map: {time.perf_counter() - began:.1f} s, sent as {figure.evaluate(f'view => {IMAGE}.image[0].shape')}"
-        )
+        seconds, shape = time.perf_counter() - began, figure.evaluate(f"view => {IMAGE}.image[0].shape")
+        print(f"2145 x 1597 map: first picture in {seconds:.1f} s, sent as {shape[1]} x {shape[0]}")
         visitor.figure("MSE by QPF")
         began = time.perf_counter()
         figure.evaluate("""view => view.update_range({
@@ -71,8 +69,6 @@ def draw_large(cases: xr.Dataset, store: Path) -> None:
         visitor.page.wait_for_function(f"view => {IMAGE}.dw[0] < 20", arg=figure)
         print(f"  a zoom is redrawn cell by cell in {time.perf_counter() - began:.2f} s")
         assert not visitor.problems, visitor.problems
-        if picture := os.environ.get("SCREENSHOT"):
-            visitor.page.screenshot(path=picture)
 
 
 if __name__ == "__main__":

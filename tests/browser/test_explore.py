@@ -99,3 +99,13 @@ def test_the_wheel_serves_from_outside_the_checkout(visit, tmp_path):
         visitor = visit(address)
         visitor.figure("Hit rate · Method 4 · synthetic")
         visitor.page.goto("about:blank")
+
+
+def test_no_update_is_lost_when_several_visitors_act_at_once(visit, sample_app):
+    visitors = [visit(sample_app) for _ in range(4)]
+    for turn in range(4):
+        for index, visitor in enumerate(visitors):
+            visitor.choose("Method", f"Method {(turn + index) % 4}")
+        for index, visitor in enumerate(visitors):
+            visitor.figure(f"Hit rate · Method {(turn + index) % 4}")
+            visitor.figure(f"Error against spread · Method {(turn + index) % 4}")

@@ -13,7 +13,7 @@ from bokeh.events import RangesUpdate, SelectionGeometry, Tap
 from bokeh.models import BoxSelectTool, BoxZoomTool, PanTool, ResetTool, SaveTool, WheelZoomTool
 
 from qpfexplore.app.controls import column, text_pane
-from qpfexplore.app.section import served_document
+from qpfexplore.app.section import on_page, served_document
 from qpfexplore.app.templates import Drawn, fresh_copy
 from qpfexplore.cases.region import Region
 from qpfexplore.plots import markup
@@ -134,8 +134,7 @@ class MapCanvas(Canvas):
     def choose(self, point: int) -> None:
         self._chosen = np.array([point])
         if self._drawn and (document := served_document()):
-            # Widgets call without the lock that Bokeh's models need.
-            document.add_next_tick_callback(lambda: self._update(self._fill_ring))
+            on_page(document, lambda: self._update(self._fill_ring))
         else:
             self._update(self._fill_ring)
 

@@ -26,9 +26,23 @@ def served_document() -> Any:
     return document if document is not None and document.session_context else None
 
 
+def on_page(document: Any, callback: Callable[[], None]) -> None:
+    """From any thread, run a callback with the page's lock, which Bokeh's models need. Nothing if the page is gone.
+
+    It is registered from the server's own loop: Panel can lose one that another thread adds while it batches events.
+    """
+
+    def register() -> None:
+        if document.session_context:
+            document.add_next_tick_callback(callback)
+
+    with suppress(AttributeError):
+        document.session_context.server_context.application_context.io_loop.add_callback(register)
+
+
 def once_loaded(callback: Callable[[], None]) -> None:
     if (document := served_document()) and not pn.state.loaded:
-        pn.state.onload(lambda: document.add_next_tick_callback(callback))
+        pn.state.onload(lambda: on_page(document, callback))
     else:
         callback()
 
@@ -103,16 +117,12 @@ class Section:
             self._finish(future)
         else:
             self._document.add_timeout_callback(partial(self._show_progress, future, None), 1000 * PATIENCE_SECONDS)
-            future.add_done_callback(lambda _: self._on_page(partial(self._finish, future)))
-
-    def _on_page(self, callback: Callable[[], None]) -> None:
-        with suppress(AttributeError, RuntimeError):  # the visitor has left
-            self._document.add_next_tick_callback(callback)
+            future.add_done_callback(lambda _: on_page(self._document, partial(self._finish, future)))
 
     def _report(self, done: int, total: int) -> None:
         if self._document is not None and time.monotonic() - self._reported > PATIENCE_SECONDS:
             self._reported = time.monotonic()
-            self._on_page(partial(self._show_progress, self._running, done / total))
+            on_page(self._document, partial(self._show_progress, self._running, done / total))
 
     def _show_progress(self, future: Future | None, share: float | None) -> None:
         if future and not future.done() and self._shown():
