@@ -18,6 +18,7 @@ from qpfexplore.plots.markup import Html, tag
 # Many more threads than cores, so that quick work never queues behind another visitor's slow work.
 THREADS = ThreadPoolExecutor(64, "qpfexplore")
 PATIENCE_SECONDS = 0.4
+NUDGE_MILLISECONDS = 200
 
 
 def served_document() -> Any:
@@ -61,6 +62,10 @@ class Status:
             return
         self._messages = {key: text for key, text in {**self._messages, owner: message}.items() if text}
         self.view.param.update(object="".join(dict.fromkeys(self._messages.values())), visible=bool(self._messages))
+
+    def nudge(self) -> None:
+        """Send a change that shows nowhere. Under load, Panel 1.9 can leave a message queued until the next one."""
+        self.view.tags = [not any(self.view.tags)]
 
     def clear(self) -> None:
         for owner in list(self._messages):
@@ -146,3 +151,5 @@ class Section:
             else:
                 self._body.visible = True
                 self._status.set(self, None)
+        if self._document is not None:
+            self._document.add_timeout_callback(self._status.nudge, NUDGE_MILLISECONDS)
