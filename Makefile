@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmarks
+.PHONY: run notebooks test lint benchmarks
 
 run: .venv/.installed
 	$(BIN)/qpfexplore serve $(DATA) $(ARGS)
+
+notebooks: .venv/.installed-notebooks
+	$(BIN)/jupyter lab notebooks $(ARGS)
 
 test: .venv/.installed-dev
 	sh scripts/ensure_chromium.sh $(BIN)/python

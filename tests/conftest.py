@@ -16,3 +16,11 @@ def real_data():
     if not folder:
         pytest.skip("QPFEXPLORE_REAL_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_score_book(tmp_path_factory):
+    """Keep the tests' contests out of the user's own."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("QPFEXPLORE_SCORE_BOOK", str(tmp_path_factory.mktemp("book") / "contests.sqlite"))
+        yield

@@ -27,6 +27,7 @@ from qpfexplore.methods.model import Model
 from qpfexplore.methods.model_file import open_model
 from qpfexplore.methods.strata import Stratification
 from qpfexplore.verification.report import Verification
+from qpfexplore.verification.rules import interval_penalty, interval_score, ranked_probability_score, skill_score
 from qpfexplore.verification.selection import Selection
 from qpfexplore.verification.uncertainty import Uncertainty, confidence_interval
 
@@ -54,6 +55,8 @@ __all__ = [
     "fit",
     "generate_sample",
     "inspect_file",
+    "interval_penalty",
+    "interval_score",
     "intervals",
     "open_cases",
     "open_innsbruck",
@@ -61,7 +64,9 @@ __all__ = [
     "open_sample",
     "prepare",
     "qpf_scores",
+    "ranked_probability_score",
     "screen_predictors",
+    "skill_score",
     "verify",
 ]
 

@@ -11,6 +11,7 @@ import param
 from qpfexplore.cases.amounts import mm_per
 from qpfexplore.plots import markup
 
+TYPING_MILLISECONDS = 120
 WIDGET_STYLE = """
 :host { font-size: 12.5px; }
 label { color: #4d5966; font-size: 11.5px; }
@@ -55,7 +56,15 @@ def _number_box(kind: Any, parameter: param.Parameter, options: dict[str, Any]) 
 
 
 def button(label: str, action: Callable[[], object], **options: Any) -> pn.widgets.Button:
-    return pn.widgets.Button(label=label, on_click=lambda _: action(), **styled(**options))
+    def clicked(_: object) -> None:
+        document = pn.state.curdoc
+        if document is not None and document.session_context:
+            # Panel passes a click on at once, but waits 50 ms with the text that was typed just before it.
+            document.add_timeout_callback(action, TYPING_MILLISECONDS)
+        else:
+            action()
+
+    return pn.widgets.Button(label=label, on_click=clicked, **styled(**options))
 
 
 def row(*items: Any, **options: Any) -> pn.Row:

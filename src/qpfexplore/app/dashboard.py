@@ -8,6 +8,7 @@ import panel as pn
 
 from qpfexplore.app import url
 from qpfexplore.app.compare import Compare
+from qpfexplore.app.contest import Contest
 from qpfexplore.app.controls import column, row, styled, text_pane
 from qpfexplore.app.distribution import DistributionTab
 from qpfexplore.app.explore import Explore
@@ -20,7 +21,7 @@ from qpfexplore.app.upload import Upload
 from qpfexplore.app.workspace import Workspace
 from qpfexplore.plots.markup import Html, tag
 
-TABS = (Explore, Compare, Forecast, DistributionTab)
+TABS = (Explore, Compare, Forecast, DistributionTab, Contest)
 Sources = Mapping[str, tuple[str, Callable[[], Workspace]]]
 """The data on offer: a key for the URL, then a label and how to open it. Visitors can open nothing else."""
 TERMS = {
@@ -35,7 +36,7 @@ BACKGROUND = "linear-gradient(to right, #f3f5f8 232px, white 232px)"
 class Dashboard(pn.viewable.Viewer):
     def __init__(self, sources: Sources, query: Mapping[str, str] | None = None) -> None:
         super().__init__()
-        self._sources, self._status, self._query = dict(sources), Status(), dict(query or {})
+        self._sources, self.status, self._query = dict(sources), Status(), dict(query or {})
         self._location = pn.state.location if served_document() else None
         self._first = next(iter(sources))
         key = self._query.pop("data", self._first)
@@ -60,13 +61,13 @@ class Dashboard(pn.viewable.Viewer):
             sizing_mode=None,
             styles={"padding": "4px", "flex": "none"},
         )
-        main = column(self._header, self._status.view, self._body, margin=(0, 8), styles={"min-width": "0"})
+        main = column(self._header, self.status.view, self._body, margin=(0, 8), styles={"min-width": "0"})
         self._page = row(
             side, main, styles={"background": BACKGROUND, "min-height": "100vh" if self._location else "0"}
         )
         self._open(self._query)
         if key not in sources:
-            self._status.warn("link", "The link's data is not on this server, so other data is shown.")
+            self.status.warn("link", "The link's data is not on this server, so other data is shown.")
         self._upload: Upload | None = None
         self._data.param.watch(lambda _: self._data_chosen(), "value")
 
@@ -83,11 +84,11 @@ class Dashboard(pn.viewable.Viewer):
         uploading = self._data.value == "form"
         self._controls.visible = self._header.visible = self._about_data.visible = not uploading
         if uploading:
-            self._status.clear()
-            self._upload = self._upload or Upload(self._status, self._use_upload)
+            self.status.clear()
+            self._upload = self._upload or Upload(self.status, self._use_upload)
             self._body[:] = [self._upload.view]
         else:
-            self._open({"units": self.state.units, "tab": self.state.tab})
+            self._open({name: getattr(self.state, name) for name in ("units", "tab", "contest", "key")})
 
     def _use_upload(self, workspace: Workspace) -> None:
         self._sources["upload"] = (workspace.title, lambda: workspace)
@@ -97,19 +98,19 @@ class Dashboard(pn.viewable.Viewer):
         workspace = self._sources[self._data.value][1]()
         state = self.state = State(workspace)
         self._defaults = state.param.values()
-        self._status.clear()
+        self.status.clear()
         if refused := url.restore(state, query):
-            self._status.warn("link", f"These parts of the link were not understood: {', '.join(refused)}")
+            self.status.warn("link", f"These parts of the link were not understood: {', '.join(refused)}")
         self._about_data.object = _describe(workspace)
-        self._controls[:] = [sidebar(state, self._status)]
-        self.switcher = Switcher(state, self._status, "tab", TABS)
+        self._controls[:] = [sidebar(state, self.status)]
+        self.switcher = Switcher(state, self.status, "tab", TABS)
         self._header.param.update(objects=[self.switcher.bar], styles={"border-bottom": "1px solid #d5dbe1"})
         self._body[:] = [self.switcher.body]
         state.param.watch(lambda *_: self._changed(), list(state.param))
         self._write_url()
 
     def _changed(self) -> None:
-        self._status.set("link", None)
+        self.status.set("link", None)
         self._write_url()
 
     def _write_url(self) -> None:

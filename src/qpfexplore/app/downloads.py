@@ -20,12 +20,18 @@ from qpfexplore.cases.export import safe_csv
 from qpfexplore.cases.layout import provenance
 from qpfexplore.cases.write import write_dataset
 from qpfexplore.methods.results import over_space
+from qpfexplore.plots.chart import synthetic_title
 from qpfexplore.plots.markup import frame_table, tag
 
 
 def download(label: str, filename: str, content: Callable[[], bytes]) -> pn.widgets.FileDownload:
     options = styled(width=26 + 7 * len(label), height=28, align="end")
     return pn.widgets.FileDownload(callback=lambda: io.BytesIO(content()), filename=filename, label=label, **options)
+
+
+def csv_download(label: str, name: str, table: Callable[[], pd.DataFrame], synthetic: bool) -> pn.widgets.FileDownload:
+    # The byte-order mark makes Excel read names as UTF-8.
+    return download(label, f"{name}.csv", lambda: safe_csv(table(), synthetic=synthetic).encode("utf-8-sig"))
 
 
 def map_download(workspace: Workspace, canvases: Sequence[MapCanvas], name: str) -> pn.widgets.FileDownload:
@@ -59,13 +65,11 @@ class Table:
 
 class TableView:
     def __init__(self, name: str, synthetic: bool, flex: int = 1) -> None:
-        self._numbers, self._suffix = pd.DataFrame(), " · synthetic" if synthetic else ""
+        self._numbers, self._synthetic = pd.DataFrame(), synthetic
         self._title, self._cells = text_pane(align="end", margin=(4, 8, 0, 8)), text_pane(css_classes=[name])
-        button = download(
-            "CSV", f"{name}.csv", lambda: safe_csv(self._numbers, synthetic=synthetic).encode("utf-8-sig")
-        )
+        button = csv_download("CSV", name, lambda: self._numbers, synthetic)
         self.view = column(row(self._title, button), self._cells, flex=flex)
 
     def show(self, table: Table) -> None:
-        self._numbers, self._title.object = table.numbers, tag("h3", table.title + self._suffix)
+        self._numbers, self._title.object = table.numbers, tag("h3", synthetic_title(table.title, self._synthetic))
         self._cells.object = tag("div", frame_table(table.cells), tag("p", table.caption, kind="caption"))

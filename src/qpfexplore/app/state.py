@@ -19,7 +19,7 @@ from qpfexplore.methods.marginals import MARGINALS
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.strata import Stratification
 from qpfexplore.methods.training import SCHEMES, Training, default_split, format_time
-from qpfexplore.plots.chart import Chart
+from qpfexplore.plots.chart import Chart, synthetic_title
 from qpfexplore.verification.paired import CORRECTIONS, PAIRED_SCORES
 from qpfexplore.verification.selection import Selection
 from qpfexplore.verification.uncertainty import KINDS
@@ -31,7 +31,9 @@ SETUP = ("custom", "marginal", "dry_form", "training", "split", "window_days", "
 
 
 class State(param.Parameterized):
-    tab = param.Selector(objects=["explore", "compare", "forecast", "distribution"])
+    tab = param.Selector(objects=["explore", "compare", "forecast", "distribution", "contest"])
+    contest = param.String()
+    key = param.String(doc="The visitor's seat in the contest.")
     method = param.Selector(label="Method", check_on_set=True)
     against = param.Selector(label="Compare with", check_on_set=True)
     custom = param.String(doc="The visitor's own stratifications, as JSON.")
@@ -148,7 +150,7 @@ class Choices:
         )
 
     def titled(self, title: str) -> str:
-        return f"{title} · synthetic" if self.workspace.synthetic else title
+        return synthetic_title(title, self.workspace.synthetic)
 
     def labelled(self, chart: Chart, *details: str) -> Chart:
         return replace(chart, title=self.titled(" · ".join([chart.title, *details])))

@@ -1,8 +1,10 @@
 """qpfexplore serve"""
 
 import argparse
+import os
 
 from qpfexplore.cli.common import add_data_arguments, read_data, reading_options
+from qpfexplore.contest.score_book import PATH_VARIABLE
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -14,10 +16,13 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser.add_argument(
         "--allow-websocket-origin", action="append", default=[], metavar="HOST[:PORT]", help="a name that visitors use"
     )
+    parser.add_argument("--score-book", metavar="FILE", help="the SQLite file that keeps contests")
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> None:
+    if options.score_book:
+        os.environ[PATH_VARIABLE] = os.path.abspath(options.score_book)
     cases = read_data(options) if options.data else None
     from qpfexplore.app.launch import serve
     from qpfexplore.app.workspace import Workspace, opening_call

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import holoviews as hv
@@ -181,3 +181,11 @@ class Chart:
             "backend_opts": {"plot.output_backend": "canvas"},
         }
         return hv.Overlay([layer.drawn() for layer in self.layers]).opts(backend="bokeh", **defaults | ticks | options)
+
+
+def synthetic_title(title: str, synthetic: bool) -> str:
+    return f"{title} · synthetic" if synthetic else title
+
+
+def labelled_synthetic(chart: Chart, synthetic: bool) -> Chart:
+    return replace(chart, title=synthetic_title(chart.title, synthetic))

@@ -8,7 +8,7 @@ from bokeh.embed import components
 from bokeh.resources import Resources
 
 from qpfexplore.plots import markup
-from qpfexplore.plots.chart import Chart
+from qpfexplore.plots.chart import Chart, synthetic_title
 from qpfexplore.plots.comparison import grouped_chart, tradeoff_chart
 from qpfexplore.plots.frame import map_frame
 from qpfexplore.plots.maps import Map, Scale
@@ -49,11 +49,10 @@ def report_page(result: Verification, cases: xr.Dataset, uncertainty: Uncertaint
     hv.Store.set_current_backend("bokeh")
     board, warning = result.leaderboard(uncertainty=uncertainty), heavy_rain_warning(result)
     figures = _figures(result, cases, uncertainty, board.index[0])
-    suffix = " · synthetic" if result.attrs.get("synthetic") else ""
     options: dict = {"width": 530, "height": 320, "show_legend": False, "toolbar": None}
     drawn = [hv.render(each.overlay(**options), backend="bokeh") for each in figures]
     for figure in drawn:
-        figure.title.text += suffix
+        figure.title.text = synthetic_title(figure.title.text, bool(result.attrs.get("synthetic")))
     script, places = components(drawn)
     library = (tag("script", Html(code)) for code in Resources(mode="inline", components=["bokeh"]).js_raw)
     head = tag(

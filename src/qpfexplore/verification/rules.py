@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qpfexplore.cases.amounts import CATEGORY_EDGES, ON_EDGE
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import check_level
 
@@ -21,3 +22,50 @@ def interval_score(lower: ArrayLike, upper: ArrayLike, obs: ArrayLike, *, level:
         raise InputError(f"an interval's upper bound is {-np.nanmin(np.asarray(width)):g} below its lower; swap them")
     outside = np.maximum(np.subtract(lower, obs, dtype=float), np.subtract(obs, upper, dtype=float))
     return width + 2 / (1 - level) * np.maximum(outside, 0)
+
+
+def interval_penalty(lower: ArrayLike, upper: ArrayLike, obs: ArrayLike) -> np.ndarray:
+    """The penalty of a 50% interval in Hamill and Wilks's (1995) contest: its interval score, plus 1.
+
+    >>> interval_penalty([76, 81], [82, 86], [85, 80]).tolist()
+    [19.0, 10.0]
+    """
+    return interval_score(lower, upper, obs, level=0.5) + 1
+
+
+def ranked_probability_score(
+    probabilities: ArrayLike, obs: ArrayLike, *, edges: ArrayLike = CATEGORY_EDGES
+) -> np.ndarray:
+    """The sum over the edges of (forecast CDF - observed CDF) squared (Epstein 1969). The contest shows it times 100.
+
+    The categories run along the last axis of ``probabilities``; an observation on an edge is in the one above it.
+    By default the edges are 0.01, 0.10, 0.25, 0.50 and 1.00 inch, in mm.
+
+    >>> round(float(ranked_probability_score([0.6, 0.3, 0.1, 0, 0, 0], 1.0)), 2)
+    0.37
+    """
+    chances, limits, seen = np.atleast_1d(probabilities).astype(float), np.atleast_1d(edges), np.asarray(obs, float)
+    if chances.shape[-1] != limits.size + 1 or (np.diff(limits) <= 0).any():
+        raise InputError(
+            f"{chances.shape[-1]} categories need {chances.shape[-1] - 1} ascending edges, not {limits.tolist()}"
+        )
+    if (chances < 0).any() or (np.abs(chances.sum(axis=-1) - 1) > 1e-6).any():
+        raise InputError("probabilities must be 0 or more and add up to 1; divide tenths by 10")
+    below = seen[..., None] < limits - np.abs(limits) * (1 - ON_EDGE)
+    return np.where(np.isnan(seen), np.nan, ((chances.cumsum(axis=-1)[..., :-1] - below) ** 2).sum(axis=-1))
+
+
+def skill_score(penalties: ArrayLike, reference: ArrayLike, *, perfect: float = 0) -> float:
+    """The share of a reference's avoidable penalty that was avoided: (reference - own) / (reference - perfect).
+
+    Both hold a penalty for each of the same cases. ``perfect`` is the least that a case can cost: 1 for
+    ``interval_penalty``. The result is NaN where the reference is itself perfect.
+
+    >>> round(skill_score([19, 10, 20, 23, 7], [73, 21, 109, 65, 53], perfect=1), 3)
+    0.766
+    """
+    own, theirs = np.asarray(penalties, float), np.asarray(reference, float)
+    if own.shape != theirs.shape:
+        raise InputError(f"{own.size} penalties cannot be set against {theirs.size}; give both for the same cases")
+    avoidable = (theirs - perfect).sum()
+    return float((theirs - own).sum() / avoidable) if avoidable > 0 else float("nan")

@@ -1,0 +1,130 @@
+"""Making a contest, inviting to it and joining it."""
+
+from __future__ import annotations
+
+import secrets
+from html import escape
+
+import panel as pn
+import param
+
+from qpfexplore.app.controls import button, column, control, row, styled, text_pane
+from qpfexplore.app.section import Section, Status
+from qpfexplore.app.state import Choices, State
+from qpfexplore.contest.drawing import draw_contest
+from qpfexplore.contest.entries import LONGEST_NAME
+from qpfexplore.contest.score_book import ScoreBook, Seat
+from qpfexplore.messages import InputError, Progress
+from qpfexplore.plots.markup import Html, tag
+
+RULES = tag(
+    "div",
+    tag("h3", "Can you set better intervals than the methods?"),
+    tag(
+        "p",
+        "You get past forecasts, without their date or place: a QPF, its spread and the recent "
+        "weather. Give an interval that you think has an even chance of holding the observation, and your chances for "
+        "six ranges of amount. Then you see what fell.",
+    ),
+    tag(
+        "p", "Players and methods are ranked by their skill against persistence, which repeats the latest observation."
+    ),
+)
+
+
+class Lobby(param.Parameterized):
+    title = param.String("Forecast contest", label="Title")
+    rounds = param.Integer(3, bounds=(1, 12), label="Rounds")
+    per_round = param.Integer(5, bounds=(1, 20), label="Cases a round")
+    seed = param.Integer(0, bounds=(0, 10**9), label="Seed")
+    order = param.Parameter(doc="Set to make a contest: who it is for, and the state at that moment.")
+
+    def __init__(self, state: State, status: Status, book: ScoreBook) -> None:
+        super().__init__(seed=secrets.randbelow(10**6))
+        self._book, self._state = book, state
+        self._buttons = [
+            button(label, lambda alone=alone: self._make(alone), color="primary", width=190, align="end")  # type: ignore[misc]
+            for label, alone in (("Play alone", True), ("Make a contest for a class", False))
+        ]
+        settings = [
+            control(self.param[name], width=200 if name == "title" else 110)
+            for name in ("title", "rounds", "per_round", "seed")
+        ]
+        teacher = tag(
+            "div",
+            tag("h3", "For a teacher"),
+            tag(
+                "p",
+                "The cases come from the data, lead and training scheme in the sidebar. "
+                "The same seed draws the same cases.",
+            ),
+        )
+        self.view = column(
+            text_pane(RULES, max_width=760),
+            self._buttons[0],
+            text_pane(teacher, margin=(24, 8, 0, 8)),
+            row(*settings, self._buttons[1]),
+        )
+        self._buttons[0].align = "start"
+        self._section = Section(self, status, {}, ["order"], self._draw, self._enter, column())
+
+    def choices(self) -> dict:
+        return self.param.values()
+
+    def _make(self, alone: bool) -> None:
+        self.order = (alone, self._state.choices(), object())
+
+    def _draw(self, values: dict, progress: Progress) -> tuple[str, str]:
+        choices: Choices
+        alone, choices, _ = values["order"]
+        workspace, setup = choices.workspace, choices.setup
+        workspace.windows(setup)
+        size = {name: values[name] for name in ("rounds", "per_round", "seed")}
+        methods, describe = list(choices.methods.values()), workspace.places.describe
+        draw = draw_contest(workspace.experiment(setup), methods, setup.lead_index, describe, progress=progress, **size)
+        hours = workspace.cases.attrs.get("accumulation_hours")
+        about = ", ".join(
+            filter(
+                None,
+                [workspace.title, hours and f"{hours:g}-hour totals", choices.lead and f"{choices.lead:g} h ahead"],
+            )
+        )
+        contest, key = self._book.create(values["title"].strip()[:80] or "Contest", about, workspace.synthetic, draw)
+        return contest, self._book.join(contest, "You") if alone else key
+
+    def _enter(self, keys: tuple[str, str]) -> None:
+        self._state.param.update(contest=keys[0], key=keys[1])
+
+
+def invitation(seat: Seat) -> pn.pane.HTML:
+    base = (pn.state.location.href if pn.state.location else "").partition("?")[0]
+    link = escape(f"{base}?tab=contest&contest={seat.contest}")
+    return text_pane(
+        tag(
+            "div",
+            tag("p", "Players join at ", Html(f'<a href="{link}" target="_blank"><b>{link}</b></a>')),
+            tag(
+                "p", "Bookmark this page, and keep its address to yourself: it is the teacher's, and opens the answers."
+            ),
+            kind="note",
+        ),
+        css_classes=["invitation"],
+    )
+
+
+def join_form(state: State, status: Status, book: ScoreBook) -> pn.Column:
+    name = pn.widgets.TextInput(label="Your name", max_length=LONGEST_NAME, **styled(width=220))
+
+    def join() -> None:
+        try:
+            if book.seat(state.contest, state.key).player is None:  # a double click joins once
+                state.key = book.join(state.contest, name.value_input or name.value)
+        except InputError as error:
+            status.warn("join", error)
+        else:
+            status.set("join", None)
+
+    name.param.watch(lambda _: join(), "enter_pressed")
+    return column(
+        text_pane(RULES, max_width=760), row(name, button("Join", join, color="primary", width=80, align="end"))
+    )

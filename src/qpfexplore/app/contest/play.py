@@ -1,0 +1,130 @@
+"""One case at a time: the briefing, the entry, and only then what fell."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import panel as pn
+
+from qpfexplore.app.canvas import ChartCanvas
+from qpfexplore.app.controls import button, column, row, styled, text_pane
+from qpfexplore.cases.amounts import category_labels, category_of, mm_per
+from qpfexplore.contest.entries import TENTHS, Entry
+from qpfexplore.contest.score_book import ScoreBook, Seat
+from qpfexplore.contest.standings import with_penalties
+from qpfexplore.messages import InputError
+from qpfexplore.plots.chart import labelled_synthetic
+from qpfexplore.plots.contest import briefing_chart
+from qpfexplore.plots.markup import Html, tag
+
+
+def explanation(case: pd.Series, units: str) -> Html:
+    per, category = mm_per(units), int(category_of(case["obs"]))
+    width, outside = case["upper"] - case["lower"], max(case["lower"] - case["obs"], case["obs"] - case["upper"], 0)
+    side = "below" if case["obs"] < case["lower"] else "above" if outside else "within"
+    gaps = np.abs(np.cumsum(case[list(TENTHS)].to_numpy(int)) - 10 * (np.arange(len(TENTHS)) >= category))[:-1]
+    interval = (
+        f" = 1 + the width, {width:.4g} mm, + 4 × the distance outside, {outside:.4g} mm. "
+        f"It fell {side} your {case['lower'] / per:.4g} to {case['upper'] / per:.4g} {units}. "
+        f"Persistence got {case['persistence_penalty']:.4g}."
+    )
+    chances = (
+        f" = {' + '.join(f'{gap}²' for gap in gaps)}: at each edge between two ranges, the tenths that you put "
+        f"on its wrong side. It fell in {category_labels(units)[category]} {units}. "
+        f"Persistence got {case['persistence_rps']:.0f}."
+    )
+    return tag(
+        "div",
+        tag("h3", f"Observed: {case['obs'] / per:.4g} {units}"),
+        tag("p", tag("b", f"Penalty {case['penalty']:.4g}"), interval),
+        tag("p", tag("b", f"Ranked probability score (RPS) {case['rps']:.0f}"), chances),
+        tag("p", tag("small", f"Lower is better for both. {case['place']}, start {case['start']}.")),
+        kind="note",
+    )
+
+
+class Play:
+    def __init__(self, book: ScoreBook, seat: Seat, units: str, on_entry: Callable[[], None]) -> None:
+        self._book, self._seat, self._units, self._on_entry = book, seat, units, on_entry
+        self._heading, self._chart, self._reply = (
+            text_pane(css_classes=["case"]),
+            ChartCanvas(200, 34, flex=2),
+            text_pane(),
+        )
+        step = 0.5 if units == "mm" else 0.01
+        self._ends = [
+            pn.widgets.FloatInput(label=f"{end} ({units})", start=0, step=step, placeholder="", **styled(width=110))
+            for end in ("Lower", "Upper")
+        ]
+        self._tenths = [
+            pn.widgets.IntInput(label=label, start=0, end=10, **styled()) for label in category_labels(units)
+        ]
+        self._total, self._next = text_pane(align="center"), button("Next case", self._ask, color="primary", width=110)
+        for box in self._tenths:
+            box.param.watch(lambda _: self._count(), "value")
+        self._form = column(
+            text_pane(tag("p", tag("b", "Your 50% interval:"), " one chance in four of less, one in four of more.")),
+            row(*self._ends),
+            text_pane(
+                tag("p", tag("b", "Your chances in tenths"), f" for each range of amount ({units})."),
+                margin=(8, 8, 0, 8),
+            ),
+            row(*self._tenths),
+            row(button("Submit (final)", self._submit, color="primary", width=120), self._total),
+        )
+        self._case = row(self._chart.view, column(self._form, self._reply, self._next, flex=3))
+        self.view = column(self._heading, self._case)
+        self._ask()
+
+    def _count(self) -> None:
+        total = sum(box.value or 0 for box in self._tenths)
+        self._total.object = tag("span", f"{total} of 10 tenths placed", kind="holds" if total == 10 else "untested")
+
+    def _ask(self) -> None:
+        seat, per = self._seat, mm_per(self._units)
+        question = self._question = self._book.next_question(seat)
+        self._reply.object, self._next.visible, self._form.visible = "", False, True
+        if question is None:
+            self._heading.object, self._case.visible = (
+                tag("p", tag("b", seat.name), f": all {seat.cases} cases are answered.", kind="note"),
+                False,
+            )
+            return
+        where = f": case {question.number} of {seat.cases}, round {question.round} of {seat.rounds}. "
+        facts = tag(
+            "b", f"QPF {question.qpf / per:.3g} {self._units}, spread {question.spread / per:.2g} {self._units}."
+        )
+        self._heading.object = tag(
+            "p", seat.name, where, facts, tag("small", " This page's address is your seat: keep it to come back.")
+        )
+        self._chart.show(
+            labelled_synthetic(
+                briefing_chart(question.recent, question.qpf, question.spread, self._units), seat.synthetic
+            )
+        )
+        for box in self._ends:
+            box.value = None
+        for box in self._tenths:
+            box.value = 0
+        self._count()
+
+    def _submit(self) -> None:
+        if self._question is None or not self._form.visible:
+            return
+        try:
+            if None in (ends := [box.value for box in self._ends]):
+                raise InputError("both ends of the interval are needed")
+            lower, upper = (round(end * mm_per(self._units), 4) for end in ends)
+            self._book.enter(
+                self._seat, self._question.number, Entry(lower, upper, tuple(box.value or 0 for box in self._tenths))
+            )
+        except InputError as error:
+            self._reply.object = tag("p", f"Not accepted: {error}.", kind="warning")
+            self._next.visible = self._book.next_question(self._seat) != self._question
+            return
+        scored = with_penalties(self._book.entries(self._seat)).set_index(["name", "number"])
+        self._reply.object = explanation(scored.loc[(self._seat.name, self._question.number)], self._units)
+        self._form.visible, self._next.visible = False, True
+        self._on_entry()

@@ -1,0 +1,90 @@
+"""The leaderboard, and a player's own habits."""
+
+from __future__ import annotations
+
+import pandas as pd
+import panel as pn
+
+from qpfexplore.app.canvas import ChartCanvas
+from qpfexplore.app.controls import column, row, styled
+from qpfexplore.app.downloads import Table, TableView, csv_download
+from qpfexplore.cases.amounts import category_labels
+from qpfexplore.contest import standings
+from qpfexplore.contest.score_book import ScoreBook, Seat
+from qpfexplore.plots.chart import labelled_synthetic
+from qpfexplore.plots.contest import paired_bars_chart
+from qpfexplore.plots.markup import number
+
+
+def _board_table(scored: pd.DataFrame, title: str, whose: str) -> Table:
+    board = standings.leaderboard(scored)
+    shown = {
+        "Rank": [number(rank, ".0f") for rank in board["rank"]],
+        "Player": [name + " (method)" * automatic for name, automatic in board["automatic"].items()],
+        "Medal": board["medal"].to_numpy(),
+        "Cases": board["cases"].to_numpy(),
+    }
+    for label, name in (("Skill", "skill"), ("Interval skill", "interval_skill"), ("RPS skill", "rps_skill")):
+        shown[label] = [number(skill, ".1%") for skill in board[name]]
+    caption = f"Skill is the share of persistence's penalty that is avoided, on {whose}. Medals go to people."
+    return Table(title, pd.DataFrame(shown), board, caption)
+
+
+class Results:
+    def __init__(self, book: ScoreBook, seat: Seat, units: str) -> None:
+        self._book, self._seat, self._units = book, seat, units
+        self._shown: object = None
+        rounds = {"Overall": 0} | {f"Round {each}": each for each in range(1, seat.rounds + 1)}
+        self._round = pn.widgets.Select(label="Standings", options=rounds, **styled(width=130))
+        self._round.param.watch(lambda _: self.refresh(), "value")
+        self._board, self._skill = TableView("standings", seat.synthetic, 3), TableView("widths", seat.synthetic)
+        self._charts = [ChartCanvas(190, 48), ChartCanvas(190, 48)]
+        self._habits = column(
+            row(*(chart.view for chart in self._charts)), row(self._skill.view), flex=3, visible=not seat.is_teacher
+        )
+        export = csv_download("All entries (CSV)", "entries", self._scored, seat.synthetic)
+        self.view = column(row(self._round, export), row(self._board.view, self._habits))
+        self.refresh()
+
+    def _scored(self) -> pd.DataFrame:
+        return standings.with_penalties(self._book.entries(self._seat))
+
+    def refresh(self) -> None:
+        scored, chosen = self._scored(), self._round.value
+        self.view.visible = not scored.empty
+        if scored.empty or self._shown == (len(scored), chosen):
+            return
+        self._shown, part = (len(scored), chosen), scored[scored["round"] == chosen] if chosen else scored
+        whose = "all the cases; a rank needs them all" if self._seat.is_teacher else "the cases that you have answered"
+        waiting = Table(f"Round {chosen}", pd.DataFrame(), pd.DataFrame(), "You have not reached this round.")
+        self._board.show(
+            waiting if part.empty else _board_table(part, f"Round {chosen}" if chosen else "Leaderboard", whose)
+        )
+        if not self._seat.is_teacher:
+            self._show_habits(scored[scored["name"] == self._seat.name])
+
+    def _show_habits(self, own: pd.DataFrame) -> None:
+        forecast, observed = standings.category_shares(own)
+        charts = [
+            paired_bars_chart(
+                "Your intervals",
+                "Where it fell",
+                ["below", "within", "above"],
+                {"yours": standings.interval_shares(own), "ideal": [0.25, 0.5, 0.25]},
+                "Too few within means too narrow.",
+            ),
+            paired_bars_chart(
+                "Your chances",
+                f"Amount ({self._units})",
+                category_labels(self._units),
+                {"your mean": forecast, "observed": observed},
+                "In the long run the pairs should match.",
+            ),
+        ]
+        for canvas, chart in zip(self._charts, charts, strict=True):
+            canvas.show(labelled_synthetic(chart, self._seat.synthetic))
+        numbers = standings.width_error_correlations(own)
+        shown = numbers.map(number, pattern=".2f").set_axis(["Pearson", "Spearman"], axis=1)
+        shown.insert(0, "Correlation with your error", ["Your widths", "Widths by season and place only"])
+        caption = "Beat the second row, and you knew which days were hard. It needs four cases."
+        self._skill.show(Table("Were you wide on the right days?", shown, numbers, caption))

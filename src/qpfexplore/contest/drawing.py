@@ -1,0 +1,125 @@
+"""Draw a contest's cases from past forecasts, and let the methods answer them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qpfexplore.cases.amounts import CATEGORY_EDGES, HEAVY_CATEGORY, ON_EDGE, category_of
+from qpfexplore.cases.layout import valid_times
+from qpfexplore.cases.tiles import Tile
+from qpfexplore.contest.entries import LARGEST_AMOUNT, Entry, Outcome, Question, in_tenths
+from qpfexplore.messages import InputError, Progress
+from qpfexplore.methods.base import Method
+from qpfexplore.methods.distribution import DistributionMethod
+from qpfexplore.methods.experiment import Experiment
+from qpfexplore.methods.pooled import read_pool
+from qpfexplore.methods.quantile_grid import cdf_from_quantiles
+from qpfexplore.methods.training import format_time
+from qpfexplore.verification.correlations import season_only_errors
+
+RECENT = 5
+DRY, LIGHT, HEAVY = range(3)
+MIX = (LIGHT, HEAVY, DRY, LIGHT, HEAVY)
+NESTED_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9, 0.98])
+
+
+@dataclass(frozen=True)
+class Draw:
+    questions: list[Question]
+    outcomes: list[Outcome]
+    answers: dict[str, list[Entry]]
+    """Each automatic player's entries."""
+
+
+def _recent_rows(pool: Tile, lead: float, point: int, row: int) -> np.ndarray:
+    made = valid_times(pool.starts[:row], lead) <= pool.starts[row]
+    return np.flatnonzero(made & np.isfinite(pool.obs[point, :row]))[-RECENT:]
+
+
+def _pick(
+    experiment: Experiment, pool: Tile, lead_index: int, count: int, rng: np.random.Generator
+) -> list[tuple[int, int]]:
+    """(point, row) of each case. The mix goes by the QPF: choosing by what fell would reward the alarmist."""
+    windows, complete = experiment.windows[lead_index], pool.complete()
+    seen = np.pad(complete.cumsum(axis=1), ((0, 0), (1, 0)))
+    points, columns = np.nonzero(
+        complete[:, windows.rows] & (seen[:, windows.stop] - seen[:, windows.first] >= experiment.min_cases)
+    )
+    rows = windows.rows[columns]
+    kind = np.digitize(category_of(pool.qpf[points, rows]), [1, HEAVY_CATEGORY])
+    queues = [iter(rng.permutation(np.flatnonzero(kind == each))) for each in (DRY, LIGHT, HEAVY)]
+    picked: list[tuple[int, int]] = []
+    asked: set[tuple[int, int]] = set()
+    shown: set[tuple[int, int]] = set()
+    for number in range(count):
+        nearest_first = sorted(range(3), key=lambda each: abs(each - MIX[number % len(MIX)]))
+        for index in (index for each in nearest_first for index in queues[each]):
+            case = point, row = int(points[index]), int(rows[index])
+            recent = {(point, int(earlier)) for earlier in _recent_rows(pool, experiment.leads[lead_index], point, row)}
+            # One case's recent weather must not be another's answer.
+            if recent and case not in shown and not recent & asked:
+                picked.append(case)
+                asked.add(case)
+                shown |= recent
+                break
+        else:
+            raise InputError(f"this data and scheme give only {number} cases for a contest of {count}; ask for fewer")
+    return picked
+
+
+def _answer(experiment: Experiment, method: Method, lead_index: int, tile: Tile, row: int) -> Entry | None:
+    day = experiment.windows[lead_index].nearest(row)
+    (middle,) = experiment.run([method], lead_index, 0.5, day)(tile)
+    if np.isnan(middle.upper.item()):
+        return None
+    if isinstance(method, DistributionMethod):
+        chances = middle.distributions[0][1].category_probabilities()[0]
+    else:  # a regression has no probabilities, so its intervals at several levels are read as quantiles
+        nested = [experiment.run([method], lead_index, level, day)(tile)[0] for level in NESTED_LEVELS]
+        quantiles = np.sort([bound.item() for each in nested for bound in (each.lower, each.upper)])
+        levels = np.sort(np.r_[1 - NESTED_LEVELS, 1 + NESTED_LEVELS]) / 2
+        chances = np.diff(
+            cdf_from_quantiles(quantiles[None], levels, CATEGORY_EDGES[None] * ON_EDGE)[0], prepend=0, append=1
+        )
+    lower, upper = (min(bound.item(), LARGEST_AMOUNT) for bound in (middle.lower, middle.upper))
+    return Entry(lower, upper, in_tenths(chances))
+
+
+def draw_contest(
+    experiment: Experiment,
+    methods: Sequence[Method],
+    lead_index: int,
+    describe_point: Callable[[int], str],
+    *,
+    rounds: int,
+    per_round: int,
+    seed: int,
+    progress: Progress | None = None,
+) -> Draw:
+    rng, lead = np.random.default_rng(seed), experiment.leads[lead_index]
+    pool = read_pool(experiment.cases, lead_index, "spread", ())
+    picked = _pick(experiment, pool, lead_index, rounds * per_round, rng)
+    picked = [
+        picked[first + offset] for first in range(0, len(picked), per_round) for offset in rng.permutation(per_round)
+    ]
+    extras = experiment.run(methods, lead_index, 0.5, progress=progress).extras
+    questions, outcomes, answers = [], [], {method.label: list[Entry | None]() for method in methods}
+    for number, (point, row) in enumerate(picked):
+        qpf, spread, obs = (values[point].astype(float).round(4) for values in (pool.qpf, pool.spread, pool.obs))
+        recent = tuple(obs[_recent_rows(pool, lead, point, row)].tolist())
+        questions.append(Question(number + 1, number // per_round + 1, float(qpf[row]), float(spread[row]), recent))
+        season_width = float(season_only_errors(pool.starts, np.abs(obs - qpf)[None])[0, row])
+        outcomes.append(
+            Outcome(
+                float(obs[row]), format_time(pool.starts[row]), describe_point(int(pool.points[point])), season_width
+            )
+        )
+        tile = experiment.point(lead_index, int(pool.points[point]), extras)
+        for method in methods:
+            answers[method.label].append(_answer(experiment, method, lead_index, tile, row))
+    return Draw(
+        questions, outcomes, {name: [e for e in entries if e] for name, entries in answers.items() if all(entries)}
+    )

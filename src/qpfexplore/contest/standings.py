@@ -1,0 +1,75 @@
+"""Entries to penalties, ranks and each player's habits (Hamill and Wilks 1995)."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from qpfexplore.cases.amounts import category_of
+from qpfexplore.contest.entries import TENTHS
+from qpfexplore.verification.rules import interval_penalty, ranked_probability_score, skill_score
+
+MEDALS = {1: "Gold", 2: "Silver", 3: "Bronze"}
+FEWEST_FOR_A_CORRELATION = 4
+
+
+def with_penalties(entries: pd.DataFrame) -> pd.DataFrame:
+    lower, upper, obs, latest = entries[["lower", "upper", "obs", "persistence"]].to_numpy(float).T
+    return entries.assign(
+        penalty=interval_penalty(lower, upper, obs),
+        rps=np.rint(100 * ranked_probability_score(entries[list(TENTHS)].to_numpy(float) / 10, obs)),
+        persistence_penalty=interval_penalty(latest, latest, obs),
+        persistence_rps=100 * ranked_probability_score(np.eye(len(TENTHS))[category_of(latest)], obs),
+    )
+
+
+def leaderboard(scored: pd.DataFrame) -> pd.DataFrame:
+    """Skill is the mean of the two skills against persistence. Only those who have answered every case are ranked."""
+    rows = {
+        name: {
+            "automatic": bool(own["automatic"].iloc[0]),
+            "cases": len(own),
+            "interval_skill": skill_score(own["penalty"], own["persistence_penalty"], perfect=1),
+            "rps_skill": skill_score(own["rps"], own["persistence_rps"]),
+            "penalty": own["penalty"].sum(),
+        }
+        for name, own in scored.groupby("name")
+    }
+    cases = scored.drop_duplicates("number")
+    rows["Persistence"] = {
+        "automatic": True,
+        "cases": len(cases),
+        "interval_skill": skill_score(cases["persistence_penalty"], cases["persistence_penalty"], perfect=1),
+        "rps_skill": skill_score(cases["persistence_rps"], cases["persistence_rps"]),
+        "penalty": cases["persistence_penalty"].sum(),
+    }
+    board = pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
+    board["skill"] = board[["interval_skill", "rps_skill"]].mean(axis=1)
+    # Where persistence is perfect there is no skill against it, and the penalty decides.
+    merit = board["skill"].fillna(-board["penalty"]).round(9).where(board["cases"] == len(cases))
+    board["rank"] = merit.rank(ascending=False, method="min")
+    board["medal"] = merit.where(~board["automatic"]).rank(ascending=False, method="min").map(MEDALS).fillna("")
+    return board.sort_values(["rank", "cases", "skill"], ascending=[True, False, False])
+
+
+def interval_shares(own: pd.DataFrame) -> list[float]:
+    """Below, within and above."""
+    below, above = (own["obs"] < own["lower"]).mean(), (own["obs"] > own["upper"]).mean()
+    return [below, max(1 - below - above, 0), above]
+
+
+def category_shares(own: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Mean probability, and observed frequency."""
+    return own[list(TENTHS)].mean().to_numpy() / 10, np.bincount(category_of(own["obs"]), minlength=len(TENTHS)) / len(
+        own
+    )
+
+
+def width_error_correlations(own: pd.DataFrame) -> pd.DataFrame:
+    """Of the player's widths, and of the season-only ones, with the error of the interval's middle."""
+    error = (own["obs"] - (own["lower"] + own["upper"]) / 2).abs()
+    widths = pd.DataFrame(
+        {"own": own["upper"] - own["lower"], "season only": own["season_width"], "error": error}
+    ).round(9)
+    found = {name: widths.corr(name, FEWEST_FOR_A_CORRELATION)["error"] for name in ("pearson", "spearman")}
+    return pd.DataFrame(found).drop("error").rename_axis("widths")

@@ -1,0 +1,47 @@
+"""Every tab with every method, on each kind of data, without a browser. A view may refuse, but never break."""
+
+import itertools
+
+import numpy as np
+import pytest
+from builders import station_cases
+
+import qpfexplore as qx
+from qpfexplore.app.score_maps import FIELDS
+
+STATIONS = station_cases(days=200, stations=4, members=4, leads=(24, 48))
+DATA = {
+    "grid": qx.open_sample().isel(lead=[0], time=slice(200), y=slice(2, 9), x=slice(36, 44)),
+    "stations": STATIONS,
+    "one station": STATIONS.isel(station=[0], lead=[0]).drop_vars(["lat", "lon"]),
+    "no positions": STATIONS.drop_vars(["lat", "lon"]),
+    "desert": STATIONS.assign({name: STATIONS[name] * 0 for name in STATIONS.data_vars}),
+    "a silent station": STATIONS.assign(obs=STATIONS["obs"].where(STATIONS["station"] != "S0")),
+    "short": STATIONS.isel(time=slice(20)),
+}
+VIEWS = [("explore", "ranking"), ("forecast", "ranking"), ("distribution", "ranking")]
+VIEWS += [("compare", question) for question in ("pair", "kinds", "signals", "ranking")]
+
+
+@pytest.mark.parametrize("name", DATA)
+def test_no_view_breaks(name, caplog):
+    app = qx.dashboard(DATA[name])
+    state, refusals = app.state, set()
+    state.param.update(against="m1", units="in")
+    for (tab, question), method in itertools.product(VIEWS, ["m3", "hybrid", "blend", list(state.methods)[-2]]):
+        state.param.update(tab=tab, question=question, method=method)
+        refusals.add(app.status.view.object)
+    if name in ("grid", "stations", "one station", "no positions"):
+        assert refusals == {""}
+    state.param.update(tab="explore", point=0)
+    for field, method in itertools.product(FIELDS, ["m3", "emos"]):
+        state.param.update(left_map=field, method=method)
+    assert [record.exc_text for record in caplog.records if record.exc_info] == []
+
+
+def test_a_figure_copied_from_a_template_keeps_none_of_its_numbers():
+    apps = [qx.dashboard(STATIONS), qx.dashboard(STATIONS.assign(obs=STATIONS["obs"] + 100))]
+    plots = [app.switcher.tabs["explore"]._scatter.view[0].object for app in apps]
+    assert not plots[0].references() & plots[1].references()
+    errors = [np.min(plot.renderers[2].data_source.data["y"]) for plot in plots]
+    assert errors[0] < 10 < 80 < errors[1]
