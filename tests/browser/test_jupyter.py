@@ -34,5 +34,6 @@ def test_the_inline_app_responds_in_jupyterlab(browser, tmp_path):
         visitor.text(f"Grid point {float(point['lat']):.2f}, {float(point['lon']):.2f}")
         visitor.press("Forecast")
         visitor.figure("Upper bound")
-        assert not [problem for problem in visitor.problems if "another host" in problem]
+        assert not {problem for problem in visitor.problems if "another host" in problem}
+        visitor.page.screenshot(path=tmp_path / "lab.png")
         visitor.close()

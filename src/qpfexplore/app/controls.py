@@ -21,9 +21,17 @@ label { color: #4d5966; font-size: 11.5px; }
 """
 
 
+class _Text(pn.pane.HTML):
+    __abstract = True  # so that Panel does not choose it for other people's strings
+
+    def _update(self, ref: str, model: Any) -> None:
+        """Send the text alone. Panel would also send its stylesheets again, in a notebook as links to a CDN."""
+        model.text = self._transform_object(self.object)["object"]
+
+
 def text_pane(content: str = "", **options: Any) -> pn.pane.HTML:
     options = {"sizing_mode": "stretch_width", "margin": (4, 8), **options}
-    return pn.pane.HTML(content, disable_math=True, stylesheets=[markup.STYLE], **options)
+    return _Text(content, disable_math=True, stylesheets=[markup.STYLE], **options)
 
 
 def styled(**options: Any) -> dict[str, Any]:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import panel as pn
+from bokeh.models import UIElement
+from panel.io.notebook import patch_inline_stylesheets
 
 from qpfexplore.app import url
 from qpfexplore.app.compare import Compare
@@ -31,6 +34,15 @@ TERMS = {
     "Hit rate": "share of observations inside the interval; the level is the share promised.",
 }
 BACKGROUND = "linear-gradient(to right, #f3f5f8 232px, white 232px)"
+
+
+class _Page(pn.Row):
+    def _preprocess(self, root: Any, changed: Any = None, old_models: Any = None) -> None:
+        """In a notebook, Panel's theme points whatever is added later to a CDN, even when asked to inline."""
+        super()._preprocess(root, changed, old_models)
+        if self._comms and pn.config.inline:
+            for model in root.select({"type": UIElement}):
+                patch_inline_stylesheets(model)
 
 
 class Dashboard(pn.viewable.Viewer):
@@ -62,8 +74,12 @@ class Dashboard(pn.viewable.Viewer):
             styles={"padding": "4px", "flex": "none"},
         )
         main = column(self._header, self.status.view, self._body, margin=(0, 8), styles={"min-width": "0"})
-        self._page = row(
-            side, main, styles={"background": BACKGROUND, "min-height": "100vh" if self._location else "0"}
+        self._page = _Page(
+            side,
+            main,
+            sizing_mode="stretch_width",
+            margin=0,
+            styles={"background": BACKGROUND, "min-height": "100vh" if self._location else "0"},
         )
         self._open(self._query)
         if key not in sources:

@@ -11,6 +11,7 @@ from typing import Any
 
 import holoviews as hv
 from bokeh.model import Model
+from bokeh.models import ColorBar
 from cachetools import LRUCache
 
 MAX_TEMPLATES = 100
@@ -29,7 +30,7 @@ def _render(overlay: hv.Overlay) -> Drawn:
     handles = [subplot.handles for subplot in plot.subplots.values()]
     for renderer in plot.state.renderers:  # nothing is ever selected, and these are most of the models
         renderer.update(selection_glyph=None, nonselection_glyph=None, hover_glyph=None, muted_glyph=None)
-    bar = next((each["colorbar"] for each in handles if "colorbar" in each), None)
+    bar = plot.state.select_one(ColorBar)
     return Drawn(plot.state, [each["source"] for each in handles], bar and bar.color_mapper)
 
 

@@ -169,7 +169,12 @@ class Workspace:
         rows, experiment = (int(day.first[0]), int(day.stop[0])), self.experiment(setup)
         return self.cached(
             ("coefficients", setup.predictor, setup.lead_index, tuple(regressions.strata), rows),
-            lambda: coefficient_dataset(self.cases, regressions, [experiment.blocks(setup.lead_index)], slice(*rows)),
+            lambda: coefficient_dataset(
+                self.cases.isel(lead=[setup.lead_index]),
+                regressions,
+                [experiment.blocks(setup.lead_index)],
+                slice(*rows),
+            ),
         )
 
     def day(self, setup: Setup, method: Method, row: int, details: Details) -> xr.Dataset:

@@ -1,0 +1,57 @@
+"""What users rely on from release to release. The files in stored/ are synthetic, and are never rewritten."""
+
+import ast
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from builders import station_cases
+
+import qpfexplore as qx
+from qpfexplore.contest.score_book import ScoreBook
+
+ROOT = Path(__file__).parents[1]
+STORED = ROOT / "tests/stored/v1"
+EXPECTED = json.loads((STORED / "expected.json").read_text())
+LAYERS = ["cases", "methods", "verification", "api", "contest", "plots", "app", "cli"]
+
+
+@pytest.mark.parametrize("method", EXPECTED["upper"])
+def test_version_1_cases_and_models_open(method):
+    cases = qx.open_cases(STORED / "cases.nc")
+    assert float(cases["obs"].sum()) == pytest.approx(EXPECTED["obs_total"])
+    upper = qx.open_model(STORED / f"{method}.nc").predict(cases)["upper"]
+    assert float(upper.mean()) == pytest.approx(EXPECTED["upper"][method])
+
+
+def test_a_version_1_score_book_opens(tmp_path):
+    book = ScoreBook(Path(shutil.copy(STORED / "score_book.db", tmp_path)))
+    seat = book.seat(EXPECTED["contest"], EXPECTED["player_key"])
+    assert book.entries(seat).set_index("name").loc["Player 1", ["upper", "tenths_1"]].tolist() == [2.5, 5]
+    assert book.next_question(seat).number == 2
+
+
+def test_every_public_name_is_documented():
+    manual = (ROOT / "docs/api.md").read_text()
+    assert [name for name in qx.__all__ if f"{name}`" not in manual or not getattr(qx, name).__doc__] == []
+
+
+def test_the_manuals_new_method_works():
+    names = {"__name__": "builtins"}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text(), re.DOTALL)[1], names)
+    assert (
+        0.9 < qx.verify(station_cases(days=400), methods=names["PastErrors"]("errors")).table()["hit_rate"].item() < 1
+    )
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_only_downwards(layer):
+    package, above = ROOT / "src/qpfexplore", tuple(f"qpfexplore.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :])
+    files = [*package.glob(f"{layer}/**/*.py"), *package.glob(f"{layer}.py")]
+    imports = [
+        node for file in files for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)
+    ]
+    assert imports
+    assert [node.module for node in imports if node.module.startswith(above)] == []
