@@ -9,8 +9,8 @@ from timing import best_time
 
 import qpfexplore as qx
 from qpfexplore.cases.tiles import blocks
+from qpfexplore.methods.coefficients import coefficient_dataset
 from qpfexplore.methods.regression import Regressions
-from qpfexplore.methods.results import coefficient_dataset
 from qpfexplore.methods.strata import HPC_EDGES, HPC_METHODS
 
 

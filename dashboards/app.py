@@ -1,7 +1,7 @@
-"""panel serve dashboards/app.py [--args DATA]"""
+"""panel serve dashboards/app.py [--args DATA], with the reading options of ``qpfexplore serve``."""
 
 import sys
 
-import qpfexplore
+from qpfexplore.cli.serve import page_from_arguments
 
-qpfexplore.dashboard(sys.argv[1] if len(sys.argv) > 1 else None).servable(title="qpfexplore")
+page_from_arguments(*sys.argv[1:]).servable(title="qpfexplore")

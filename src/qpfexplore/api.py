@@ -12,10 +12,11 @@ from qpfexplore.cases.read import as_cases
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.experiment import Experiment, require_training_data
+from qpfexplore.methods.issuing import interval_dataset
 from qpfexplore.methods.model import Model, fit_model
 from qpfexplore.methods.registry import MethodsLike, resolve
 from qpfexplore.methods.regression import MIN_CASES
-from qpfexplore.methods.results import Details, interval_dataset
+from qpfexplore.methods.results import Details
 from qpfexplore.methods.training import DateLike, Training
 from qpfexplore.verification.calibration import calibration_dataset
 from qpfexplore.verification.correlations import correlation_dataset

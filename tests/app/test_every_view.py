@@ -45,3 +45,10 @@ def test_a_figure_copied_from_a_template_keeps_none_of_its_numbers():
     assert not plots[0].references() & plots[1].references()
     errors = [np.min(plot.renderers[2].data_source.data["y"]) for plot in plots]
     assert errors[0] < 10 < 80 < errors[1]
+
+
+def test_a_figure_first_drawn_in_one_colour_can_later_show_several():
+    app = qx.dashboard(STATIONS)
+    app.state.method = "emos"
+    lines = app.switcher.tabs["explore"]._calibration.view[0].object.renderers[-1]
+    assert getattr(lines.glyph.line_color, "field", lines.glyph.line_color) == "color"

@@ -109,3 +109,23 @@ def test_no_update_is_lost_when_several_visitors_act_at_once(visit, sample_app):
         for index, visitor in enumerate(visitors):
             visitor.figure(f"Hit rate · Method {(turn + index) % 4}")
             visitor.figure(f"Error against spread · Method {(turn + index) % 4}")
+
+
+def test_the_keyboard_alone_changes_the_method_and_the_tab(visit, sample_app):
+    visitor = visit(sample_app)
+    visitor.figure("MSE by QPF")
+    keyboard = visitor.page.keyboard
+
+    def reach(control):
+        for _ in range(40):
+            keyboard.press("Tab")
+            if control.evaluate("element => element.getRootNode().activeElement === element"):
+                return
+        pytest.fail("the control is not in the tab order")
+
+    reach(visitor.page.get_by_label("Method", exact=True))
+    keyboard.press("ArrowUp")
+    visitor.figure("Hit rate · Method 3")
+    reach(visitor.page.get_by_role("button", name="Forecast", exact=True))
+    keyboard.press("Enter")
+    visitor.figure("Intervals at the point · Method 3")

@@ -40,7 +40,7 @@ def test_large_files_are_refused_and_the_page_lives_on(visit, sample_app, tmp_pa
     visitor.page.get_by_label("Your file").set_input_files(tmp_path / "packed.csv.gz")
     visitor.page.locator(".understood").get_by_text(re.compile("packed.csv.gz.*limit")).wait_for()
     visitor.choose("Data", "Innsbruck (real)")
-    visitor.text("The one point")
+    visitor.text("Station Innsbruck")
 
 
 def test_a_link_cannot_name_a_file(visit, sample_app, tmp_path):

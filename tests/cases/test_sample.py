@@ -23,3 +23,12 @@ def test_the_sample_looks_like_weather():
     northwest = cases["obs"].where((cases["lat"] > 43) & (cases["lon"] < -121))
     assert northwest[winter].mean() > 3 * northwest[cases["time"].dt.season == "JJA"].mean()
     assert xr.corr(cases["obs"], cases["obs"].shift(x=1)) > 0.5
+
+
+def test_fill_codes_and_negatives_written_into_a_copy_are_still_caught(tmp_path):
+    copy = qx.open_sample().isel(time=slice(9)).drop_encoding()
+    copy["obs"][0, 0, 12, 30], copy["qpf"][0, 0, 12, 30] = -9999, -0.01
+    copy.to_netcdf(tmp_path / "copy.nc")
+    case = qx.open_cases(tmp_path / "copy.nc").isel(time=0, lead=0, y=12, x=30)
+    assert np.isnan(case["obs"]) and case["qpf"] == 0
+    assert case.attrs["synthetic"] == 1

@@ -130,3 +130,11 @@ def test_screening_ranks_predictors_and_any_can_be_used():
     np.testing.assert_array_equal(
         qx.intervals(cases, predictor="spread_noise")["upper"], qx.intervals(swapped)["upper"]
     )
+
+
+def test_a_perfect_hit_rate_is_not_called_certain():
+    found = qx.verify(CASES.assign(obs=CASES["qpf"]), methods="m1", **SPLIT).table(uncertainty="block").iloc[0]
+    assert found["hit_rate"] == 1
+    assert found["hit_rate_low"] == pytest.approx(
+        stats.binomtest(int(found["n"]), int(found["n"])).proportion_ci(method="wilson").low
+    )

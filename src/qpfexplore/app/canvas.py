@@ -43,6 +43,8 @@ class Canvas(ABC):
         plot.update(
             sizing_mode="stretch_width", width=None, height=self._height, toolbar_location="right" if tools else None
         )
+        if served_document():  # heights suit a projector's 768 pixels, and grow on a taller screen
+            plot.styles = {"height": f"max({self._height}px, {self._height / 7.68:.1f}vh)"}
         plot.add_tools(*tools)
         plot.toolbar.update(logo=None, autohide=True, active_drag=tools[0] if tools else None)
         for axis in (*plot.xaxis, *plot.yaxis):
@@ -59,7 +61,7 @@ class Canvas(ABC):
 
     def _overlay(self) -> hv.Overlay:
         bare = {"default_tools": [], "active_tools": [], "show_legend": False}
-        overlay = self.figure.overlay(**bare)
+        overlay = self.figure.specimen().overlay(**bare)
         for element in overlay:
             element.opts(backend="bokeh", **bare)
         return overlay

@@ -17,6 +17,7 @@ WIDGET_STYLE = """
 label { color: #4d5966; font-size: 11.5px; }
 .bk-input { min-height: 26px; padding-top: 0; padding-bottom: 0; padding-left: 7px; font-size: 12.5px; }
 .bk-btn { padding: 4px 9px; font-size: 12.5px; }
+.bk-btn-default { border: 1px solid #c3cad2 !important; }
 .bk-btn:focus-visible, .bk-input:focus-visible, a:focus-visible { outline: 2px solid #0072b2; outline-offset: 1px; }
 """
 

@@ -33,6 +33,7 @@ TERMS = {
     "AE": "absolute error, |observed − QPF|.",
     "Hit rate": "share of observations inside the interval; the level is the share promised.",
 }
+STAYS_IN_VIEW = {"position": "sticky", "top": "0", "max-height": "100vh", "overflow": "hidden auto"}
 BACKGROUND = "linear-gradient(to right, #f3f5f8 232px, white 232px)"
 
 
@@ -71,7 +72,7 @@ class Dashboard(pn.viewable.Viewer):
             text_pane(terms, margin=(8, 6)),
             width=232,
             sizing_mode=None,
-            styles={"padding": "4px", "flex": "none"},
+            styles={"padding": "4px", "flex": "none"} | (STAYS_IN_VIEW if self._location else {}),
         )
         main = column(self._header, self.status.view, self._body, margin=(0, 8), styles={"min-width": "0"})
         self._page = _Page(

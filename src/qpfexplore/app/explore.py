@@ -14,7 +14,7 @@ from qpfexplore.app.state import SETUP, Choices, State
 from qpfexplore.app.tab import Tab
 from qpfexplore.cases.amounts import mm_per
 from qpfexplore.messages import Progress
-from qpfexplore.methods.results import point_series
+from qpfexplore.methods.issuing import point_series
 from qpfexplore.methods.strata import Stratification
 from qpfexplore.plots.chart import Chart
 from qpfexplore.plots.distributions import issued_chart, pit_chart

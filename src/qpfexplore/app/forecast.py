@@ -14,7 +14,8 @@ from qpfexplore.cases.amounts import format_amount, mm_per
 from qpfexplore.cases.layout import valid_times
 from qpfexplore.messages import Progress
 from qpfexplore.methods.distribution import DistributionMethod
-from qpfexplore.methods.results import Details, point_series
+from qpfexplore.methods.issuing import point_series
+from qpfexplore.methods.results import Details
 from qpfexplore.methods.training import format_time
 from qpfexplore.plots.chart import Chart
 from qpfexplore.plots.maps import NO_POINTS, Map, Scale

@@ -35,7 +35,7 @@ def _innsbruck_workspace() -> Workspace:
 
 @functools.lru_cache(maxsize=4)
 def _file_workspace(path: Path) -> Workspace:
-    """``panel serve`` runs its script for every visitor; they share the file."""
+    """A served script runs for every visitor; they share the file."""
     return Workspace(open_cases(path), opening_call(path, {}))
 
 
@@ -45,30 +45,29 @@ def _sources(own: Workspace | None) -> Sources:
     return sources | {"sample": ("Synthetic sample", _sample_workspace)} | real
 
 
-def _page(sources: Sources) -> Dashboard:
+def page_for(own: Workspace | None) -> Dashboard:
     query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
-    return Dashboard(sources, query)
+    return Dashboard(_sources(own), query)
 
 
 def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None) -> Dashboard:
     if not served_document() and getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)():
         pn.extension(inline=True)  # inline, so that the notebook asks nothing of another host
     if isinstance(cases, xr.Dataset):
-        return _page(_sources(Workspace(as_cases(cases))))
+        return page_for(Workspace(as_cases(cases)))
     if cases is not None and served_document():
-        return _page(_sources(_file_workspace(Path(cases))))
-    return _page(_sources(None if cases is None else Workspace(open_cases(cases), opening_call(cases, {}))))
+        return page_for(_file_workspace(Path(cases)))
+    return page_for(None if cases is None else Workspace(open_cases(cases), opening_call(cases, {})))
 
 
 def serve(own: Workspace | None, *, port: int, address: str, origins: list[str], show: bool) -> None:
-    sources = _sources(own)
     tell("Preparing the first picture (a first run also compiles the kernels)...")
-    pn.panel(Dashboard(sources)).get_root()
+    pn.panel(page_for(own)).get_root()
     gc.freeze()  # the collector would otherwise walk all the libraries, again and again, while visitors wait
     local = [f"{host}:{port}" for host in ("localhost", "127.0.0.1", address)]
     try:
         server = pn.serve(
-            {"/": lambda: _page(sources)},
+            {"/": lambda: page_for(own)},
             port=port,
             address=address,
             websocket_origin=[*dict.fromkeys(local), *origins] if port else None,

@@ -29,7 +29,7 @@ class Places:
         return self.stations[point] if self.stations else self.position(point) or str(point)
 
     def describe(self, point: int) -> str:
-        if self.count == 1:
+        if self.stations == ["point"]:
             return "The one point"
         position = self.position(point)
         if self.stations:

@@ -61,7 +61,7 @@ _TEMPLATES: LRUCache = LRUCache(MAX_TEMPLATES)
 
 
 def fresh_copy(key: Hashable, overlay: Callable[[], hv.Overlay]) -> Drawn:
-    """The copy still holds the template's numbers, so its owner must fill every source before showing it."""
+    """The copy holds a specimen's numbers, so its owner must fill every source before showing it."""
     if key not in _TEMPLATES:
         _TEMPLATES[key] = _render(overlay())
     template: Drawn = _TEMPLATES[key]

@@ -57,7 +57,7 @@ def _report(workspace: Workspace) -> Html:
     cases, starts = workspace.cases, workspace.starts
     understood = json.loads(cases.attrs.get("understood", "{}"))
     units, rows = understood.pop("units", {}), []
-    for role, source in understood.items():
+    for role, source in filter(lambda item: item[1], understood.items()):
         largest = f"{float(cases[role].max()):.4g}" if role in units and role in cases else ""
         rows.append([role, listing(source, 8) if isinstance(source, list) else source, units.get(role, ""), largest])
     leads = listing(f"{lead:g}" for lead in workspace.leads)

@@ -19,10 +19,12 @@ from qpfexplore.cases.layout import is_synthetic
 from qpfexplore.cases.tiles import blocks
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
+from qpfexplore.methods.coefficients import coefficient_dataset
 from qpfexplore.methods.experiment import Experiment
+from qpfexplore.methods.issuing import day_dataset
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.regression import Regressions
-from qpfexplore.methods.results import Details, coefficient_dataset, day_dataset
+from qpfexplore.methods.results import Details
 from qpfexplore.methods.strata import HPC_METHODS
 from qpfexplore.methods.training import Training, Windows
 from qpfexplore.plots.frame import map_frame

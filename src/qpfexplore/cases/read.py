@@ -222,7 +222,7 @@ def _from_arrays(data: xr.Dataset, reading: Reading, title: str) -> xr.Dataset:
     version = data.attrs.get(FORMAT_ATTR, FORMAT_VERSION)
     if not isinstance(version, int | float | np.number) or version > FORMAT_VERSION:
         raise InputError(f"it has cases format {version}, but this release reads {FORMAT_VERSION}; upgrade qpfexplore")
-    if not _is_marked(data) or reading.variables or reading.units:
+    if not _is_marked(data) or reading.variables or reading.units or _looks_edited(data):
         return _finished(arrange_arrays(data, reading), reading, data.attrs, title)
     cases = data.copy() if _has_layout(data) else _restored(data, reading)
     if "station" in cases.dims and cases["station"].dtype.kind == "T":  # Zarr's strings, which NetCDF cannot store
@@ -243,6 +243,15 @@ def _is_marked(data: xr.Dataset) -> bool:
     if not isinstance(version, int | float | np.number) or version != FORMAT_VERSION:
         return False
     return all(data.variables[name].attrs.get("units", "mm") == "mm" for name in LONG_NAMES if name in data.variables)
+
+
+def _looks_edited(data: xr.Dataset) -> bool:
+    """Other programs keep the mark when they write fill codes or negatives. Lazy data is too costly to look through."""
+    amounts = [data[name] for name in LONG_NAMES if name in data and not data[name].chunks]
+    return any(
+        each.dtype.kind != "f" or ((values := each.load().values) < 0).any() or (values >= 999).any()
+        for each in amounts
+    )
 
 
 def _has_layout(data: xr.Dataset) -> bool:

@@ -1,36 +1,70 @@
-"""qpfexplore serve"""
+"""qpfexplore serve, and the same arguments for ``panel serve``."""
+
+from __future__ import annotations
 
 import argparse
+import functools
 import os
+from typing import TYPE_CHECKING
 
 from qpfexplore.cli.common import add_data_arguments, read_data, reading_options
 from qpfexplore.contest.score_book import PATH_VARIABLE
 
+if TYPE_CHECKING:
+    from qpfexplore.app.dashboard import Dashboard
+    from qpfexplore.app.workspace import Workspace
+
+
+def _add_app_arguments(parser: argparse.ArgumentParser) -> None:
+    add_data_arguments(parser)
+    parser.add_argument("--score-book", metavar="FILE", help="the SQLite file that keeps contests")
+
 
 def register(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("serve", help="open the dashboard in a browser")
-    add_data_arguments(parser)
+    _add_app_arguments(parser)
     parser.add_argument("--port", type=int, default=5006)
     parser.add_argument("--no-show", action="store_true", help="do not open a browser")
     parser.add_argument("--address", default="127.0.0.1", help="the address to listen on (default: loopback)")
     parser.add_argument(
         "--allow-websocket-origin", action="append", default=[], metavar="HOST[:PORT]", help="a name that visitors use"
     )
-    parser.add_argument("--score-book", metavar="FILE", help="the SQLite file that keeps contests")
     parser.set_defaults(run=run)
 
 
-def run(options: argparse.Namespace) -> None:
+def _set_up(options: argparse.Namespace) -> Workspace | None:
     if options.score_book:
         os.environ[PATH_VARIABLE] = os.path.abspath(options.score_book)
-    cases = read_data(options) if options.data else None
-    from qpfexplore.app.launch import serve
+    if not options.data:
+        return None
+    cases = read_data(options)  # first, so that bad input is refused before the plotting libraries load
     from qpfexplore.app.workspace import Workspace, opening_call
 
+    return Workspace(cases, opening_call(options.data, reading_options(options)))
+
+
+def run(options: argparse.Namespace) -> None:
+    own = _set_up(options)
+    from qpfexplore.app.launch import serve
+
     serve(
-        None if cases is None else Workspace(cases, opening_call(options.data, reading_options(options))),
+        own,
         port=options.port,
         address=options.address,
         origins=options.allow_websocket_origin,
         show=not options.no_show,
     )
+
+
+@functools.cache
+def _set_up_once(*arguments: str) -> Workspace | None:
+    parser = argparse.ArgumentParser(prog="panel serve dashboards/app.py --args")
+    _add_app_arguments(parser)
+    return _set_up(parser.parse_args(arguments))
+
+
+def page_from_arguments(*arguments: str) -> Dashboard:
+    """``panel serve`` runs its script for every visitor; they share the data."""
+    from qpfexplore.app.launch import page_for
+
+    return page_for(_set_up_once(*arguments))

@@ -10,8 +10,8 @@ from qpfexplore.api import make_experiment
 from qpfexplore.cases.write import write_dataset, write_text
 from qpfexplore.cli.common import add_data_arguments, add_fitting_arguments, check_outputs, progress_bar, read_data
 from qpfexplore.messages import tell
+from qpfexplore.methods.issuing import interval_dataset
 from qpfexplore.methods.registry import METHODS, resolve
-from qpfexplore.methods.results import interval_dataset
 from qpfexplore.methods.training import SCHEMES
 from qpfexplore.parallel import on_cluster
 from qpfexplore.verification.report import Verification, heading, heavy_rain_warning

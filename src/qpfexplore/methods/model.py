@@ -19,11 +19,12 @@ from qpfexplore.cases.write import write_dataset
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method, check_level
 from qpfexplore.methods.class_sums import FIT_FIELDS
+from qpfexplore.methods.coefficients import coefficient_dataset
 from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters, Predictors
 from qpfexplore.methods.model_match import matching_leads, matching_points, require_inputs
 from qpfexplore.methods.pooled import extras_for, forecast_tile, read_pool
 from qpfexplore.methods.regression import Regressions
-from qpfexplore.methods.results import Details, Fields, IntervalStore, coefficient_dataset, stack_fields
+from qpfexplore.methods.results import Details, Fields, IntervalStore, stack_fields
 from qpfexplore.methods.strata import Stratification
 from qpfexplore.methods.training import DateLike, format_time, parse_date
 from qpfexplore.parallel import map_in_order

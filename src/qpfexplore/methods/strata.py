@@ -41,7 +41,6 @@ class Stratum:
 
 ZERO = Stratum(0, 0, zero=True)
 DRY = Stratum(0, MEASURABLE, zero=True)
-WET = Stratum(0, math.inf)
 ALL = Stratum(0, math.inf, zero=True)
 
 

@@ -157,6 +157,17 @@ class Chart:
         """What must be unchanged for a drawn figure to be reused."""
         return repr(([(layer.element, layer.style) for layer in self.layers], self.xticks, self.yticks, self.dates))
 
+    def specimen(self) -> Chart:
+        """The same structure with made-up numbers. HoloViews would take a column of one colour for a constant."""
+        made_up = {"U": np.array([INK, GREY]), "M": np.array([0, 1], "datetime64[D]"), "f": np.array([1.0, 2.0])}
+        layers = [
+            replace(
+                layer, label="", columns={name: made_up[values.dtype.kind] for name, values in layer.columns.items()}
+            )
+            for layer in self.layers
+        ]
+        return Chart("", "x", "y", layers, "", xticks=self.xticks, yticks=self.yticks, dates=self.dates)
+
     def overlay(self, **options: Any) -> hv.Overlay:
         xlim: tuple = self.limits("x")
         if self.dates:

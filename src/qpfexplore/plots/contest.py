@@ -14,6 +14,7 @@ def briefing_chart(recent: Sequence[float], qpf: float, spread: float, units: st
     per, now = mm_per(units), len(recent)
     layers = [
         bars("observed", np.arange(now), np.array(recent) / per, color=GREY),
+        dots("", np.arange(now), np.array(recent) / per, GREY, size=7),
         segments("± spread", now, max(qpf - spread, 0) / per, now, (qpf + spread) / per, ORANGE, line_width=8),
         dots("QPF", now, qpf / per, BLUE, size=11),
     ]

@@ -75,6 +75,10 @@ class Map:
     def structure(self) -> Hashable:
         return self.frame.serial
 
+    def specimen(self) -> Map:
+        """The same frame with made-up values. HoloViews would drop the colour scale of constant ones."""
+        return Map(self.frame, "", np.linspace(0, 1, self.values.size), Scale.sequential(0, 1), "")
+
     def crosses(self, in_view: Bounds | None = None) -> dict[str, np.ndarray]:
         """The marked points in view; an even thinning of them where they would only paint the map black."""
         (left, bottom, right, top), x, y = (
@@ -92,7 +96,7 @@ class Map:
         """Layers, in order: states, countries, the values, the outline, the crosses and the chosen point's ring."""
         frame, where = self.frame, {"kdims": ["x", "y"], "crs": self.frame.crs}
         lines = {"states": ("#76828f", 0.5), "countries": ("#39434e", 0.8)}
-        cross = 4 if frame.cells is not None and frame.cells.size > 5000 else 7
+        cross = 14 if frame.cells is None else 4 if frame.cells.size > 5000 else 7
         layers = [
             *(gv.Path([frame.borders[name]], **where).opts(color=c, line_width=w) for name, (c, w) in lines.items()),
             self._values().opts(

@@ -85,7 +85,7 @@ def residual_charts(fit: PointFit, diagnostics: Diagnostics, units: str) -> list
             f"QPF ({units})",
             f"MSE ({scale}²)",
             [bars("training cases", np.arange(mse.size), mse)],
-            "Unequal bars are why HPC stratified.",
+            "MSE is the mean squared residual; unequal bars are why HPC stratified.",
             xticks=category_labels(units),
         ),
     ]

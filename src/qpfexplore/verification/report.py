@@ -84,7 +84,14 @@ class Verification:
         if resampler.count < ranking.FEWEST_STARTS:
             return f"No clear difference: {resampler.count} verified starts are too few to tell methods apart."
         estimates = statistic(resampler.total)
-        worse = ranking.clearly_worse(estimates, statistic(resampler.resampled), settings.confidence)
+        # Method 3 can overflow when it extrapolates far; an endless interval is simply worse.
+        finite, worse = np.isfinite(estimates), np.ones(estimates.size, bool)
+        if not finite.any():
+            return "No method has a finite interval score, so there is nothing to compare."
+        worse[finite] = ranking.clearly_worse(
+            estimates[finite], statistic(resampler.resampled)[:, finite], settings.confidence
+        )
+        estimates[~finite] = np.inf
         sentence = ranking.conclusion(list(self.labels.values()), estimates, worse, "interval score")
         synthetic = "On this synthetic data, which is no evidence about real forecasts: "
         return synthetic + sentence if self.attrs.get("synthetic") else sentence

@@ -158,7 +158,11 @@ class Resampler:
         else:
             inflation = variance_inflation(influence) if kind == "inflated" else 1
             bounds = estimate + special.ndtri(levels) * np.sqrt(inflation * influence.var(axis=0, ddof=1) / self.count)
-        return np.clip(bounds, 0, 1) if trials else bounds
+        if not trials:
+            return bounds
+        # A perfect record is perfect in every resample too, yet it is not certain.
+        wilson = proportion_interval(estimate, trials(self.total), "wilson", confidence)
+        return np.where((estimate == 0) | (estimate == 1), wilson, np.clip(bounds, 0, 1))
 
 
 def _bca_levels(levels: np.ndarray, estimate: np.ndarray, replicates: np.ndarray, influence: np.ndarray) -> np.ndarray:

@@ -36,6 +36,7 @@ class Ranking(Question):
         top = column(self._verdict, row(self._board.view, rates.view), row(*(each.view for each in self._charts[1:])))
         self.section(depends, _overview, self._show_overview, top)
         self._later = [leads, lead_widths, levels]
+        leads.view.visible = lead_widths.view.visible = len(self.workspace.leads) > 1
         below = row(leads.view, lead_widths.view, levels.view)
         self.section(depends, _by_lead_and_level, self._show_later, below)
         self.view = column(self._method_boxes(), top, below)

@@ -42,10 +42,10 @@ class Lobby(param.Parameterized):
     def __init__(self, state: State, status: Status, book: ScoreBook) -> None:
         super().__init__(seed=secrets.randbelow(10**6))
         self._book, self._state = book, state
-        self._buttons = [
-            button(label, lambda alone=alone: self._make(alone), color="primary", width=190, align="end")  # type: ignore[misc]
-            for label, alone in (("Play alone", True), ("Make a contest for a class", False))
-        ]
+        alone = button("Play alone", lambda: self._make(alone=True), color="primary", width=190)
+        for_class = button(
+            "Make a contest for a class", lambda: self._make(alone=False), color="primary", width=190, align="end"
+        )
         settings = [
             control(self.param[name], width=200 if name == "title" else 110)
             for name in ("title", "rounds", "per_round", "seed")
@@ -61,17 +61,16 @@ class Lobby(param.Parameterized):
         )
         self.view = column(
             text_pane(RULES, max_width=760),
-            self._buttons[0],
+            alone,
             text_pane(teacher, margin=(24, 8, 0, 8)),
-            row(*settings, self._buttons[1]),
+            row(*settings, for_class),
         )
-        self._buttons[0].align = "start"
         self._section = Section(self, status, {}, ["order"], self._draw, self._enter, column())
 
     def choices(self) -> dict:
         return self.param.values()
 
-    def _make(self, alone: bool) -> None:
+    def _make(self, *, alone: bool) -> None:
         self.order = (alone, self._state.choices(), object())
 
     def _draw(self, values: dict, progress: Progress) -> tuple[str, str]:

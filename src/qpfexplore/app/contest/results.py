@@ -16,11 +16,14 @@ from qpfexplore.plots.contest import paired_bars_chart
 from qpfexplore.plots.markup import number
 
 
-def _board_table(scored: pd.DataFrame, title: str, whose: str) -> Table:
+def _board_table(scored: pd.DataFrame, title: str, whose: str, viewer: str | None) -> Table:
     board = standings.leaderboard(scored)
     shown = {
         "Rank": [number(rank, ".0f") for rank in board["rank"]],
-        "Player": [name + " (method)" * automatic for name, automatic in board["automatic"].items()],
+        "Player": [
+            name + " (method)" * automatic + " (you)" * (name == viewer)
+            for name, automatic in board["automatic"].items()
+        ],
         "Medal": board["medal"].to_numpy(),
         "Cases": board["cases"].to_numpy(),
     }
@@ -58,7 +61,9 @@ class Results:
         whose = "all the cases; a rank needs them all" if self._seat.is_teacher else "the cases that you have answered"
         waiting = Table(f"Round {chosen}", pd.DataFrame(), pd.DataFrame(), "You have not reached this round.")
         self._board.show(
-            waiting if part.empty else _board_table(part, f"Round {chosen}" if chosen else "Leaderboard", whose)
+            waiting
+            if part.empty
+            else _board_table(part, f"Round {chosen}" if chosen else "Leaderboard", whose, self._seat.name)
         )
         if not self._seat.is_teacher:
             self._show_habits(scored[scored["name"] == self._seat.name])
