@@ -16,7 +16,10 @@ def sample_app(tmp_path_factory):
     folder = tmp_path_factory.mktemp("server")
     with (folder / "log").open("w") as log, served(stderr=log, cwd=folder) as (address, _):
         yield address
-    assert not re.search("WARNING|ERROR|Traceback", (folder / "log").read_text()), (folder / "log").read_text()
+    # Tornado also logs a write to a page that has just been closed, which is no fault.
+    reports = re.split("(?m)^(?=Task exception was never retrieved)", (folder / "log").read_text())
+    log = "".join(report.split("websocket.WebSocketClosedError\n")[-1] for report in reports)
+    assert not re.search("WARNING|ERROR|Traceback", log), log
 
 
 @pytest.fixture

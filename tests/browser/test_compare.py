@@ -32,6 +32,7 @@ def test_an_own_stratification_joins_the_leaderboard_and_the_recipe_reproduces_i
 
 def test_a_drawn_region_filters_the_difference_map(visit, sample_app):
     visitor = visit(sample_app + "?tab=compare&question=pair")
+    visitor.figure("Pooled difference")
     mouse, title = visitor.page.mouse, "Method 4 − Method 0"
     mouse.move(*visitor.pixel(title, 0, 0))
     mouse.down()

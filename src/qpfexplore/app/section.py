@@ -53,7 +53,7 @@ class Status:
 
     def __init__(self) -> None:
         self.view = text_pane(
-            visible=False, styles={"position": "sticky", "top": "0", "z-index": "5"}, css_classes=["status"]
+            margin=(0, 8), styles={"position": "sticky", "top": "0", "z-index": "5"}, css_classes=["status"]
         )
         self._messages: dict[object, Html] = {}
 
@@ -61,7 +61,7 @@ class Status:
         if self._messages.get(owner) == message:
             return
         self._messages = {key: text for key, text in {**self._messages, owner: message}.items() if text}
-        self.view.param.update(object="".join(dict.fromkeys(self._messages.values())), visible=bool(self._messages))
+        self.view.object = "".join(dict.fromkeys(self._messages.values()))
 
     def nudge(self) -> None:
         """Send a change that shows nowhere. Under load, Panel 1.9 can leave a message queued until the next one."""
@@ -132,7 +132,7 @@ class Section:
     def _show_progress(self, future: Future | None, share: float | None) -> None:
         if future and not future.done() and self._shown():
             bar = Html("<progress></progress>" if share is None else f'<progress value="{share:.2f}"></progress>')
-            self._status.set(self, tag("p", "Working… ", bar, kind="note"))
+            self._status.set(self, tag("p", "Working… ", bar, kind="note working"))
 
     def _finish(self, future: Future) -> None:
         self._running = None

@@ -27,6 +27,8 @@ pre { background: #f3f5f8; padding: 8px; margin: 0; font-size: 12px; white-space
 .untested { color: #5d6874; }
 .note, .warning { padding: 6px 10px; border-left: 4px solid #0072b2; background: #eef6fb; }
 .warning { border-color: #d55e00; background: #fdf1e8; }
+/* Out of the flow, so that the page does not jump under the pointer. */
+.working { position: absolute; right: 0; top: 2px; box-shadow: 0 1px 4px #0004; }
 .badge { background: #ffe9b8; color: #5c4100; padding: 1px 7px; border-radius: 9px; font-size: 11.5px; }
 """
 

@@ -34,7 +34,7 @@ class Pair(Question):
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
-        self._verdict, self._chart = text_pane(align="end", css_classes=["conclusion"]), ChartCanvas(170, 34)
+        self._verdict, self._chart = text_pane(min_height=36, css_classes=["conclusion"]), ChartCanvas(170, 34)
         self._table = TableView("difference", self.workspace.synthetic)
         pooled = column(row(self._chart.view), row(self._table.view), flex=2)
         depends, controls = [*COMPARED, "method", "against", "score"], row(control(state.param.score, width=140))
