@@ -129,3 +129,12 @@ def test_the_keyboard_alone_changes_the_method_and_the_tab(visit, sample_app):
     reach(visitor.page.get_by_role("button", name="Forecast", exact=True))
     keyboard.press("Enter")
     visitor.figure("Intervals at the point · Method 3")
+
+
+def test_a_picture_that_is_ready_while_a_slow_browser_still_loads_is_not_lost(visit, sample_app):
+    visitor = visit("about:blank")
+    visitor.page.context.new_cdp_session(visitor.page).send("Emulation.setCPUThrottlingRate", {"rate": 3})
+    for days in (41, 42):
+        visitor.page.goto(f"{sample_app}?method=blend&training=rolling&window_days={days}")
+        visitor.figure("Hit rate · Blend")
+        visitor.figure("Intervals against QPF")

@@ -135,10 +135,7 @@ class MapCanvas(Canvas):
 
     def choose(self, point: int) -> None:
         self._chosen = np.array([point])
-        if self._drawn and (document := served_document()):
-            on_page(document, lambda: self._update(self._fill_ring))
-        else:
-            self._update(self._fill_ring)
+        on_page(served_document(), lambda: self._update(self._fill_ring))
 
     def _tools(self) -> list:
         drawing = [BoxSelectTool(renderers=[], description="Draw a region")] if self._on_region else []

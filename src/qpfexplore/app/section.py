@@ -30,22 +30,26 @@ def served_document() -> Any:
 def on_page(document: Any, callback: Callable[[], None]) -> None:
     """From any thread, run a callback with the page's lock, which Bokeh's models need. Nothing if the page is gone.
 
-    It is registered from the server's own loop: Panel can lose one that another thread adds while it batches events.
+    It waits until the page has loaded, since Panel drops changes made between sending a page and its being drawn.
+    With no server, it runs at once.
     """
+
+    def when_loaded() -> None:
+        if pn.state.loaded:
+            callback()
+        else:
+            pn.state.onload(partial(on_page, document, callback))
 
     def register() -> None:
         if document.session_context:
-            document.add_next_tick_callback(callback)
+            document.add_next_tick_callback(when_loaded)
 
-    with suppress(AttributeError):
-        document.session_context.server_context.application_context.io_loop.add_callback(register)
-
-
-def once_loaded(callback: Callable[[], None]) -> None:
-    if (document := served_document()) and not pn.state.loaded:
-        pn.state.onload(lambda: on_page(document, callback))
-    else:
+    if document is None:
         callback()
+        return
+    with suppress(AttributeError):
+        # By way of the server's own loop: Panel can lose a callback that a thread adds while it batches events.
+        document.session_context.server_context.application_context.io_loop.add_callback(register)
 
 
 class Status:
@@ -121,7 +125,8 @@ class Section:
         elif wait_seconds and wait([future], wait_seconds).done:
             self._finish(future)
         else:
-            self._document.add_timeout_callback(partial(self._show_progress, future, None), 1000 * PATIENCE_SECONDS)
+            still_working = partial(on_page, self._document, partial(self._show_progress, future, None))
+            self._document.add_timeout_callback(still_working, 1000 * PATIENCE_SECONDS)
             future.add_done_callback(lambda _: on_page(self._document, partial(self._finish, future)))
 
     def _report(self, done: int, total: int) -> None:

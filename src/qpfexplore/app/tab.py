@@ -9,7 +9,7 @@ import panel as pn
 
 from qpfexplore.app.canvas import MapCanvas
 from qpfexplore.app.controls import column
-from qpfexplore.app.section import Section, Status, once_loaded
+from qpfexplore.app.section import Section, Status, on_page, served_document
 from qpfexplore.app.state import Choices, State
 from qpfexplore.messages import Progress
 
@@ -84,7 +84,7 @@ class Switcher:
                 section.refresh(wait_seconds=0.15)
             # The page opens on its first picture; the rest follows once that is drawn.
             for section in tab.sections[1:]:
-                once_loaded(section.refresh)
+                on_page(served_document(), section.refresh)
             self.tabs[key] = tab
             self.body.append(tab.view)
         for name, tab in self.tabs.items():
