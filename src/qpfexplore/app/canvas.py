@@ -43,14 +43,14 @@ class Canvas(ABC):
         plot.update(
             sizing_mode="stretch_width", width=None, height=self._height, toolbar_location="right" if tools else None
         )
-        if served_document():  # heights suit a projector's 768 pixels, and grow on a taller screen
-            plot.styles = {"height": f"max({self._height}px, {self._height / 7.68:.1f}vh)"}
         plot.add_tools(*tools)
         plot.toolbar.update(logo=None, autohide=True, active_drag=tools[0] if tools else None)
         for axis in (*plot.xaxis, *plot.yaxis):
             axis.update(axis_label_text_font_style="normal", minor_tick_line_color=None, major_tick_in=0)
         self._listen(plot)
         self._fill(drawn)
+        if served_document():  # heights suit a projector's 768 pixels, and grow on a taller screen
+            plot.stylesheets = [f":host {{ min-height: {self._height / 7.68:.1f}vh !important; }}"]
         self.view[:] = [pn.pane.Bokeh(plot, margin=0), text_pane(caption, margin=(0, 4, 2, 8))]
 
     def _update(self, fill: Callable[[Drawn], None]) -> None:
