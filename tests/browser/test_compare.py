@@ -23,7 +23,7 @@ def test_an_own_stratification_joins_the_leaderboard_and_the_recipe_reproduces_i
     visitor.page.locator(".leaderboard").get_by_text("=1+<i>$$x$$").wait_for()
     visitor.text("qx.Stratification")
     board, names = pd.read_csv(downloaded(visitor, "CSV"), index_col=0), {}
-    exec(visitor.page.locator(".recipe pre").inner_text(), names)
+    exec(visitor.page.locator(".recipe pre").text_content(), names)
     assert board["interval_score"].tolist() == pytest.approx(names["result"].leaderboard()["interval_score"].tolist())
     assert "'=1+<i>$$x$$" in board.index
     assert board["synthetic"].all()
@@ -53,7 +53,7 @@ def test_a_drawn_region_filters_the_difference_map(visit, sample_app):
 def test_each_question_draws_and_its_recipe_runs(visit, sample_app, question, title, capsys):
     visitor = visit(f"{sample_app}?tab=compare&question={question}&training=rolling&score=hit_rate")
     visitor.figure(title)
-    exec(visitor.page.locator(".recipe pre").inner_text(), {})
+    exec(visitor.page.locator(".recipe pre").text_content(), {})
     assert capsys.readouterr().out
 
 

@@ -19,7 +19,7 @@ def test_a_class_plays_through_a_killed_server(visit, tmp_path):
     with served("--score-book", book, port=port) as (address, process):
         teacher = visit(address + "?tab=contest")
         teacher.press("Make a contest for a class")
-        link = teacher.page.locator(".invitation a").inner_text()
+        link = teacher.page.locator(".invitation a").text_content()
         with closing(sqlite3.connect(book)) as raw:
             start, place = raw.execute("SELECT start, place FROM cases WHERE number = 1").fetchone()
 
