@@ -54,8 +54,9 @@ def main() -> None:
     last_year = qx.Selection(first="2022-12-01")
     rolling = verify(training="rolling")
     print(f"rolling 90 days: {rolling:.2f} s, {rolling / split:.1f} times the split (target 5)")
-    for days in (30, 90, 360):
-        print(f"  window of {days} days, last year only: {verify(window_days=days, selection=last_year):.2f} s")
+    # In turn, so that the machine's slow spells fall on all alike.
+    turns = [[verify(repeats=1, window_days=days, selection=last_year) for days in (30, 90, 360)] for _ in range(7)]
+    print("  windows of 30, 90 and 360 days, last year only:", np.median(turns, axis=0).round(2), "s")
     print(
         f"blend, split, with CRPS and skill: {verify(repeats=1, methods='blend', training='split'):.1f} s (target 60)"
     )
