@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import panel as pn
 
 from qpfexplore.app.canvas import ChartCanvas
@@ -117,11 +119,14 @@ def _point_picture(choices: Choices, _progress: Progress) -> PointPicture:
     scatter = scatter_chart(
         fit, choices.units, setup.predictor, workspace.cases[setup.predictor].attrs.get("units", "")
     )
+    residuals = residual_charts(fit, diagnostics, choices.units) if diagnostics else []
+    if workspace.synthetic:  # these are too narrow to say so in their titles
+        residuals = [replace(chart, caption=f"{chart.caption} Synthetic data.") for chart in residuals]
     return (
         choices.labelled(scatter, method.label),
         fit_summary(fit, workspace.places.describe(choices.point), choices.units, setup.predictor),
         verdict_table(diagnostics),
-        residual_charts(fit, diagnostics, choices.units) if diagnostics else [],
+        residuals,
     )
 
 
