@@ -73,7 +73,7 @@ def _by_category(title: str, rows: dict, units: str, caption: str) -> Table:
 
 def _case(choices: Choices, progress: Progress) -> list:
     workspace, setup, units, typed = choices.workspace, choices.setup, choices.units, choices.typed_qpf
-    experiment, day = workspace.experiment(setup), workspace.windows(setup).nearest(choices.row).rows[0]
+    experiment, day = workspace.experiment(setup), workspace.forecast_row(setup, choices.row)
     where, place = (setup.lead_index, choices.point), workspace.places.describe(choices.point)
     found = {
         method.id: case_distribution(experiment, method, *where, day, typed) for method in _trained(choices, progress)
@@ -130,7 +130,7 @@ def _scores(choices: Choices, progress: Progress) -> Table:
 def _metagaussian(choices: Choices, _progress: Progress) -> list:
     workspace, setup, method = choices.workspace, choices.setup, choices.methods["metagaussian"]
     assert isinstance(method, MetaGaussian)
-    experiment, day = workspace.experiment(setup), workspace.windows(setup).nearest(choices.row).rows[0]
+    experiment, day = workspace.experiment(setup), workspace.forecast_row(setup, choices.row)
     trained_for = experiment.pooled(method, setup.lead_index).serving(day).first_row
     fit = workspace.cached(
         ("inside", setup, method, trained_for), lambda: metagaussian_fit(experiment, method, setup.lead_index, day)

@@ -9,7 +9,7 @@ from qpfexplore.app.controls import amount_box, column, row, text_pane
 from qpfexplore.app.downloads import map_download
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import SETUP, Choices, State
-from qpfexplore.app.tab import Tab
+from qpfexplore.app.tab import Tab, show_each
 from qpfexplore.cases.amounts import format_amount, mm_per
 from qpfexplore.cases.layout import valid_times
 from qpfexplore.messages import Progress
@@ -57,8 +57,7 @@ class Forecast(Tab):
 
     def _show_day(self, picture: tuple[Html, list[Map]]) -> None:
         self._headline.object, maps = picture
-        for canvas, each in zip(self._maps, maps, strict=True):
-            canvas.show(each)
+        show_each(self._maps, maps)
 
     def _show_point(self, picture: tuple[Html, Chart]) -> None:
         self._case.object, chart = picture
@@ -72,7 +71,7 @@ def _day_picture(choices: Choices, progress: Progress) -> tuple[Html, list[Map]]
     fields = {name: day[name].values.ravel() for name in PANELS}
     missed = np.flatnonzero((fields["obs"] < fields["lower"]) | (fields["obs"] > fields["upper"]))
     verified = np.isfinite(fields["obs"] + fields["upper"]).sum()
-    start = workspace.starts[workspace.windows(choices.setup).nearest(choices.row).rows[0]]
+    start = workspace.starts[workspace.forecast_row(choices.setup, choices.row)]
     when = f"{choices.chosen.label}, start {format_time(start)}, valid {format_time(valid_times(start, choices.lead))}"
     moved = "" if start == workspace.starts[choices.row] else " This is the nearest start that the scheme forecasts."
     headline = tag("p", tag("b", when), f": {missed.size:,} of {verified:,} observations outside the interval.{moved}")
@@ -109,7 +108,7 @@ def _chance_map(choices: Choices, progress: Progress) -> Map:
 
 def _point_picture(choices: Choices, _progress: Progress) -> tuple[Html, Chart]:
     workspace, setup, units = choices.workspace, choices.setup, choices.units
-    day = workspace.starts[workspace.windows(setup).nearest(choices.row).rows[0]]
+    day = workspace.starts[workspace.forecast_row(setup, choices.row)]
     series = point_series(workspace.experiment(setup), choices.chosen, setup.lead_index, choices.point, setup.level)
     qpf, obs, lower, upper = (
         number(float(series[name].sel(time=day)) / mm_per(units)) for name in ("qpf", "obs", "lower", "upper")

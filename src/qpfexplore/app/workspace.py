@@ -112,6 +112,10 @@ class Workspace:
             raise setup.training.nothing_to_verify(self.starts)
         return windows
 
+    def forecast_row(self, setup: Setup, row: int) -> int:
+        """The start nearest to this one that the scheme forecasts."""
+        return int(self.windows(setup).nearest(row).rows[0])
+
     def train(self, setup: Setup, methods: Sequence[Method], progress: Progress) -> None:
         """Do the slow part first, with progress. Whatever comes next finds it in the cache."""
         self.windows(setup)
@@ -180,7 +184,7 @@ class Workspace:
         )
 
     def day(self, setup: Setup, method: Method, row: int, details: Details) -> xr.Dataset:
-        row = int(self.windows(setup).nearest(row).rows[0])
+        row = self.forecast_row(setup, row)
         return self.cached(
             ("day", setup, method, row, details),
             lambda: day_dataset(self.experiment(setup), method, setup.lead_index, row, setup.level, details),

@@ -11,6 +11,7 @@ from qpfexplore.app.controls import column, control, row, text_pane
 from qpfexplore.app.downloads import Table, TableView
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import Choices, State
+from qpfexplore.app.tab import show_each
 from qpfexplore.messages import Progress
 from qpfexplore.plots.chart import Chart
 from qpfexplore.plots.comparison import interval_rows_chart, series_chart
@@ -41,8 +42,7 @@ class Kinds(Question):
     def _show(self, picture: tuple[Html, Table, list[Chart]]) -> None:
         self._lesson.object, table, charts = picture
         self._table.show(table)
-        for canvas, chart in zip(self._charts, charts, strict=True):
-            canvas.show(chart)
+        show_each(self._charts, charts)
 
 
 def _picture(choices: Choices, progress: Progress) -> tuple[Html, Table, list[Chart]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 import panel as pn
@@ -13,6 +14,7 @@ from qpfexplore.app.controls import column, row, styled, text_pane
 from qpfexplore.app.downloads import Table, TableView
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import Choices, State
+from qpfexplore.app.tab import show_each
 from qpfexplore.messages import Progress
 from qpfexplore.plots.chart import Chart
 from qpfexplore.plots.comparison import grouped_chart, level_chart, tradeoff_chart
@@ -35,10 +37,9 @@ class Ranking(Question):
         self._charts = [rates, widths, trade, seasons, season_widths]
         top = column(self._verdict, row(self._board.view, rates.view), row(*(each.view for each in self._charts[1:])))
         self.section(depends, _overview, self._show_overview, top)
-        self._later = [leads, lead_widths, levels]
         leads.view.visible = lead_widths.view.visible = len(self.workspace.leads) > 1
         below = row(leads.view, lead_widths.view, levels.view)
-        self.section(depends, _by_lead_and_level, self._show_later, below)
+        self.section(depends, _by_lead_and_level, partial(show_each, [leads, lead_widths, levels]), below)
         self.view = column(self._method_boxes(), top, below)
 
     def _method_boxes(self) -> pn.widgets.CheckBoxGroup:
@@ -58,12 +59,7 @@ class Ranking(Question):
     def _show_overview(self, picture: tuple[Html, Table, list[Chart]]) -> None:
         self._verdict.object, board, charts = picture
         self._board.show(board)
-        for canvas, chart in zip(self._charts, charts, strict=True):
-            canvas.show(chart)
-
-    def _show_later(self, charts: list[Chart]) -> None:
-        for canvas, chart in zip(self._later, charts, strict=True):
-            canvas.show(chart)
+        show_each(self._charts, charts)
 
 
 def _by(choices: Choices, result: Verification, group: str) -> list[Chart]:

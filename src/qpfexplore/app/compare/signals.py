@@ -12,6 +12,7 @@ from qpfexplore.app.controls import column, row
 from qpfexplore.app.downloads import Table, TableView, map_download
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import Choices, State
+from qpfexplore.app.tab import show_each
 from qpfexplore.cases.amounts import format_amount, mm_per
 from qpfexplore.messages import Progress
 from qpfexplore.plots.chart import Chart
@@ -41,11 +42,7 @@ class Signals(Question):
 
     def _show(self, picture: tuple[list[Table], Map | None, Chart]) -> None:
         tables, correlations, fields = picture
-        for view, table in zip(self._tables, tables, strict=True):
-            view.show(table)
-        if correlations:
-            self._map.show(correlations)
-        self._fields.show(fields)
+        show_each([*self._tables, self._map, self._fields], [*tables, correlations, fields])
 
 
 def _predictor_table(screened: xr.Dataset) -> Table:
