@@ -31,3 +31,13 @@ def station_cases(seed=0, days=200, stations=3, leads=(24,), gaps=0.05, members=
     for variable in cases.data_vars.values():
         variable.attrs["units"] = "mm"
     return as_cases(cases)
+
+
+def runaway_cases():
+    """Tiny spreads with a steep slope on logarithms, then one large spread."""
+    cases, rng = station_cases(days=120, stations=1, gaps=0), np.random.default_rng(0)
+    spread = rng.uniform(0, 0.05, 120)
+    cases["qpf"][:], cases["spread"][:, 0, 0] = 1.0, spread
+    cases["obs"][:, 0, 0] = 1 + 30 * spread * rng.lognormal(0, 0.3, 120)
+    cases["spread"][-1] = 8
+    return cases

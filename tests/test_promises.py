@@ -26,6 +26,33 @@ def test_version_1_cases_and_models_open(method):
     assert float(upper.mean()) == pytest.approx(EXPECTED["upper"][method])
 
 
+@pytest.mark.parametrize("method", EXPECTED["upper"])
+def test_a_version_1_model_says_that_it_cannot_flag_cases_and_saves_as_version_2(method, tmp_path, caplog):
+    cases = qx.open_cases(STORED / "cases.nc")
+    qx.open_model(STORED / f"{method}.nc").save(tmp_path / "again.nc")
+    assert "Fit it again" in caplog.text
+    product = qx.open_model(tmp_path / "again.nc").predict(cases)
+    assert float(product["upper"].mean()) == pytest.approx(EXPECTED["upper"][method])
+    assert (product["outside_training"] == -1).all()
+
+
+def test_a_version_1_model_on_logarithms_is_capped_by_its_fit_on_all_cases():
+    cases = qx.open_cases(STORED / "cases.nc").isel(time=[0])
+    cases["qpf"][:], cases["spread"][:] = 5, 1e9
+    stored = qx.open_model(STORED / "m3.nc")
+    stored.dataset["slope"].loc[{"stratum": "QPF > 0, logarithms"}] = 3
+    on_all = qx.open_model(STORED / "m0.nc").predict(cases)["ae_upper"]
+    assert stored.predict(cases)["ae_upper"].values == pytest.approx(5 * on_all.values)
+
+
+@pytest.mark.parametrize("method", EXPECTED["upper"])
+def test_version_2_models_open(method):
+    expected = json.loads((ROOT / "tests/stored/v2/expected.json").read_text())[method]
+    product = qx.open_model(ROOT / f"tests/stored/v2/{method}.nc").predict(qx.open_cases(STORED / "cases.nc"))
+    assert float(product["upper"].mean()) == pytest.approx(expected["upper"])
+    assert (product["outside_training"] == 1).sum() == expected["outside_training"]
+
+
 def test_a_version_1_score_book_opens(tmp_path):
     book = ScoreBook(Path(shutil.copy(STORED / "score_book.db", tmp_path)))
     seat = book.seat(EXPECTED["contest"], EXPECTED["player_key"])

@@ -13,7 +13,8 @@ from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.experiment import Experiment, require_training_data
 from qpfexplore.methods.issuing import interval_dataset
-from qpfexplore.methods.model import Model, fit_model
+from qpfexplore.methods.model import Model
+from qpfexplore.methods.model_fitting import fit_model
 from qpfexplore.methods.registry import MethodsLike, resolve
 from qpfexplore.methods.regression import MIN_CASES
 from qpfexplore.methods.results import Details
@@ -25,7 +26,7 @@ from qpfexplore.verification.qpf_quality import field_uncertainty_dataset, qpf_s
 from qpfexplore.verification.report import Verification
 from qpfexplore.verification.runner import run_verification
 from qpfexplore.verification.selection import EVERYTHING, Selection
-from qpfexplore.verification.uncertainty import UncertaintyLike
+from qpfexplore.verification.uncertainty import GUARDED, UncertaintyLike
 
 
 class TrainingSettings(TypedDict, total=False):
@@ -91,9 +92,10 @@ def intervals(
 ) -> xr.Dataset:
     """Out-of-sample ``lower`` and ``upper`` in mm over (method_id, time, lead, *space); NaN where none was issued.
 
-    Regressions add the predicted absolute error ``ae`` = b0 + b1 * spread, its prediction interval ``ae_lower`` to
-    ``ae_upper``, and the ``fit`` that served each case (Im, Brill and Danaher 2006). A method with a whole
-    distribution can add its ``quantiles``, and the ``probability`` of reaching each of the ``thresholds`` (mm).
+    ``outside_training`` is 1 where an input is larger than in any training case. Regressions add the predicted
+    absolute error ``ae`` = b0 + b1 * spread, its prediction interval ``ae_lower`` to ``ae_upper``, and the ``fit`` that
+    served each case (Im, Brill and Danaher 2006). A method with a whole distribution can add its ``quantiles``, and the
+    ``probability`` of reaching each of the ``thresholds`` (mm).
 
     >>> import qpfexplore as qx
     >>> qx.intervals(qx.open_sample().sel(lead=12), methods="m4")["upper"].dims
@@ -111,13 +113,15 @@ def difference_map(
     score: str = "interval_score",
     correction: str = "fdr",
     confidence: float = 0.95,
+    uncertainty: str = GUARDED,
     level: float = 0.95,
     selection: Selection = EVERYTHING,
     **settings: Unpack[TrainingSettings],
 ) -> xr.Dataset:
     """``difference`` (first less second), ``p_value`` and ``significant`` at each lead and point.
 
-    The test is a paired t test with variance inflation (1 + r1) / (1 - r1). Each lead's map is corrected by
+    The test is that of the ``guarded`` interval. ``uncertainty="inflated"`` gives the textbook's paired t test with
+    variance inflation, which marks the wrong method on a short record. Each lead's map is corrected by
     ``fdr`` (Benjamini and Hochberg), ``bonferroni`` or ``none``.
 
     >>> import qpfexplore as qx
@@ -125,10 +129,8 @@ def difference_map(
     ('lead', 'y', 'x')
     """
     experiment, pair = make_experiment(cases, **settings), resolve([first, second])
-    maps = [
-        paired_map(experiment, pair, index, level, selection, score=score, correction=correction, confidence=confidence)
-        for index in range(len(experiment.leads))
-    ]
+    test: dict = {"score": score, "correction": correction, "confidence": confidence, "uncertainty": uncertainty}
+    maps = [paired_map(experiment, pair, index, level, selection, **test) for index in range(len(experiment.leads))]
     return xr.concat(maps, experiment.cases["lead"], data_vars="all", coords="minimal", compat="override")
 
 
@@ -138,15 +140,16 @@ def error_correlations(
     methods: MethodsLike = None,
     level: float = 0.95,
     selection: Selection = EVERYTHING,
-    uncertainty: UncertaintyLike | None = "block",
+    uncertainty: UncertaintyLike | None = GUARDED,
     **settings: Unpack[TrainingSettings],
 ) -> xr.Dataset:
     """``pearson`` and ``spearman`` correlation with the absolute error, of each method's width, of the spread, and
-    of a width that knows only the place and the season (Hamill and Wilks 1995).
+    of two baselines: a width that knows only the place and the season (Hamill and Wilks 1995), and the square root of
+    the QPF.
 
     >>> import qpfexplore as qx
     >>> qx.error_correlations(qx.open_sample(), methods="m4")["signal"].values.tolist()
-    ['width of m4', 'spread', 'season only']
+    ['width of m4', 'spread', 'season only', 'QPF only']
     """
     experiment = make_experiment(cases, **settings)
     return correlation_dataset(
@@ -160,7 +163,7 @@ def qpf_scores(
     thresholds: Sequence[float] | None = None,
     units: str = "mm",
     selection: Selection = EVERYTHING,
-    uncertainty: UncertaintyLike | None = "block",
+    uncertainty: UncertaintyLike | None = GUARDED,
 ) -> xr.Dataset:
     """The QPF's ``mean_error`` (QPF - observed), ``mae`` and ``rmse`` in mm, and for each threshold (in ``units``)
     its ``frequency_bias`` (forecast / observed events) and ``pod`` (share of observed events that were forecast).
@@ -187,7 +190,7 @@ def field_uncertainty(
 
 
 def screen_predictors(
-    cases: xr.Dataset, *, selection: Selection = EVERYTHING, uncertainty: UncertaintyLike | None = "block"
+    cases: xr.Dataset, *, selection: Selection = EVERYTHING, uncertainty: UncertaintyLike | None = GUARDED
 ) -> xr.Dataset:
     """``spread`` and every ``spread_*``, best first: pooled ``correlation`` with AE, and its ``correlation_map``.
 

@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
+import pandas as pd
 import pytest
 from builders import station_cases
 from hypothesis import given
@@ -13,7 +14,7 @@ import qpfexplore as qx
 from qpfexplore.api import make_experiment
 from qpfexplore.contest import standings
 from qpfexplore.contest.drawing import draw_contest
-from qpfexplore.contest.entries import Entry, in_tenths
+from qpfexplore.contest.entries import TENTHS, Entry, in_tenths
 from qpfexplore.contest.score_book import ScoreBook
 from qpfexplore.methods.registry import resolve
 
@@ -143,3 +144,23 @@ def test_newer_and_foreign_books_are_left_alone(contest, change, cause):
     with pytest.raises(qx.InputError, match=cause):
         book.join(name, "Ann")
     assert book.path.read_bytes() == before
+
+
+def test_a_calibrated_player_reaches_the_ideal_shares_where_zeros_tie():
+    rng = np.random.default_rng(0)
+    dry = rng.choice([0.1, 0.5, 0.9], 20_000)
+    lower, upper, obs = (
+        stats.expon.ppf(np.maximum(u - dry, 0) / (1 - dry)) for u in (0.25, 0.75, rng.random(dry.size))
+    )
+    own = pd.DataFrame({"lower": lower, "upper": upper, "obs": obs, TENTHS[0]: 10 * dry})
+    assert standings.interval_shares(own) == pytest.approx(standings.ideal_interval_shares(own), abs=0.01)
+    assert standings.interval_shares(own)[0] < 0.1
+
+
+def test_recent_weather_is_the_newest_at_any_lead():
+    cases = station_cases(days=300, leads=(6, 48), gaps=0)
+    cases["obs"][:] = (24 * np.arange(300)[:, None] + cases["lead"].values)[..., None] / 100
+    experiment = make_experiment(cases, split="2020-06-01")
+    drawn = draw_contest(experiment, resolve("m4"), 1, str, rounds=1, per_round=3, seed=0)
+    for question, outcome in zip(drawn.questions, drawn.outcomes, strict=True):
+        assert 100 * (outcome.obs - np.array(question.recent)) == pytest.approx([96, 90, 72, 66, 48])

@@ -12,7 +12,7 @@ from sklearn.isotonic import IsotonicRegression
 import qpfexplore as qx
 from qpfexplore.methods.blend import _regression_quantile
 from qpfexplore.methods.emos import fit_censored
-from qpfexplore.methods.marginals import FAMILIES, MARGINALS, fit_marginal
+from qpfexplore.methods.marginals import FAMILIES, MARGINALS, fit_marginal, fit_truncated
 from qpfexplore.methods.metagaussian import DRY_FORMS, fit_decay
 
 CASES = station_cases(days=400, stations=6, members=9, gaps=0)
@@ -91,6 +91,29 @@ def test_lognormal_marginals_give_the_papers_closed_form_and_bayes_rule():
     assert np.mean(forecast.members(2000, seed=1) == 0) == pytest.approx(p0, abs=0.04)
 
 
+@pytest.mark.parametrize("kind", FAMILIES)
+def test_a_truncated_fit_finds_the_distribution_that_was_cut(kind):
+    amounts = FAMILIES[kind].rvs(0.7, scale=1.5, size=40_000, random_state=0)
+    np.testing.assert_allclose(fit_truncated(kind, amounts[amounts >= 0.5], 0.5), [0.7, 1.5], rtol=0.06)
+
+
+@pytest.mark.parametrize("method", VARIANTS, ids=lambda method: method.id)
+def test_the_metagaussian_keeps_the_chance_of_rain_and_of_a_trace(method):
+    rng = np.random.default_rng(5)
+    obs = rng.choice([0, 0.1, 1], 4000, p=[0.5, 0.2, 0.3]) * (0.254 + rng.gamma(0.4, 1, 4000).clip(max=2))
+    forecast = qx.fit(series(np.zeros(4000), obs), method=method).distribution(0)
+    assert forecast.exceedance(0.254).item() == pytest.approx(np.mean(obs >= 0.254))
+    assert forecast.cdf(0).item() == pytest.approx(np.mean(obs == 0), abs=0.005)
+    assert forecast.quantile(0.6).item() == pytest.approx(np.quantile(obs, 0.6), rel=0.05)
+
+
+def test_amounts_on_the_threshold_do_not_spoil_the_correlation():
+    x, y = np.exp(np.random.default_rng(6).multivariate_normal([2, 0], [[1, 0.7], [0.7, 1]], 3000).T)
+    exact, in_hundredths = (qx.fit(series(x, each), method="metagaussian") for each in (y, y // 0.254 * 0.254))
+    rho = [model.distribution(1).parameters["rho"] for model in (exact, in_hundredths)]
+    assert rho[1] == pytest.approx(rho[0], abs=0.03)
+
+
 def test_the_censored_fit_equals_scipy():
     y = np.maximum(np.random.default_rng(3).logistic(0.4, 1.5, 500), 0)
     location, log_scale = fit_censored(np.ones((500, 1)), np.ones((500, 1)), y, np.ones(500), ridge=0)
@@ -118,9 +141,11 @@ def test_easyuq_equals_scikit_learn():
 
 
 def test_the_references_are_numpy_quantiles():
-    issued = qx.intervals(CASES, methods="raw,climatology", **SPLIT).sel(time=TEST["time"])
-    np.testing.assert_allclose(issued["upper"][0], TEST["members"].quantile(0.975, "member"))
-    np.testing.assert_allclose(issued["upper"][1, 5], TRAIN["obs"].quantile(0.975, "time"))
+    issued = qx.intervals(
+        CASES.isel(time=slice(TRAIN.sizes["time"] - 100, None)), methods="raw,climatology", **SPLIT
+    ).sel(time=TEST["time"])
+    np.testing.assert_allclose(issued["upper"][0], TEST["members"].quantile(0.975, "member", method="weibull"))
+    np.testing.assert_allclose(issued["upper"][1, 5], TRAIN["obs"][-100:].quantile(0.975, "time", method="weibull"))
     with pytest.raises(qx.InputError, match="needs ensemble members"):
         qx.verify(CASES.drop_vars("members"), methods="raw")
 
@@ -174,7 +199,7 @@ def test_published_crps_at_frankfurt(real_data, method, variables, published):
     )
 
 
-@pytest.mark.parametrize("method", ["emos", "easyuq", "blend"])
+@pytest.mark.parametrize("method", ["metagaussian", "emos", "easyuq", "blend"])
 def test_the_chance_of_no_rain_is_kept(method):
     found = qx.calibration(qx.open_sample().sel(lead=12), methods=method, threshold=1e-6)
     forecast, observed = (

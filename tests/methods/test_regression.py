@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from builders import station_cases
+from builders import runaway_cases, station_cases
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -46,6 +46,8 @@ def plain_interval(method, train, qpf, spread, level):
     prediction = fit.get_prediction(np.array([[1, scale(spread)]])[:, :columns])
     values = np.r_[prediction.predicted_mean, prediction.conf_int(obs=True, alpha=1 - level)[0]]
     ae, low, high = np.maximum(np.exp(values) - 0.254 if log else values, 0)
+    if log:
+        ae, low, high = np.minimum([ae, low, high], 5 * plain_interval("m1", train, qpf, spread, level)[-1])
     return [max(qpf - high, 0), qpf + high, ae, low, high]
 
 
@@ -86,6 +88,26 @@ def test_rolling_sums_forget_an_outlier_and_see_that_the_remaining_spreads_are_e
     cases["spread"][40:] = 0.3
     cases["spread"][5], cases["obs"][6] = 3e7, 9e6
     check_against_plain(cases, {"window_days": 30}, slice(45, None, 5))
+
+
+@pytest.mark.parametrize("settings", [{"split": "2020-04-01"}, {"window_days": 60}])
+def test_a_fit_on_logarithms_cannot_run_away(settings):
+    check_against_plain(runaway_cases(), settings, [-1, -2])
+    upper = qx.intervals(runaway_cases(), methods="m1,m3", **settings)["ae_upper"].isel(time=-1).values.ravel()
+    assert upper[1] == pytest.approx(5 * upper[0])
+
+
+def test_an_own_stratification_on_logarithms_is_capped_by_its_own_strata():
+    own = [qx.Stratification(str(log), edges=[2], units="mm", cumulative=False, log=log) for log in (False, True)]
+    cases = runaway_cases()
+    cases["qpf"][::3], cases["obs"][::3] = 9, 40
+    plain, capped = (qx.fit(cases.isel(time=slice(90)), method=each).predict(cases)["ae_upper"][-1] for each in own)
+    assert capped.item() == pytest.approx(5 * plain.item())
+
+
+def test_method_3_on_the_us_grid(real_data):
+    table = qx.verify(qx.open_cases(real_data / "grids/us.nc"), methods="m3", training="rolling").table()
+    assert table["interval_score"].item() == pytest.approx(5.67, abs=0.005)
 
 
 def test_a_large_mean_costs_no_precision():

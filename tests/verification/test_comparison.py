@@ -8,8 +8,7 @@ from scipy import stats
 
 import qpfexplore as qx
 from qpfexplore.methods.seasons import annual_harmonics
-from qpfexplore.verification.correlations import season_only_errors
-from qpfexplore.verification.ranking import clearly_worse
+from qpfexplore.verification.contrasts import worse_by_bootstrap
 from qpfexplore.verification.rules import interval_score
 from qpfexplore.verification.uncertainty import KINDS
 
@@ -48,14 +47,16 @@ def test_point_tests_agree_with_scipy():
     t = stats.ttest_1samp(difference, 0).statistic / np.sqrt((1 + r1) / (1 - r1))
     p_values = 2 * stats.t.sf(abs(t), len(difference) - 1)
     for correction, adjusted in [("fdr", stats.false_discovery_control(p_values)), ("bonferroni", 12 * p_values)]:
-        found = qx.difference_map(CASES, "m3", "m0", correction=correction, confidence=0.7, **SPLIT).squeeze("lead")
+        found = qx.difference_map(
+            CASES, "m3", "m0", correction=correction, confidence=0.7, uncertainty="inflated", **SPLIT
+        ).squeeze("lead")
         np.testing.assert_allclose(found["p_value"], p_values)
         np.testing.assert_array_equal(found["significant"], adjusted <= 0.3)
 
 
 def test_picking_the_best_of_equal_methods_rarely_finds_a_difference():
     rng = np.random.default_rng(0)
-    false_alarms = [clearly_worse(e, e + rng.normal(size=(500, 8)), 0.95).any() for e in rng.normal(size=(400, 8))]
+    false_alarms = [worse_by_bootstrap(e, e + rng.normal(size=(500, 8)), 0.95).any() for e in rng.normal(size=(400, 8))]
     assert 0.02 < np.mean(false_alarms) < 0.08
 
 
@@ -114,11 +115,25 @@ def test_error_correlations_equal_scipy():
     assert found["spearman"] == pytest.approx(stats.spearmanr(width, ae).statistic)
 
 
-def test_the_season_only_baseline_finds_a_season_and_invents_none():
-    starts, rng = CASES["time"].values, np.random.default_rng(0)
-    cycle, noise = 3 + 2 * annual_harmonics(starts, 1)[:, 0], rng.exponential(size=(40, starts.size))
-    assert np.corrcoef(season_only_errors(starts, cycle * noise).mean(axis=0), cycle)[0, 1] > 0.99
-    assert abs(np.corrcoef(season_only_errors(starts, noise).ravel(), noise.ravel())[0, 1]) < 0.03
+def baseline(cases, signal="season only", **settings):
+    return qx.error_correlations(cases, methods="m0", uncertainty=None, **settings)["pearson"].sel(signal=signal).item()
+
+
+def test_the_season_only_baseline_finds_a_season():
+    cycle = xr.DataArray(3 + 2 * annual_harmonics(CASES["time"].values, 1)[:, 0], dims="time")
+    assert baseline(CASES.assign(obs=CASES["qpf"] + cycle), split="2021-01-10") > 0.99
+
+
+@pytest.mark.parametrize("settings", [{"split": "2020-02-01"}, {"window_days": 30}])
+def test_the_season_only_baseline_invents_none_in_a_short_record(settings):
+    found = [baseline(station_cases(seed, days=60, stations=1, gaps=0), **settings) for seed in range(40)]
+    assert abs(np.nanmean(found)) < 0.15
+
+
+def test_the_qpf_only_baseline_is_its_square_root():
+    later = CASES.sel(time=slice("2020-08-01", None))
+    expected = xr.corr(np.sqrt(later["qpf"]), abs(later["obs"] - later["qpf"]))
+    assert baseline(CASES, "QPF only", **SPLIT) == pytest.approx(float(expected))
 
 
 def test_screening_ranks_predictors_and_any_can_be_used():

@@ -1,11 +1,19 @@
+import itertools
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from builders import station_cases
+from builders import runaway_cases, station_cases
+from hypothesis import given
+from hypothesis import strategies as st
+from residual_worlds import ASSUMPTIONS, BREAKS, alarm_rates, fit_in_a_world
 from scipy import signal
 
+import qpfexplore as qx
 from qpfexplore.api import make_experiment
 from qpfexplore.methods.registry import METHODS
+from qpfexplore.plots.point import scatter_chart
+from qpfexplore.verification.assumptions import uncorrelated
 from qpfexplore.verification.autocorrelation import correlogram
 from qpfexplore.verification.point_fit import fit_at_point
 from qpfexplore.verification.residuals import diagnose
@@ -24,7 +32,10 @@ def test_without_gaps_the_correlogram_is_statsmodels():
     found = correlogram(series)
     np.testing.assert_allclose(found["acf"], sm.tsa.acf(series, nlags=15)[1:])
     np.testing.assert_allclose(found["pacf"], sm.tsa.pacf(series, nlags=15, method="ldb")[1:])
-    np.testing.assert_allclose(found["bound"], 1.959964 / np.sqrt(300))
+    for name in ("acf_bound", "pacf_bound"):
+        plain = correlogram(ar1(300, 0))[name]
+        assert plain.min() == pytest.approx(1.959964 / np.sqrt(300))
+        np.testing.assert_allclose(plain, 1.959964 / np.sqrt(300), rtol=0.15)
 
 
 def test_lags_are_real_time_steps_across_gaps():
@@ -47,9 +58,48 @@ def test_verdicts_tell_sound_residuals_from_unsound():
     cases["qpf"][:] = 3.0
     noise, spread = ar1(900, 0), cases["spread"].values.ravel()
     cases["obs"][:, 0, 0] = 13 + spread + noise
-    assert [verdict.outcome for verdict in diagnose(point_fit(cases)).verdicts] == ["holds"] * 4
+    assert [verdict.outcome for verdict in diagnose(point_fit(cases)).verdicts] == ["not rejected"] * 4
     cases["obs"][:, 0, 0] = 13 + (1 + spread) * np.exp(ar1(900) / 2) + 9 * (np.arange(900) > 274)
     assert [verdict.outcome for verdict in diagnose(point_fit(cases)).verdicts] == ["fails"] * 4
+
+
+@pytest.mark.parametrize("present", [1, 0.23])
+@pytest.mark.parametrize("broken", [(), *itertools.combinations(BREAKS, 1), *itertools.combinations(BREAKS, 2)])
+def test_each_test_and_plot_holds_its_size_when_other_assumptions_fail(broken, present):
+    rates = alarm_rates(np.random.default_rng(1), 200, broken, present)
+    for name, rate in rates.items():
+        if ASSUMPTIONS.get(name.split(" bars")[0]) not in broken:
+            assert rate <= (0.06 if "bars" in name else 0.09), name
+        elif present == 1 and "bars" not in name:
+            assert rate > 0.9, name
+
+
+def test_a_later_shift_of_the_errors_is_found():
+    assert alarm_rates(np.random.default_rng(2), 50, shift=0.4)["Mean zero"] > 0.9
+
+
+@given(seed=st.integers(0, 999), broken=st.sets(st.sampled_from(BREAKS)), present=st.sampled_from([0.15, 0.4, 1]))
+def test_the_verdict_on_correlation_is_what_the_plot_shows(seed, broken, present):
+    found = diagnose(fit_in_a_world(np.random.default_rng(seed), broken, present))
+    passing = (abs(found.correlogram["acf"]) > found.correlogram["acf_bound"]).values
+    if found.verdicts[2].outcome == "fails":
+        assert passing.any()
+    else:
+        assert not passing[0] and passing.sum() <= 3
+
+
+def test_a_weekly_cycle_is_correlation_too():
+    series = np.random.default_rng(3).normal(size=400)
+    series[7:] += 0.5 * series[:-7].copy()
+    verdict = uncorrelated(correlogram(series))
+    assert (verdict.outcome, verdict.sentence) == ("fails", "One residual predicts that 7 steps on.")
+
+
+def test_the_drawn_band_is_capped_as_the_issued_one_is():
+    cases = runaway_cases()
+    fit = point_fit(cases, "m3", split="2020-04-01")
+    issued = qx.intervals(cases, methods="m3", split="2020-04-01")["ae_upper"].isel(time=-1).item()
+    assert scatter_chart(fit, "mm").layers[0].columns["y2"][-1] == pytest.approx(issued)
 
 
 def test_the_hybrid_says_which_fit_it_chose_and_why():

@@ -9,7 +9,7 @@ from statsmodels.stats.proportion import proportion_confint
 from statsmodels.stats.weightstats import DescrStatsW
 
 import qpfexplore as qx
-from qpfexplore.verification.uncertainty import variance_inflation
+from qpfexplore.verification.dependence import variance_inflation
 
 
 def ar1(rng, count=1000, coefficient=0.6):
@@ -56,7 +56,7 @@ def test_block_bootstrap_of_a_ratio_agrees_with_arch():
     pairs = np.exp(np.column_stack([ar1(np.random.default_rng(seed), 400) for seed in (3, 4)]) / 2)
     theirs = CircularBlockBootstrap(20, pairs, seed=5)
     expected = theirs.conf_int(lambda rows: rows[:, 0].sum() / rows[:, 1].sum(), 20_000, method="percentile")
-    settings = qx.Uncertainty(replicates=20_000)
+    settings = qx.Uncertainty(kind="block", replicates=20_000)
     assert_close(
         qx.confidence_interval(pairs, uncertainty=settings, statistic=lambda m: m[..., 0] / m[..., 1]), expected, 0.025
     )
@@ -76,6 +76,7 @@ def test_the_ar_bootstrap_agrees_with_series_simulated_by_statsmodels():
 @pytest.mark.parametrize(
     ("kind", "least", "most"),
     [
+        ("guarded", 0.935, 0.98),
         ("inflated", 0.925, 0.975),
         ("ar", 0.925, 0.975),
         ("block", 0.90, 0.975),

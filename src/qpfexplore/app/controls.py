@@ -55,11 +55,14 @@ def control(parameter: param.Parameter, kind: type | None = None, **options: Any
 
 
 def _number_box(kind: Any, parameter: param.Parameter, options: dict[str, Any]) -> pn.widgets.Widget:
-    """A number box can be emptied, which its parameter cannot."""
+    """A number box can be emptied, which most parameters cannot."""
     owner, name, (start, end) = parameter.owner, parameter.name, parameter.bounds
     box = kind(label=parameter.label, value=getattr(owner, name), start=start, end=end, step=parameter.step or 1)
     box.param.update(**styled(**options))
-    box.param.watch(lambda event: None if event.new is None else setattr(owner, name, event.new), "value")
+    box.param.watch(
+        lambda event: None if event.new is None and not parameter.allow_None else setattr(owner, name, event.new),
+        "value",
+    )
     owner.param.watch(lambda event: setattr(box, "value", event.new), name)
     return box
 

@@ -22,6 +22,7 @@ from qpfexplore.plots.markup import number, tag
 from qpfexplore.verification.calibration import calibration_dataset
 from qpfexplore.verification.case_study import case_distribution, metagaussian_fit
 from qpfexplore.verification.selection import EVERYTHING
+from qpfexplore.verification.uncertainty import GUARDED
 from qpfexplore.verification.wording import cells
 
 
@@ -110,7 +111,7 @@ def _calibration(choices: Choices, progress: Progress) -> list:
 
 def _scores(choices: Choices, progress: Progress) -> Table:
     result = choices.workspace.comparison(choices.setup, _trained(choices, progress), EVERYTHING, progress, whole=True)
-    table = result.table(uncertainty="block").sort_values("crps").filter(regex="^(n$|crps|rps|brier)")
+    table = result.table(uncertainty=GUARDED).sort_values("crps").filter(regex="^(n$|crps|rps|brier)")
     shown = {
         "Method": [result.labels[name] for name in table.index],
         f"CRPS ({choices.units})": cells(table, "crps", per=mm_per(choices.units)),
@@ -122,7 +123,7 @@ def _scores(choices: Choices, progress: Progress) -> Table:
     caption = (
         "Lower is better. CRPS judges the whole distribution, RPS the six categories, and the Brier score the chance "
         f"of {format_amount(0.254, choices.units)} {choices.units} or more. Skill is the share of a reference's CRPS "
-        "that is saved; persistence repeats the latest observation."
+        "that is saved; persistence repeats the latest observation, and climatology knows the place and season."
     )
     return Table("Scores of the distributions", pd.DataFrame(shown), table, caption)
 

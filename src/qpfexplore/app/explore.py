@@ -26,6 +26,7 @@ from qpfexplore.plots.point import residual_charts, scatter_chart
 from qpfexplore.verification.calibration import calibration_dataset
 from qpfexplore.verification.point_fit import fit_at_point, rule_for
 from qpfexplore.verification.residuals import diagnose
+from qpfexplore.verification.wording import with_tails
 
 PointPicture = tuple[Chart, Html, Html | Chart, list[Chart]]
 
@@ -48,13 +49,13 @@ class Explore(Tab):
             controls.append(map_download(self.workspace, self._maps, "score_maps"))
         self.section([*SETUP, "method", "left_map", "right_map", "amount", "row"], _overview, self._show_overview, maps)
 
-        self._scatter = ChartCanvas(235 if self.workspace.frame else 330, 34, flex=3, zoom=True)
+        self._scatter = ChartCanvas(235 if self.workspace.frame else 330, 34, flex=6, zoom=True)
         self._summary, self._verdicts = (
-            text_pane(styles=share(2), css_classes=[name]) for name in ("summary", "verdicts")
+            text_pane(styles=share(flex), css_classes=[name]) for name, flex in (("summary", 4), ("verdicts", 6))
         )
         self._residuals = [ChartCanvas(200) for _ in range(5)]
         self._diagnostics = row(*(canvas.view for canvas in self._residuals))
-        self._calibration = ChartCanvas(235 if self.workspace.frame else 330, 34, flex=2)
+        self._calibration = ChartCanvas(235 if self.workspace.frame else 330, 34, flex=5)
         point = column(
             row(self._scatter.view, self._summary, self._verdicts, self._calibration.view), self._diagnostics
         )
@@ -101,7 +102,7 @@ def _overview(choices: Choices, progress: Progress) -> tuple[Html, list[Map]]:
     width, score = (f"{scores[name] / mm_per(units):.3g} {units}" for name in ("mean_width", "interval_score"))
     pooled = tag(
         "p",
-        tag("b", f"{method.label}: hit rate {scores['hit_rate']:.1%}"),
+        tag("b", f"{method.label}: hit rate {with_tails(scores['share_below'], scores['share_above'])}"),
         f", mean width {width}, interval score {score}, on {scores['n']:,.0f} unseen cases.",
     )
     names = [choices.left_map, choices.right_map] if workspace.frame else []

@@ -12,6 +12,15 @@ from qpfexplore.methods.training import format_time
 from qpfexplore.plots.markup import Html, number, table, tag
 from qpfexplore.verification.point_fit import PointFit
 from qpfexplore.verification.residuals import Diagnostics
+from qpfexplore.verification.rules import side_of_interval
+
+
+def _record(side: np.ndarray, which: str) -> str:
+    below, above = np.count_nonzero(side < 0), np.count_nonzero(side > 0)
+    return (
+        f"Of {side.size} verified forecasts {which}, {side.size - below - above} were hits; {below} fell below and "
+        f"{above} above the interval issued on their day."
+    )
 
 
 def fit_summary(fit: PointFit, place: str, units: str, predictor: str) -> Html:
@@ -27,9 +36,8 @@ def fit_summary(fit: PointFit, place: str, units: str, predictor: str) -> Html:
         note = "" if line.ss_spread else " All spreads are equal, so only the intercept is fitted."
         details = f"n = {line.n:g}, MSE = {line.mse / per**2:.3g}{scale}. Trained on {first} to {last}.{note}"
         parts.append(tag("p", tag("b", equation), Html("<br>"), details))
-    if fit.hit.size:
-        hits = f"{fit.hit.sum()} of {fit.hit.size} verified forecasts with {fit.rule.serves.label(units)} were hits"
-        parts.append(tag("p", f"{hits} ({fit.hit.mean():.0%}), each judged by the interval issued on its day."))
+    if fit.side.size:
+        parts.append(tag("p", _record(fit.side, f"with {fit.rule.serves.label(units)}")))
     else:
         parts.append(tag("p", f"No forecast with {fit.rule.serves.label(units)} was verified here."))
     return tag("div", *parts)
@@ -45,20 +53,16 @@ def verdict_table(diagnostics: Diagnostics | None) -> Html:
         p_value = "p < 0.001" if verdict.p_value < 0.001 else f"p = {number(verdict.p_value, '.3f')}"
         test = verdict.test if np.isnan(verdict.p_value) else f"{verdict.test}, {p_value}"
         finding = tag("span", verdict.sentence, Html("<br>"), tag("small", test))
-        rows.append([verdict.assumption, tag("span", verdict.outcome, kind=verdict.outcome), finding])
+        rows.append([verdict.assumption, tag("span", verdict.outcome, kind=verdict.outcome.replace(" ", "-")), finding])
     return table(["Assumption", "Verdict", "What the residuals show"], rows)
 
 
 def distribution_summary(series: xr.Dataset, method: Method, place: str) -> Html:
-    count = series.sizes["time"]
-    below, above = int((series["obs"] < series["lower"]).sum()), int((series["obs"] > series["upper"]).sum())
-    record = (
-        f"Of {count} verified forecasts here, {count - below - above} were hits, {below} had less and {above} had more."
-    )
+    side = side_of_interval(*(series[name].values for name in ("lower", "upper", "obs")))
     return tag(
         "div",
         tag("h3", place),
         tag("p", f"{method.label} forecasts a whole distribution, so it has no regression at this point to diagnose."),
-        tag("p", record if count else "No forecast was verified here."),
+        tag("p", _record(side, "here") if side.size else "No forecast was verified here."),
         tag("p", "The Distribution tab shows the chosen day in full."),
     )

@@ -21,10 +21,11 @@ from qpfexplore.plots.chart import Chart
 from qpfexplore.plots.maps import NO_POINTS, Map, Scale
 from qpfexplore.plots.markup import Html, number, tag
 from qpfexplore.plots.point import band_chart
+from qpfexplore.verification.rules import side_of_interval
 
 PANELS = {
     "qpf": ("QPF", "The single-number forecast."),
-    "ae": ("Predicted AE", "How far off the QPF is expected to be."),
+    "ae": ("Predicted AE", "The expected error; ✕ is outside the training range."),
     "obs": ("Observed", "What fell; ✕ marks a miss."),
     "lower": ("Lower bound", "Less than this would be a miss."),
     "upper": ("Upper bound", "More than this would be a miss."),
@@ -69,17 +70,24 @@ def _day_picture(choices: Choices, progress: Progress) -> tuple[Html, list[Map]]
     workspace.train(choices.setup, [choices.chosen], progress)
     day = workspace.day(choices.setup, choices.chosen, choices.row, Details(ae=True))
     fields = {name: day[name].values.ravel() for name in PANELS}
-    missed = np.flatnonzero((fields["obs"] < fields["lower"]) | (fields["obs"] > fields["upper"]))
+    side = side_of_interval(fields["lower"], fields["upper"], fields["obs"])
+    missed, outside = np.flatnonzero(side), int((day["outside_training"] == 1).sum())
     verified = np.isfinite(fields["obs"] + fields["upper"]).sum()
     start = workspace.starts[workspace.forecast_row(choices.setup, choices.row)]
     when = f"{choices.chosen.label}, start {format_time(start)}, valid {format_time(valid_times(start, choices.lead))}"
     moved = "" if start == workspace.starts[choices.row] else " This is the nearest start that the scheme forecasts."
-    headline = tag("p", tag("b", when), f": {missed.size:,} of {verified:,} observations outside the interval.{moved}")
+    misses = (
+        f": {missed.size:,} of {verified:,} observations outside the interval, {np.count_nonzero(side < 0):,} below "
+        f"and {np.count_nonzero(side > 0):,} above."
+    )
+    untrained = f" Forecasts outside the training range: {outside:,}." if outside else ""
+    headline = tag("p", tag("b", when), misses, untrained, moved)
     if not workspace.frame:
         return headline, []
     # One scale for all, from what no method changes.
     amounts = np.r_[fields["qpf"], fields["obs"]] / per
     scale = Scale.spanning(1.5 * amounts[amounts > 0], from_zero=True)
+    marks = {"obs": (missed, "miss"), "ae": (np.flatnonzero(day["outside_training"] == 1), "outside_training")}
     maps = [
         Map(
             workspace.frame,
@@ -88,7 +96,7 @@ def _day_picture(choices: Choices, progress: Progress) -> tuple[Html, list[Map]]
             scale,
             caption,
             choices.units,
-            *((missed, "miss") if name == "obs" else (NO_POINTS, "")),
+            *marks.get(name, (NO_POINTS, "")),
         )
         for name, (label, caption) in PANELS.items()
     ]

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 # name: label, power of the amount's unit, how to read it
 FIELDS = {
     "hit_rate": ("Hit rate", 0, "Share of observations inside the interval: white is as promised, red is too few."),
+    "share_above": ("Share above", 0, "Share of observations above the interval: white is as promised, red too many."),
+    "share_below": ("Share below", 0, "Share of observations below the interval: white is as promised, red too many."),
     "mean_width": ("Interval width", 1, "Mean width of the interval: narrow is better, if the hit rate holds."),
     "interval_score": ("Interval score", 1, "Width plus a penalty for each miss: lower is better."),
     "spread_ae_correlation": ("Spread-AE correlation", 0, "Blue: large spread goes with large error."),
@@ -29,6 +31,7 @@ FIELDS = {
     "mse": ("MSE", 2, "Mean squared residual of the fit that serves the chosen QPF."),
     "training_n": ("Sample size", 0, "Training cases in the chosen QPF's own stratum; under 10, a wider one serves."),
     "share_fallback": ("Share of fallbacks", 0, "Share of forecasts whose own stratum had too few cases."),
+    "n_outside_training": ("Outside training", 0, "Cases with a QPF or spread larger than any trained on."),
     "n": ("Verified cases", 0, "Cases behind each point's scores: the fewer, the noisier."),
 }
 MAP_CHOICES = {label: name for name, (label, _, _) in FIELDS.items()}
@@ -74,6 +77,8 @@ def score_map(choices: Choices, name: str, progress: Progress | None = None) -> 
     per = mm_per(choices.units) ** power
     if name == "hit_rate":
         scale = Scale.about_level(choices.level)
+    elif name in ("share_above", "share_below"):
+        scale = Scale.about_tail(choices.level)
     elif name == "spread_ae_correlation":
         scale = Scale.diverging(-1, 0, 1)
     else:

@@ -22,7 +22,7 @@ from qpfexplore.methods.training import SCHEMES, Training, default_split, format
 from qpfexplore.plots.chart import Chart, synthetic_title
 from qpfexplore.verification.paired import CORRECTIONS, PAIRED_SCORES
 from qpfexplore.verification.selection import Selection
-from qpfexplore.verification.uncertainty import KINDS
+from qpfexplore.verification.uncertainty import GUARDED, KINDS
 
 MAX_OWN_METHODS = 6
 FILTERS = ("first", "last", "season", "region")
@@ -59,7 +59,7 @@ class State(param.Parameterized):
     left_out = param.ListSelector(default=[], check_on_set=False, doc="Methods that the leaderboard leaves out.")
     score = param.Selector(objects={score.label: name for name, score in PAIRED_SCORES.items()}, label="Score")
     uncertainty = param.Selector(
-        default="block", objects={label: kind for kind, label in KINDS.items()}, label="Kind of interval"
+        default=GUARDED, objects={label: kind for kind, label in KINDS.items()}, label="Kind of interval"
     )
     correction = param.Selector(objects={label: name for name, label in CORRECTIONS.items()}, label="Correction")
     first = param.String(label="From")

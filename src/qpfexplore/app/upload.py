@@ -34,6 +34,7 @@ class Form(param.Parameterized):
     time, valid_time, lead, station = _role("Start time"), _role("Valid time"), _role("Lead time"), _role("Station")
     lat, lon = _role("Latitude"), _role("Longitude")
     qpf, obs, spread = _role("QPF"), _role("Observation"), _role("Spread")
+    stated_lead = param.Number(None, bounds=(0, 1e4), label="Or state the lead (h)")
     members = param.String(label="Members")
     units = param.Selector(objects={FOUND: "", "mm": "mm", "inches": "in", "metres": "m"}, label="Amounts are in")
     date_order = param.Selector(objects={FOUND: "", "day first": "dmy", "month first": "mdy"}, label="Date order")
@@ -79,7 +80,7 @@ def _read(values: dict[str, Any], _progress: Progress) -> Outcome:
     path: Path | None = values["path"]
     if path is None:
         return Outcome(Html(), [])
-    options = {name: values[name].strip() or None for name in SETTINGS}
+    options = {name: values[name].strip() or None for name in SETTINGS} | {"lead": values["stated_lead"]}
     variables = {role: values[role] for role in (*NAMED_ROLES, "members") if values[role] not in (FOUND, "")}
     names, cases = read_isolated(path, {"variables": variables, **options})
     if isinstance(cases, str):
@@ -127,6 +128,7 @@ class Upload:
             news,
             row(*(control(form.param[role]) for role in NAMED_ROLES)),
             row(
+                control(form.param.stated_lead),
                 control(form.param.members, placeholder="e.g. CTR,P*"),
                 *(control(form.param[name]) for name in SETTINGS),
             ),

@@ -86,7 +86,7 @@ class Workspace:
         self.first_point, self.first_row = self._telling_case()
 
     def _telling_case(self) -> tuple[int, int]:
-        """Where to open: a point with many wet forecasts, on its wettest verified day."""
+        """Where to open: a point with many wet forecasts (traces count little), on its wettest verified day."""
         windows = self.training.windows(self.starts, self.leads[0])
         rows = windows.rows if windows else np.arange(self.starts.size)
         pieces = blocks(self.cases, 0)
@@ -94,7 +94,7 @@ class Workspace:
             tile = pieces[index].read()
             wet = np.where(tile.complete(), tile.qpf, 0)
             if wet[:, rows].any():
-                point = int(((wet > 0).sum(axis=1) * wet[:, rows].any(axis=1)).argmax())
+                point = int((np.minimum(wet, 1).sum(axis=1) * wet[:, rows].any(axis=1)).argmax())
                 return int(tile.points[point]), int(
                     rows[np.minimum(wet[point], np.nan_to_num(tile.obs[point]))[rows].argmax()]
                 )

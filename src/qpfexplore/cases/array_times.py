@@ -74,7 +74,7 @@ def _starts_and_leads(data: xr.Dataset, roles: Roles, reading: Reading) -> tuple
     if "time" in roles and "valid_time" in roles and set(data[roles["valid_time"][0]].dims) <= forecast_dims:
         name = roles["valid_time"][0]
         return times, _hours(xr.DataArray(_dates(data[name], reading) - times, name=name))
-    reading.note("no lead found, so times are taken as valid times and the lead as 0; --var lead=NAME names one")
+    reading.note_missing_lead()
     return times, xr.Variable((), 0.0)
 
 

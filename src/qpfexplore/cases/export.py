@@ -28,6 +28,7 @@ def product_table(product: xr.Dataset) -> pd.DataFrame:
     ):
         for index, label in enumerate(product[dim].values if name in product else ()):
             columns[pattern.format(label)] = product[name].isel({dim: index}, drop=True)
+    columns["outside_training"] = product["outside_training"]
     flat = xr.Dataset(columns).drop_vars(["crs", "method_id"], errors="ignore")
     table = flat.to_dataframe(dim_order=product["qpf"].dims).dropna(subset="qpf")
     return table[[*(name for name in ("lat", "lon") if name in table), *columns]]

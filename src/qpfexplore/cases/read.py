@@ -19,11 +19,11 @@ from qpfexplore.cases.chunking import case_chunks
 from qpfexplore.cases.delimited import text_cells
 from qpfexplore.cases.files import HDF5, file_kind, first_bytes, is_gzipped, local_path, unpacked_bytes
 from qpfexplore.cases.header import named_columns
-from qpfexplore.cases.layout import FORMAT_ATTR, FORMAT_VERSION
+from qpfexplore.cases.layout import FORMAT_ATTR, FORMAT_VERSION, valid_times
 from qpfexplore.cases.limits import require_self_contained, require_small_arrays, require_within
 from qpfexplore.cases.parquet import parquet_columns
-from qpfexplore.cases.reading import Reading
-from qpfexplore.cases.roles import header_score
+from qpfexplore.cases.reading import Reading, listing
+from qpfexplore.cases.roles import NAMES, header_score, name_key
 from qpfexplore.cases.spreadsheets import sheet_columns
 from qpfexplore.cases.table import arrange_table, column_names
 from qpfexplore.cases.value_checks import LONG_NAMES, checked_amounts, completed
@@ -49,6 +49,7 @@ def open_cases(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    lead: float | None = None,
     lazy: bool | None = None,
     max_bytes: int | None = None,
 ) -> xr.Dataset:
@@ -66,6 +67,8 @@ def open_cases(
         ``"dmy"`` or ``"mdy"``; ``"."`` or ``","``; a codec. Needed only where a table does not show them.
     sheet
         The sheet of a workbook. Needed only where several hold cases.
+    lead
+        In hours, for data that has none. Its times are taken as valid times, unless they are named as starts.
     lazy
         Whether the result is backed by dask. By default it is for files over 1 GB and for dask-backed input.
     max_bytes
@@ -86,7 +89,8 @@ def open_cases(
     if not in_memory and not isinstance(source, str | os.PathLike):
         raise InputError(f"cannot read cases from a {type(source).__name__}; give a path, a Dataset or a DataFrame")
     with _blaming(f"the {type(source).__name__}" if in_memory else str(source)):
-        reading = Reading(dict(variables or {}), units, duplicates, date_order, decimal, encoding, sheet, max_bytes)
+        settings = (units, duplicates, date_order, decimal, encoding, sheet, max_bytes, lead)
+        reading = Reading(dict(variables or {}), *settings)
         lazy = lazy if max_bytes is None else False
         if isinstance(source, xr.Dataset):
             require_within(source.nbytes, max_bytes, "its arrays")
@@ -96,6 +100,8 @@ def open_cases(
             cases = _finished(arrange_table(source, reading), reading, source.attrs, "DataFrame")
         else:
             cases = _from_file(local_path(source), reading, lazy)
+        if lead is not None:
+            cases = _at_lead(cases, float(lead), reading)
         if lazy and not cases["qpf"].chunks:
             cases = _chunked(cases)
     for note in reading.notes:
@@ -113,6 +119,7 @@ def source_names(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    lead: float | None = None,
     max_bytes: int | None = None,
 ) -> list[str]:
     """The columns or variables of a file, as ``variables`` names them, even where their roles cannot be found.
@@ -120,7 +127,8 @@ def source_names(
     The options are those of ``open_cases``.
     """
     with _blaming(str(path)):
-        reading = Reading(dict(variables or {}), units, duplicates, date_order, decimal, encoding, sheet, max_bytes)
+        settings = (units, duplicates, date_order, decimal, encoding, sheet, max_bytes, lead)
+        reading = Reading(dict(variables or {}), *settings)
         file = local_path(path)
         if (kind := file_kind(file)) not in _ARRAY_KINDS:
             return column_names(_table(file, kind, reading))
@@ -152,6 +160,25 @@ def _blaming(name: str) -> Iterator[None]:
     except Exception as error:  # the file libraries raise nearly every type for damaged files
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         raise InputError(f"{name}: cannot be read ({cause}); check that it is whole, or write it again") from error
+
+
+def _at_lead(cases: xr.Dataset, lead: float, reading: Reading) -> xr.Dataset:
+    leads = cases["lead"].values.tolist()
+    if leads == [lead]:
+        return cases
+    if leads != [0]:
+        raise InputError(f"it has its own lead ({listing(f'{each:g}' for each in leads)} h); leave --lead out")
+    source = reading.understood.get("time")
+    are_starts = "time" in reading.variables or (isinstance(source, str) and name_key(source) in NAMES["time"])
+    starts = cases["time"].values if are_starts else valid_times(cases["time"].values, -lead)
+    reading.note(
+        f"the lead is {lead:g} h as stated, and the times are taken as {'starts' if are_starts else 'valid times'}"
+    )
+    earlier = [note for note in str(cases.attrs.get("notes", "")).splitlines() if not note.startswith("no lead found")]
+    moved = _labelled(cases.assign_coords(time=starts, lead=[lead]))
+    moved.attrs["notes"] = "\n".join(dict.fromkeys([*earlier, *reading.notes]))
+    moved.set_close(cases.close)
+    return moved
 
 
 def _from_file(path: Path, reading: Reading, lazy: bool | None) -> xr.Dataset:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 
 from qpfexplore.messages import InputError
 
@@ -16,6 +17,7 @@ class Reading:
     encoding: str | None = None
     sheet: str | None = None
     max_bytes: int | None = None
+    lead: float | None = None
     notes: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  # text around a table, which may state its units
     understood: dict[str, object] = field(default_factory=dict)
@@ -26,6 +28,15 @@ class Reading:
         _require_choice("--decimal", self.decimal or ".", (".", ","))
         if self.max_bytes is not None and self.max_bytes < 1:
             raise InputError(f"max_bytes cannot be {self.max_bytes}; give a positive number, or None for no limit")
+        if self.lead is not None and not (isinstance(self.lead, Real) and 0 <= self.lead < 1e5):
+            raise InputError(f"--lead cannot be {self.lead!r}; give hours, such as 24")
+
+    def note_missing_lead(self) -> None:
+        if self.lead is None:
+            self.note(
+                "no lead found, so times are taken as valid times and the lead as 0, which trains on observations that "
+                "a real forecast would not have had; --lead HOURS states it, and --var lead=NAME names it"
+            )
 
     def note(self, text: str) -> None:
         text = " ".join(text.split())

@@ -195,7 +195,7 @@ def _starts_and_leads(table: pd.DataFrame, roles: Roles, decimal: str, reading: 
     if "time" in roles and "valid_time" in roles:
         gaps = _times(table, roles["valid_time"], reading) - times
         return times, columns.lead_hours(pd.Series(gaps, table.index, name=roles["valid_time"][0]), None)
-    reading.note("no lead found, so times are taken as valid times and the lead as 0; --var lead=NAME names one")
+    reading.note_missing_lead()
     return times, np.zeros(len(table))
 
 

@@ -23,6 +23,7 @@ def add_data_arguments(parser: argparse.ArgumentParser, *, required: bool = Fals
     group = parser.add_argument_group("reading DATA")
     group.add_argument("--var", action="append", default=[], metavar="ROLE=NAME", help="e.g. qpf=HRES, members=CTR,P*")
     group.add_argument("--units", choices=("mm", "in", "m"), help="units of the amounts")
+    group.add_argument("--lead", type=float, metavar="HOURS", help="the lead of data that has none")
     group.add_argument("--duplicates", choices=("refuse", "drop"), default="refuse", help="conflicting repeated keys")
     group.add_argument("--date-order", choices=("dmy", "mdy"), help="how to read a date like 03/04/2020")
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
@@ -42,9 +43,8 @@ def reading_options(options: argparse.Namespace) -> dict[str, Any]:
         if not role or not name:
             raise InputError(f"--var {pair!r} is not ROLE=NAME; write, for example, --var qpf=HRES")
         variables[role.strip()] = name.strip()
-    settings = {
-        name: getattr(options, name) for name in ("units", "duplicates", "date_order", "decimal", "encoding", "sheet")
-    }
+    names = ("units", "lead", "duplicates", "date_order", "decimal", "encoding", "sheet")
+    settings = {name: getattr(options, name) for name in names}
     return {"variables": variables or None, **settings}
 
 

@@ -44,3 +44,8 @@ def run(options: argparse.Namespace) -> None:
     issued, forecasts = int(product["upper"].count()), int(product["qpf"].count())
     lacking = f" {forecasts - issued:,} more have no spread, or no fit at their point." * (forecasts > issued)
     tell(f"Wrote intervals for {issued:,} forecasts to {options.output}.{lacking}")
+    if outside := int((product["outside_training"] == 1).sum()):
+        tell(
+            f"Warning: {outside:,} of them lie outside the training range, with a QPF or spread larger than any that "
+            "the model was fitted to. Their intervals may be far off; outside_training marks them."
+        )

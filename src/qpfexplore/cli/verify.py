@@ -14,10 +14,10 @@ from qpfexplore.methods.issuing import interval_dataset
 from qpfexplore.methods.registry import METHODS, resolve
 from qpfexplore.methods.training import SCHEMES
 from qpfexplore.parallel import on_cluster
-from qpfexplore.verification.report import Verification, heading, heavy_rain_warning
+from qpfexplore.verification.report import Verification, all_warnings, heading
 from qpfexplore.verification.runner import run_verification
-from qpfexplore.verification.uncertainty import KINDS, Uncertainty
-from qpfexplore.verification.wording import leaderboard_cells
+from qpfexplore.verification.uncertainty import GUARDED, KINDS, Uncertainty
+from qpfexplore.verification.wording import BOARD_TERMS, heavy_rain_cells, heavy_rain_title, leaderboard_cells
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -30,7 +30,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser.add_argument("--level", type=float, default=0.95, help="nominal coverage of the intervals")
     add_fitting_arguments(parser)
     parser.add_argument(
-        "--uncertainty", choices=[*KINDS, "none"], default="block", help="kind of the scores' intervals"
+        "--uncertainty", choices=[*KINDS, "none"], default=GUARDED, help="kind of the scores' intervals"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the bootstrap")
     parser.add_argument("--report", metavar="OUT.html", help="write one self-contained page")
@@ -70,12 +70,16 @@ def _verify(options: argparse.Namespace) -> None:
 
 def _as_text(result: Verification, uncertainty: Uncertainty | None) -> str:
     board = result.leaderboard(uncertainty=uncertainty)
-    cells = leaderboard_cells(board, {method_id: method_id for method_id in result.labels}, "mm")
-    lines = [f"{heading(result.attrs)}; {board['n'].iloc[0]:,} cases", cells.to_string(index=False)]
+    ids = {method_id: method_id for method_id in result.labels}
+    lines = [f"{heading(result.attrs)}; {board['n'].iloc[0]:,} cases"]
+    lines += [leaderboard_cells(board, ids, "mm").to_string(index=False), ""]
+    if heavy := board["heavy_n"].iloc[0]:
+        lines += [f"{heavy_rain_title('mm')}; {heavy:,} cases", heavy_rain_cells(board, ids).to_string(index=False), ""]
+    lines.append(BOARD_TERMS)
     if uncertainty:
         lines += [f"In brackets: 95% confidence intervals ({KINDS[uncertainty.kind]}).", ""]
-        lines += [result.conclusion(uncertainty=uncertainty), heavy_rain_warning(result)]
-    return "\n".join(lines).rstrip()
+        lines.append(result.conclusion(uncertainty=uncertainty))
+    return "\n".join([*lines, *(f"Warning: {each}" for each in all_warnings(result, uncertainty))])
 
 
 def _as_json(result: Verification, uncertainty: Uncertainty | None) -> str:
@@ -89,4 +93,5 @@ def _as_json(result: Verification, uncertainty: Uncertainty | None) -> str:
     }
     about = {name: scores.attrs.get(name) for name in ("title", "training", "level", "predictor", "uncertainty")}
     about["conclusion"] = result.conclusion(uncertainty=uncertainty) if uncertainty else None
+    about["warnings"] = all_warnings(result, uncertainty)
     return json.dumps({**about, "synthetic": bool(result.attrs.get("synthetic")), "methods": methods}, indent=2)

@@ -19,6 +19,7 @@ from qpfexplore.methods.pooled import read_pool
 from qpfexplore.methods.quantile_grid import cdf_from_quantiles
 from qpfexplore.methods.training import format_time
 from qpfexplore.verification.correlations import season_only_errors
+from qpfexplore.verification.persistence import Observed, last_known_times
 
 RECENT = 5
 DRY, LIGHT, HEAVY = range(3)
@@ -34,9 +35,11 @@ class Draw:
     """Each automatic player's entries."""
 
 
-def _recent_rows(pool: Tile, lead: float, point: int, row: int) -> np.ndarray:
-    made = valid_times(pool.starts[:row], lead) <= pool.starts[row]
-    return np.flatnonzero(made & np.isfinite(pool.obs[point, :row]))[-RECENT:]
+def _recent(experiment: Experiment, lead_index: int, point: int, row: int) -> dict[np.datetime64, float]:
+    """The last observations that had been made at the start, by valid time."""
+    times, amounts = Observed.within(experiment.cases, experiment.point_block(lead_index, point).window).record()
+    made = times <= last_known_times(experiment.starts[[row]], experiment.leads[lead_index])
+    return dict(zip(times[made][-RECENT:], amounts[made][-RECENT:].astype(float).round(4).tolist(), strict=True))
 
 
 def _pick(
@@ -52,17 +55,18 @@ def _pick(
     kind = np.digitize(category_of(pool.qpf[points, rows]), [1, HEAVY_CATEGORY])
     queues = [iter(rng.permutation(np.flatnonzero(kind == each))) for each in (DRY, LIGHT, HEAVY)]
     picked: list[tuple[int, int]] = []
-    asked: set[tuple[int, int]] = set()
-    shown: set[tuple[int, int]] = set()
+    asked: set[tuple[int, np.datetime64]] = set()
+    shown: set[tuple[int, np.datetime64]] = set()
+    valid = valid_times(pool.starts, experiment.leads[lead_index])
     for number in range(count):
         nearest_first = sorted(range(3), key=lambda each: abs(each - MIX[number % len(MIX)]))
         for index in (index for each in nearest_first for index in queues[each]):
-            case = point, row = int(points[index]), int(rows[index])
-            recent = {(point, int(earlier)) for earlier in _recent_rows(pool, experiment.leads[lead_index], point, row)}
+            point, row = int(points[index]), int(rows[index])
+            recent = {(point, time) for time in _recent(experiment, lead_index, int(pool.points[point]), row)}
             # One case's recent weather must not be another's answer.
-            if recent and case not in shown and not recent & asked:
-                picked.append(case)
-                asked.add(case)
+            if recent and (point, valid[row]) not in shown and not recent & asked:
+                picked.append((point, row))
+                asked.add((point, valid[row]))
                 shown |= recent
                 break
         else:
@@ -99,7 +103,7 @@ def draw_contest(
     seed: int,
     progress: Progress | None = None,
 ) -> Draw:
-    rng, lead = np.random.default_rng(seed), experiment.leads[lead_index]
+    rng = np.random.default_rng(seed)
     pool = read_pool(experiment.cases, lead_index, "spread", ())
     picked = _pick(experiment, pool, lead_index, rounds * per_round, rng)
     picked = [
@@ -109,9 +113,12 @@ def draw_contest(
     questions, outcomes, answers = [], [], {method.label: list[Entry | None]() for method in methods}
     for number, (point, row) in enumerate(picked):
         qpf, spread, obs = (values[point].astype(float).round(4) for values in (pool.qpf, pool.spread, pool.obs))
-        recent = tuple(obs[_recent_rows(pool, lead, point, row)].tolist())
+        recent = tuple(_recent(experiment, lead_index, int(pool.points[point]), row).values())
         questions.append(Question(number + 1, number // per_round + 1, float(qpf[row]), float(spread[row]), recent))
-        season_width = float(season_only_errors(pool.starts, np.abs(obs - qpf)[None])[0, row])
+        known = int(experiment.windows[lead_index].nearest(row).stop[0])
+        season_width = season_only_errors(
+            pool.starts[:known], np.abs(obs - qpf)[None, :known], pool.starts[[row]]
+        ).item()
         outcomes.append(
             Outcome(
                 float(obs[row]), format_time(pool.starts[row]), describe_point(int(pool.points[point])), season_width

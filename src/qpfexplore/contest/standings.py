@@ -58,6 +58,18 @@ def interval_shares(own: pd.DataFrame) -> list[float]:
     return [below, max(1 - below - above, 0), above]
 
 
+def ideal_interval_shares(own: pd.DataFrame) -> list[float]:
+    """What a calibrated player would get with these bounds: 25, 50 and 25%, but for the ties at 0.
+
+    Nothing falls below a lower bound of 0. An upper bound of 0 is passed only when it rains, which the player's own
+    tenths may make rarer than 25%.
+    """
+    chance_of_rain = 1 - own[TENTHS[0]] / 10
+    below = 0.25 * (own["lower"] > 0).mean()
+    above = np.where(own["upper"] > 0, 0.25, np.minimum(chance_of_rain, 0.25)).mean()
+    return [below, 1 - below - above, above]
+
+
 def category_shares(own: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Mean probability, and observed frequency."""
     return own[list(TENTHS)].mean().to_numpy() / 10, np.bincount(category_of(own["obs"]), minlength=len(TENTHS)) / len(
@@ -66,10 +78,9 @@ def category_shares(own: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 
 def width_error_correlations(own: pd.DataFrame) -> pd.DataFrame:
-    """Of the player's widths, and of the season-only ones, with the error of the interval's middle."""
+    """Of the player's widths, and of two baselines, with the error of the interval's middle."""
     error = (own["obs"] - (own["lower"] + own["upper"]) / 2).abs()
-    widths = pd.DataFrame(
-        {"own": own["upper"] - own["lower"], "season only": own["season_width"], "error": error}
-    ).round(9)
+    baselines = {"season only": own["season_width"], "QPF only": np.sqrt(own["qpf"])}
+    widths = pd.DataFrame({"own": own["upper"] - own["lower"], **baselines, "error": error}).round(9)
     found = {name: widths.corr(name, FEWEST_FOR_A_CORRELATION)["error"] for name in ("pearson", "spearman")}
     return pd.DataFrame(found).drop("error").rename_axis("widths")

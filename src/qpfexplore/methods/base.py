@@ -29,6 +29,8 @@ class Intervals:
 
     lower: np.ndarray
     upper: np.ndarray
+    outside_training: np.ndarray
+    """1 where an input is larger than any in training, 0 where none is, and -1 where that is not known."""
     details: dict[str, np.ndarray] = field(default_factory=dict)
     """What only some methods have, such as ``ae`` and ``fit`` for a regression."""
     distributions: list[tuple[tuple[np.ndarray, ...], Distribution]] = field(default_factory=list)

@@ -60,8 +60,8 @@ class DistributionMethod(ABC):
     reads: ClassVar[tuple[str, ...]] = ("ensemble_mean",)
     """Variables used beside the QPF and the spread, where the data has them."""
     needs_spread: ClassVar[bool] = False
-    dry_below: ClassVar[float] = 0.0
-    """Amounts under this count as 0."""
+    forgets: ClassVar[bool] = True
+    """Whether training leaves out the cases from before the scheme's window."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or self.id)

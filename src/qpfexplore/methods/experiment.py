@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -16,7 +16,8 @@ from qpfexplore.cases.tiles import Block, Tile, blocks, point_block
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Forecaster, Intervals, Method, check_level
 from qpfexplore.methods.distribution import DistributionMethod
-from qpfexplore.methods.pooled import Pooled, extras_for, read_pool, refit_schedule, train_refits
+from qpfexplore.methods.pooled import Pooled, extras_for, read_pool, train_refits
+from qpfexplore.methods.refits import refit_schedule
 from qpfexplore.methods.regression import MIN_CASES, Regressions
 from qpfexplore.methods.strata import Stratification
 from qpfexplore.methods.training import Training, Windows
@@ -75,10 +76,11 @@ class Experiment:
 
     def pooled(self, method: DistributionMethod, lead_index: int, progress: Progress | None = None) -> Pooled:
         def train() -> Pooled:
-            schedule = refit_schedule(self.windows[lead_index], self.starts, self.training)
-            return Pooled(
-                method, train_refits(method, self.pool(method, lead_index), schedule, self.min_cases, progress)
-            )
+            pool = self.pool(method, lead_index)
+            schedule = refit_schedule(self.windows[lead_index], pool, self.training, self.min_cases)
+            if not method.forgets:
+                schedule = [replace(refit, history=slice(0, refit.history.stop)) for refit in schedule]
+            return Pooled(method, train_refits(method, pool, schedule, progress))
 
         return self._remember(("trained", method, lead_index, self.training, self.predictor, self.min_cases), train)
 

@@ -14,19 +14,37 @@ from qpfexplore.cases.amounts import MEASURABLE, ON_EDGE
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.messages import InputError
 from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters, Predictors
-from qpfexplore.methods.marginals import MARGINALS, Marginal, fit_marginal
+from qpfexplore.methods.marginals import MARGINALS, Marginal, fit_marginal, fit_truncated
 
 DRY_FORMS = ("exponential", "densities")
 FEWEST_FOR_A_MARGINAL = 3
+WET_FROM = MEASURABLE * ON_EDGE
+TRACE_LEVELS = np.linspace(0, 1, 201)
+QPF_CLASSES = 3
 
 
 def measurable(amounts: np.ndarray) -> np.ndarray:
-    return np.where(amounts >= MEASURABLE * ON_EDGE, amounts, 0).astype(float)
+    return np.where(amounts >= WET_FROM, amounts, 0).astype(float)
 
 
 def wet_and_dry_pairs(history: Tile) -> tuple[np.ndarray, np.ndarray]:
     known = history.complete()
     return measurable(history.qpf[known]), measurable(history.obs[known])
+
+
+def _qpf_class(qpf: np.ndarray) -> np.ndarray:
+    """0 for none, 1 for a trace and 2 for a measurable amount."""
+    return (qpf > 0).astype(int) + (qpf >= WET_FROM)
+
+
+def fit_traces(history: Tile) -> np.ndarray:
+    """The quantiles of the observations that count as dry, over (class of QPF, level). Analyses hold many traces."""
+    dry = history.complete() & (history.obs < WET_FROM)
+    traces, classes = history.obs[dry].astype(float), _qpf_class(history.qpf[dry])
+    table = np.zeros((QPF_CLASSES, TRACE_LEVELS.size))
+    for each in np.unique(classes):
+        table[each] = np.quantile(traces[classes == each], TRACE_LEVELS)
+    return table
 
 
 def fit_decay(a: float, x: np.ndarray, dry: np.ndarray) -> float:
@@ -44,7 +62,8 @@ class MetaGaussian(DistributionMethod):
     """F(y | x) = p0(x) + (1 - p0(x)) N((N^-1(G(y)) - rho N^-1(F(x))) / sqrt(1 - rho^2)) for a wet QPF x.
 
     ``marginal`` is ``weibull``, ``gamma``, ``lognormal`` or ``empirical``. ``dry_form`` gives p0(x): ``exponential``
-    is a exp(-b x), and ``densities`` is Herr and Krzysztofowicz's p10 h(x) / (p10 h(x) + p11 f(x)).
+    is a exp(-b x), and ``densities`` is Herr and Krzysztofowicz's p10 h(x) / (p10 h(x) + p11 f(x)). Dry
+    means under 0.01 inch; within that share, the amounts are distributed as the training's traces were.
 
     >>> MetaGaussian("with gamma", marginal="gamma", dry_form="densities").label
     'with gamma'
@@ -54,7 +73,6 @@ class MetaGaussian(DistributionMethod):
     marginal: str = "weibull"
     dry_form: str = "exponential"
     reads = ()
-    dry_below = MEASURABLE * ON_EDGE
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -71,16 +89,18 @@ class MetaGaussian(DistributionMethod):
         both, forecast_only, observed_only = (x > 0) & (y > 0), (x > 0) & (y == 0), (x == 0) & (y > 0)
         shares = np.array([both.mean(), forecast_only.mean(), observed_only.mean(), np.mean((x == 0) & (y == 0))])
 
-        def fitted(kind: str, amounts: np.ndarray, subset: np.ndarray) -> np.ndarray:
+        def wet(amounts: np.ndarray, subset: np.ndarray) -> np.ndarray:
             chosen = amounts[subset if subset.sum() >= FEWEST_FOR_A_MARGINAL else amounts > 0]
-            return fit_marginal(kind, chosen if chosen.size else np.array([MEASURABLE]))
+            return chosen if chosen.size else np.array([MEASURABLE])
 
         fit = {
             "p11_p10_p01_p00": shares,
-            "forecast_both_wet": fitted(self.marginal, x, both),
-            "observed_both_wet": fitted(self.marginal, y, both),
-            "observed_after_dry": fitted(self.marginal, y, observed_only),
-            "densities": np.array([fitted(self._density_kind, x, subset) for subset in (forecast_only, both)]),
+            "forecast_both_wet": fit_marginal(self.marginal, wet(x, both)),
+            "observed_both_wet": fit_truncated(self.marginal, wet(y, both), WET_FROM),
+            "observed_after_dry": fit_truncated(self.marginal, wet(y, observed_only), WET_FROM),
+            "wet_from": np.array(WET_FROM),
+            "traces": fit_traces(history),
+            "densities": np.array([fit_marginal(self._density_kind, wet(x, each)) for each in (forecast_only, both)]),
         }
         u, v = self.normal_scores(fit, x[both], y[both])
         rho = np.corrcoef(u, v)[0, 1] if u.size >= FEWEST_FOR_A_MARGINAL and np.ptp(u) and np.ptp(v) else 0
@@ -90,9 +110,17 @@ class MetaGaussian(DistributionMethod):
             "a_b": np.array([a, fit_decay(a, x[x > 0], y[x > 0] == 0)]),
         }
 
+    def marginal_of(self, fit: Parameters, name: str) -> Marginal:
+        """An observation's marginal starts where wet does; otherwise part of the chance of rain would be dry."""
+        return Marginal(self.marginal, fit[name], float(fit["wet_from"]) if name.startswith("observed") else 0)
+
     def normal_scores(self, fit: Parameters, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        forecast, observed = (Marginal(self.marginal, fit[name]) for name in ("forecast_both_wet", "observed_both_wet"))
-        return forecast.normal_score(x), observed.normal_score(y)
+        # Gauges in inches put many amounts on the threshold itself: they get the middle of their share.
+        on_threshold = np.count_nonzero(y < 1.01 * MEASURABLE) / max(y.size, 1)
+        observed = np.maximum(
+            self.marginal_of(fit, "observed_both_wet").normal_score(y), special.ndtri(on_threshold / 2)
+        )
+        return self.marginal_of(fit, "forecast_both_wet").normal_score(x), observed
 
     def dry_probability(self, fit: Parameters, x: np.ndarray) -> np.ndarray:
         (a, b), (p11, p10, _, _) = fit["a_b"], fit["p11_p10_p01_p00"]
@@ -105,18 +133,22 @@ class MetaGaussian(DistributionMethod):
 
     def _parts(self, fit: Parameters, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, Marginal, Marginal]:
         """p0(x), the mean and deviation of the observation's normal score, then G and H_Y."""
-        centre = fit["rho"] * Marginal(self.marginal, fit["forecast_both_wet"]).normal_score(x)
-        after_wet, after_dry = (
-            Marginal(self.marginal, fit[name]) for name in ("observed_both_wet", "observed_after_dry")
-        )
+        centre = fit["rho"] * self.marginal_of(fit, "forecast_both_wet").normal_score(x)
+        after_wet, after_dry = self.marginal_of(fit, "observed_both_wet"), self.marginal_of(fit, "observed_after_dry")
         return self.dry_probability(fit, x), centre, float(np.sqrt(1 - fit["rho"] ** 2)), after_wet, after_dry
 
     def quantiles(self, parameters: Parameters, cases: Predictors, levels: np.ndarray) -> np.ndarray:
-        x, case = np.unique(measurable(cases.qpf), return_inverse=True)
+        # All traces of QPF get the same forecast, so one amount stands for them.
+        qpf, case = np.unique(np.where(_qpf_class(cases.qpf) == 1, WET_FROM / 2, cases.qpf), return_inverse=True)
+        x, classes = measurable(qpf), _qpf_class(qpf)
         dry, centre, deviation, after_wet, after_dry = self._parts(parameters, x[:, None])
         if_wet = np.maximum(levels - dry, 0) / np.maximum(1 - dry, 1e-300)
         quantiles = after_wet.quantile(special.ndtr(centre + deviation * special.ndtri(if_wet)))
         quantiles[x == 0] = after_dry.quantile(if_wet[x == 0])
+        if_dry = levels / np.maximum(dry, 1e-300)
+        for each, traces in enumerate(parameters["traces"]):
+            chosen = (classes == each)[:, None] & (if_dry <= 1)
+            quantiles[chosen] = np.interp(if_dry[chosen], TRACE_LEVELS, traces)
         return quantiles[case]
 
     def cdf(self, forecast: Distribution, amounts: np.ndarray) -> np.ndarray:
@@ -125,4 +157,7 @@ class MetaGaussian(DistributionMethod):
         wet, if_wet = x[:, 0] > 0, np.empty(amounts.shape)
         if_wet[wet] = special.ndtr((special.ndtri(after_wet.cdf(amounts[wet])) - centre[wet]) / deviation)
         if_wet[~wet] = after_dry.cdf(amounts[~wet])
-        return dry + (1 - dry) * if_wet
+        classes, if_dry = _qpf_class(forecast.cases.qpf), np.empty(amounts.shape)
+        for each, traces in enumerate(forecast.parameters["traces"]):
+            if_dry[classes == each] = np.interp(amounts[classes == each], traces, TRACE_LEVELS)
+        return dry * if_dry + (1 - dry) * if_wet

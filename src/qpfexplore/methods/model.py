@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
-import json
 from collections.abc import Callable, Sequence
 from functools import partial
 from os import PathLike
@@ -12,25 +10,26 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from qpfexplore.cases.layout import coords_over, point_count, provenance, space_dims, space_shape, valid_times
+from qpfexplore.cases.layout import provenance
 from qpfexplore.cases.read import as_cases
 from qpfexplore.cases.tiles import Block, Tile, blocks
 from qpfexplore.cases.write import write_dataset
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method, check_level
 from qpfexplore.methods.class_sums import FIT_FIELDS
-from qpfexplore.methods.coefficients import coefficient_dataset
 from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters, Predictors
 from qpfexplore.methods.model_match import matching_leads, matching_points, require_inputs
-from qpfexplore.methods.pooled import extras_for, forecast_tile, read_pool
+from qpfexplore.methods.pooled import forecast_tile
 from qpfexplore.methods.regression import Regressions
 from qpfexplore.methods.results import Details, Fields, IntervalStore, stack_fields
 from qpfexplore.methods.strata import Stratification
-from qpfexplore.methods.training import DateLike, format_time, parse_date
+from qpfexplore.methods.training import DateLike, parse_date
+from qpfexplore.methods.training_range import REGRESSION_INPUTS
 from qpfexplore.parallel import map_in_order
 
-MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION = "qpfexplore_model_format", 1
-Issuer = Callable[[Tile, np.ndarray], Intervals]
+MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION = "qpfexplore_model_format", 2
+Issuer = Callable[..., Intervals]
+"""Takes a tile, then the arrays that belong to its points."""
 
 
 class Model:
@@ -57,8 +56,9 @@ class Model:
     ) -> xr.Dataset:
         """``qpf``, ``lower``, ``upper`` and the predicted absolute error ``ae``, in mm over (time, lead, *space).
 
-        No observations are needed. A method with a whole distribution also gives its ``quantiles``, and the
-        probability of reaching each of the ``thresholds`` (mm).
+        No observations are needed. ``outside_training`` is 1 where an input is larger than in any training case, so
+        that the interval cannot be vouched for. A method with a whole distribution also gives its ``quantiles``, and
+        the probability of reaching each of the ``thresholds`` (mm).
         """
         check_level(level)
         cases, predictor = as_cases(cases), self.dataset.attrs["predictor"]
@@ -68,8 +68,8 @@ class Model:
         store = IntervalStore(cases, [self.method.id], details)
         for lead_index, own_index in enumerate(leads):
             pieces = blocks(cases, lead_index, predictor=predictor, extras=extras)
-            issue, local = self._issuer(own_index, level), self._local(own_index)
-            work = [(block, local[points[block.points]]) for block in pieces]
+            issue, local = self._issuer(own_index, level), self._at_points(own_index)
+            work = [(block, [each[points[block.points]] for each in local]) for block in pieces]
             for found in map_in_order(partial(_predict_block, issue, details), work):
                 store.put(lead_index, np.arange(cases.sizes["time"]), found)
         attrs = provenance(cases) | {
@@ -110,11 +110,15 @@ class Model:
         cases = Predictors(qpf, spread, mean, starts, np.zeros(qpf.size, int), self._local(index)[[point]])
         return Distribution(method, self._parameters(index), cases)
 
+    def _at_points(self, lead_index: int) -> list[np.ndarray]:
+        """What belongs to each point, as arrays over (point, ...)."""
+        if not isinstance(self.method, Stratification):
+            return [self._local(lead_index)]
+        fits = np.stack([self.dataset[name].values[lead_index] for name in FIT_FIELDS], axis=-1)
+        largest = [self.dataset[f"largest_{name}"].values[lead_index].ravel() for name in REGRESSION_INPUTS]
+        return [fits.reshape(-1, *fits.shape[-2:]), np.column_stack(largest)]
+
     def _local(self, lead_index: int) -> np.ndarray:
-        """What belongs to each point, over (point, ...)."""
-        if isinstance(self.method, Stratification):
-            fits = np.stack([self.dataset[name].values[lead_index] for name in FIT_FIELDS], axis=-1)
-            return fits.reshape(-1, *fits.shape[-2:])
         return self.dataset["local"].values[lead_index].reshape(-1, self.dataset.sizes["summary"])
 
     def _parameters(self, lead_index: int) -> Parameters:
@@ -132,68 +136,29 @@ class Model:
         return partial(_by_distribution, self.method, self._parameters(lead_index), level)
 
 
-def _by_regression(regressions: Regressions, level: float, tile: Tile, fits: np.ndarray) -> Intervals:
-    return regressions.apply(fits, tile, level)[regressions.ids[0]]
+def parameter_variables(lead_index: int, parameters: Parameters) -> dict[str, xr.Variable]:
+    """One lead's parameters as a model's dataset holds them."""
+    named = {f"lead{lead_index}_{name}": values for name, values in parameters.items()}
+    return {name: xr.Variable([f"{name}_{axis}" for axis in range(each.ndim)], each) for name, each in named.items()}
+
+
+def _by_regression(
+    regressions: Regressions, level: float, tile: Tile, fits: np.ndarray, largest: np.ndarray
+) -> Intervals:
+    return regressions.apply(fits, largest, tile, level)[regressions.ids[0]]
 
 
 def _by_distribution(
     method: DistributionMethod, fit: Parameters, level: float, tile: Tile, local: np.ndarray
 ) -> Intervals:
-    return forecast_tile(method, tile, [(np.array(True), fit, local)], level)
+    return forecast_tile(method, tile, [(np.ones(tile.starts.size, bool), fit, local)], level)
 
 
-def _predict_block(issue: Issuer, details: Details, work: tuple[Block, np.ndarray]) -> list[tuple[np.ndarray, Fields]]:
-    block, local = work
-    return [
-        (tile.points, stack_fields([issue(tile, local[np.searchsorted(block.points, tile.points)])], details))
-        for tile in block.tiles()
-    ]
-
-
-def _localise_block(method: DistributionMethod, block: Block) -> tuple[np.ndarray, np.ndarray]:
-    return block.points, np.concatenate([method.localise(tile) for tile in block.tiles()])
-
-
-def _fit_distribution(cases: xr.Dataset, method: DistributionMethod, predictor: str, min_cases: int) -> xr.Dataset:
-    extras, variables, summaries = extras_for([method], cases), {}, []
-    for index, lead in enumerate(cases["lead"].values):
-        pool = read_pool(cases, index, predictor, extras)
-        if pool.complete().sum() < min_cases:
-            raise InputError(f"lead {lead:g} h has {pool.complete().sum()} complete cases, and a fit needs {min_cases}")
-        for name, values in method.train(pool).items():
-            variables[f"lead{index}_{name}"] = ([f"lead{index}_{name}_{axis}" for axis in range(values.ndim)], values)
-        pieces = map_in_order(
-            partial(_localise_block, method), blocks(cases, index, predictor=predictor, extras=extras)
-        )
-        points, local = map(np.concatenate, zip(*pieces, strict=True))
-        summaries.append(local[np.argsort(points)].reshape(*space_shape(cases), -1))
-    dims = ["lead", *space_dims(cases)]
-    return xr.Dataset(variables | {"local": ([*dims, "summary"], np.stack(summaries))}, coords_over(cases, *dims))
-
-
-def fit_model(cases: xr.Dataset, method: Method, predictor: str, min_cases: int) -> Model:
-    if isinstance(method, Stratification):
-        by_lead = [blocks(cases, index, predictor=predictor) for index in range(cases.sizes["lead"])]
-        dataset = coefficient_dataset(cases, Regressions([method], min_cases), by_lead)
-        if not (dataset["n"] >= min_cases).any():
-            raise InputError(
-                f"none of the {point_count(cases):,} points has the {min_cases} complete cases that a fit needs"
-            )
-    else:
-        assert isinstance(method, DistributionMethod)
-        dataset = _fit_distribution(cases, method, predictor, min_cases)
-    first, last = cases["time"].values[[0, -1]]
-    dataset.attrs = provenance(cases) | {
-        MODEL_FORMAT_ATTR: MODEL_FORMAT_VERSION,
-        "method": method.id,
-        "method_kind": type(method).__name__,
-        "method_settings": json.dumps(dataclasses.asdict(method)),
-        "predictor": predictor,
-        "inputs": " ".join(extras_for([method], cases)),
-        "min_cases": min_cases,
-        "training": f"starts {format_time(first)} to {format_time(last)}",
-        "trained_until": format_time(valid_times(last, float(cases["lead"].max()))),
-    }
-    if "accumulation_hours" in cases.attrs:
-        dataset.attrs["accumulation_hours"] = cases.attrs["accumulation_hours"]
-    return Model(method, dataset)
+def _predict_block(
+    issue: Issuer, details: Details, work: tuple[Block, list[np.ndarray]]
+) -> list[tuple[np.ndarray, Fields]]:
+    (block, local), found = work, []
+    for tile in block.tiles():
+        own = np.searchsorted(block.points, tile.points)
+        found.append((tile.points, stack_fields([issue(tile, *(each[own] for each in local))], details)))
+    return found

@@ -8,8 +8,9 @@ from os import PathLike
 import xarray as xr
 
 from qpfexplore.cases.files import is_zarr_store, local_path
-from qpfexplore.messages import InputError
+from qpfexplore.messages import InputError, tell
 from qpfexplore.methods.model import MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION, Model
+from qpfexplore.methods.model_migration import from_version_1
 from qpfexplore.methods.registry import METHODS
 
 KINDS = {type(method).__name__: type(method) for method in METHODS.values()}
@@ -29,7 +30,11 @@ def open_model(path: str | PathLike[str]) -> Model:
                     f"it has model format {version}, but this release reads {MODEL_FORMAT_VERSION}; upgrade"
                 )
             dataset = stored.load()
-        return Model(KINDS[dataset.attrs["method_kind"]](**json.loads(dataset.attrs["method_settings"])), dataset)
+        method = KINDS[dataset.attrs["method_kind"]](**json.loads(dataset.attrs["method_settings"]))
+        if version == 1:
+            dataset = from_version_1(method, dataset)
+            tell(f"{path} has model format 1, which kept no range of its training. Fit it again to flag cases outside.")
+        return Model(method, dataset)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (OSError, RuntimeError, KeyError, TypeError, ValueError) as error:

@@ -14,35 +14,14 @@ from qpfexplore.cases.tiles import Block, Tile, blocks, thinned
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Intervals
 from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters, Predictors
-from qpfexplore.methods.training import DAY, Training, Windows
+from qpfexplore.methods.refits import Refit
+from qpfexplore.methods.training import Windows
+from qpfexplore.methods.training_range import UNKNOWN, largest_at_points, outside_range
 from qpfexplore.parallel import map_in_order
 
 MAX_POOLED_POINTS = 2000
-REFIT_DAYS = 30
-
-
-@dataclass(frozen=True)
-class Refit:
-    """From start ``first_row`` on, forecasts come from this training on the starts ``history``."""
-
-    first_row: int
-    history: slice
-    parameters: Parameters | None = None
-    """None where there were too few cases."""
-
-
-def refit_schedule(windows: Windows, starts: np.ndarray, training: Training) -> list[Refit]:
-    """A rolling window is retrained every 30 days, or three times a window if that is sooner."""
-    if training.scheme == "rolling":
-        elapsed = (starts[windows.rows] - starts[windows.rows[:1]]) / DAY
-        period = elapsed // min(REFIT_DAYS, training.window_days / 3)
-    else:
-        period = windows.first
-    fresh = windows[np.unique(period, return_index=True)[1]]
-    return [
-        Refit(int(row), slice(first, stop))
-        for row, first, stop in zip(fresh.rows, fresh.first, fresh.stop, strict=True)
-    ]
+LARGEST = "largest_training_inputs"
+"""The parameter that every trained method gets beside its own."""
 
 
 def extras_for(methods: Sequence[object], cases: xr.Dataset) -> tuple[str, ...]:
@@ -68,15 +47,27 @@ def read_pool(cases: xr.Dataset, lead_index: int, predictor: str, extras: tuple[
     return Tile(tiles[0].starts, points, **arrays).at_points(np.argsort(points))
 
 
-def _trained(method: DistributionMethod, min_cases: int, history: Tile) -> Parameters | None:
-    return method.train(history) if history.complete().sum() >= min_cases else None
+def _inputs(method: DistributionMethod, tile: Tile) -> tuple[str, ...]:
+    """What a forecast is compared with its training by."""
+    names = ["qpf", "spread"] if method.needs_spread else ["qpf"]
+    if "ensemble_mean" in method.reads and tile.ensemble_mean is not None:
+        names.append("ensemble_mean")
+    return tuple(names)
+
+
+def train_pooled(method: DistributionMethod, history: Tile) -> Parameters:
+    return method.train(history) | {LARGEST: largest_at_points(history, _inputs(method, history)).max(axis=0)}
+
+
+def _trained(method: DistributionMethod, history: Tile | None) -> Parameters | None:
+    return None if history is None else train_pooled(method, history)
 
 
 def train_refits(
-    method: DistributionMethod, pool: Tile, schedule: list[Refit], min_cases: int, progress: Progress | None = None
+    method: DistributionMethod, pool: Tile, schedule: list[Refit], progress: Progress | None = None
 ) -> list[Refit]:
-    refits, histories = [], [pool.at_starts(refit.history) for refit in schedule]
-    for refit, parameters in zip(schedule, map_in_order(partial(_trained, method, min_cases), histories), strict=True):
+    refits, histories = [], [pool.at_starts(refit.history) if refit.enough else None for refit in schedule]
+    for refit, parameters in zip(schedule, map_in_order(partial(_trained, method), histories), strict=True):
         refits.append(replace(refit, parameters=parameters))
         if progress:
             progress(len(refits), len(schedule))
@@ -93,14 +84,17 @@ def forecast_tile(
     bounds, known = np.full((2, *cases.qpf.shape), np.nan, cases.qpf.dtype), np.isfinite(cases.qpf + cases.spread)
     if "members" in method.reads and cases.members is not None:
         known &= np.isfinite(cases.members).any(axis=-1)
-    distributions = []
+    distributions, outside = [], np.full(cases.qpf.shape, UNKNOWN, np.int8)
     for starts, parameters, local in groups:
         index = np.nonzero(known & starts)
         if index[0].size:
             forecast = Distribution(method, parameters, Predictors.of(cases, index, local))
             bounds[:, index[0], index[1]] = forecast.quantile([(1 - level) / 2, (1 + level) / 2]).T
             distributions.append((index, forecast))
-    return Intervals(bounds[0], bounds[1], distributions=distributions)
+            if LARGEST in parameters:
+                served = cases.at_starts(starts)
+                outside[:, starts] = outside_range(served, _inputs(method, cases), parameters[LARGEST][None])
+    return Intervals(bounds[0], bounds[1], outside, distributions=distributions)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,22 @@ _EDGES = (1 - np.cos(np.linspace(0, np.pi, 161))) / 2
 GRID = _EDGES[1::2].copy()
 """80 levels that crowd into the tails, where precipitation's quantiles change fastest."""
 GRID_WEIGHTS = np.diff(_EDGES[::2])
+MARGIN = 1.0
+"""The i-th of n sorted values stands at the level i / (n + 1): the chance that one more like them falls below it."""
+
+
+@kernel
+def sample_quantiles(samples: np.ndarray, levels: np.ndarray, margin: float) -> np.ndarray:
+    """Of each row, skipping NaN. A ``margin`` of 1 is numpy's method "weibull", and 0 its "linear"."""
+    found = np.full((samples.shape[0], levels.size), np.nan)
+    for row in range(samples.shape[0]):
+        ordered = np.sort(samples[row][np.isfinite(samples[row])])
+        last = ordered.size - 1
+        for k in range(levels.size if last >= 0 else 0):
+            place = min(max(levels[k] * (last + 2 * margin) - margin, 0.0), last)
+            below = int(place)
+            found[row, k] = ordered[below] + (place - below) * (ordered[min(below + 1, last)] - ordered[below])
+    return found
 
 
 @kernel

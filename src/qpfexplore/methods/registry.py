@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.blend import Blend
+from qpfexplore.methods.climatology import Climatology
 from qpfexplore.methods.easyuq import EasyUQ
 from qpfexplore.methods.emos import Emos
 from qpfexplore.methods.metagaussian import MetaGaussian
-from qpfexplore.methods.references import Climatology, RawEnsemble
+from qpfexplore.methods.raw_ensemble import RawEnsemble
 from qpfexplore.methods.strata import HPC_METHODS
 
 REGISTERED: tuple[Method, ...] = (
@@ -18,7 +19,7 @@ REGISTERED: tuple[Method, ...] = (
     EasyUQ("easyuq", "EasyUQ", "Isotonic regression on the ensemble mean, or else the QPF."),
     Blend("blend", "Blend", "Recommended: the average of three distributions."),
     RawEnsemble("raw", "Raw ensemble", "The members as they are; a reference."),
-    Climatology("climatology", "Climatology", "Past observations, whatever the forecast; a reference."),
+    Climatology("climatology", "Climatology", "Past observations at that time of year; a reference."),
 )
 METHODS = {method.id: method for method in REGISTERED}
 MethodsLike = str | Method | Iterable[str | Method] | None

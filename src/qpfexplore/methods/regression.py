@@ -17,6 +17,7 @@ from qpfexplore.methods.class_sums import FIT_FIELDS
 from qpfexplore.methods.regression_kernels import OUTPUTS, fit_strata, forecast_cases
 from qpfexplore.methods.strata import ALL, Stratification, Stratum
 from qpfexplore.methods.training import Windows
+from qpfexplore.methods.training_range import REGRESSION_INPUTS, outside_range, outside_windows
 
 MIN_CASES = 10
 
@@ -34,7 +35,10 @@ class Regressions:
             raise InputError(f"a regression needs at least 3 cases, not min_cases={min_cases}")
         self.ids, self.min_cases = [method.id for method in methods], int(min_cases)
         rules = [method.rules() for method in methods]
-        self.strata: list[Stratum] = list(dict.fromkeys(s for own in rules for rule in own for s in rule.chain))
+        serving = [s for own in rules for rule in own for s in rule.chain]
+        # Those that only cap a fit on logarithms come last.
+        self.strata: list[Stratum] = list(dict.fromkeys([*serving, *(s.untransformed() for s in serving)]))
+        self._untransformed = np.array([self.strata.index(s.untransformed()) for s in self.strata])
 
         ranges = [*self.strata, *(rule.serves for own in rules for rule in own)]
         bounds = sorted({edge for s in ranges for edge in (s.low, s.high)} - {0, math.inf})
@@ -62,22 +66,26 @@ class Regressions:
     def forecast(self, tile: Tile, windows: Windows, level: float) -> dict[str, Intervals]:
         table = np.column_stack([windows.rows, windows.first, windows.stop])
         no_fits = np.empty((0, 0, len(FIT_FIELDS)))
-        return self._run(tile, table, _t_by_df(level, tile.starts.size), no_fits)
+        return self._run(tile, table, _t_by_df(level, tile.starts.size), no_fits, outside_windows(tile, windows))
 
-    def apply(self, fits: np.ndarray, tile: Tile, level: float) -> dict[str, Intervals]:
-        """Forecast every start of a tile from fits made earlier."""
+    def apply(self, fits: np.ndarray, largest: np.ndarray, tile: Tile, level: float) -> dict[str, Intervals]:
+        """Forecast every start of a tile from fits made earlier, on inputs up to ``largest`` at each point."""
         table = np.zeros((tile.starts.size, 3), np.int64)
         table[:, 0] = np.arange(tile.starts.size)
-        largest = int(np.nan_to_num(fits[..., 0]).max())
-        return self._run(tile, table, _t_by_df(level, largest), np.array(fits, float, order="C"))
+        t_by_df = _t_by_df(level, int(np.nan_to_num(fits[..., 0]).max()))
+        outside = outside_range(tile, REGRESSION_INPUTS, largest)
+        return self._run(tile, table, t_by_df, np.array(fits, float, order="C"), outside)
 
-    def _run(self, tile: Tile, table: np.ndarray, t_by_df: np.ndarray, fits: np.ndarray) -> dict[str, Intervals]:
-        plan = (self._edges, self._spans, self._log_shift, self._chains, self._caps, self.min_cases)
-        amounts, choices = forecast_cases(*_inputs(tile), table, *plan, t_by_df, fits)
+    def _run(
+        self, tile: Tile, table: np.ndarray, t_by_df: np.ndarray, fits: np.ndarray, outside: np.ndarray
+    ) -> dict[str, Intervals]:
+        plan = (self._edges, self._spans, self._log_shift, self._untransformed, self._chains, self._caps)
+        qpf, spread, obs = _inputs(tile)
+        amounts, choices = forecast_cases(qpf, spread, obs, table, *plan, self.min_cases, t_by_df, fits)
         results = {}
         for method_id, own, (fit, reason) in zip(self.ids, amounts, choices, strict=True):
             details = dict(zip(OUTPUTS, own, strict=True), fit=fit, fit_reason=reason)
-            results[method_id] = Intervals(details.pop("lower"), details.pop("upper"), details)
+            results[method_id] = Intervals(details.pop("lower"), details.pop("upper"), outside, details)
         return results
 
 

@@ -25,6 +25,8 @@ from qpfexplore.methods.class_sums import (
 )
 
 LOG_OFFSET = MEASURABLE
+LOG_CAP = 5
+"""A fit on logarithms gives at most this many times the upper bound of the same stratum untransformed."""
 OUTPUTS = ("lower", "upper", "ae", "ae_lower", "ae_upper")
 OWN_FIT, THIN_FALLBACK, HYBRID_SWITCH = 0, 1, 2
 
@@ -118,6 +120,7 @@ def forecast_cases(
     edges: np.ndarray,
     spans: np.ndarray,
     log_shift: int,
+    untransformed: np.ndarray,
     chains: np.ndarray,
     caps: np.ndarray,
     min_cases: int,
@@ -127,7 +130,8 @@ def forecast_cases(
     """OUTPUTS, and (stratum, reason), each over (method, point, forecast start).
 
     ``windows`` holds rows of (start, first, stop). ``chains[method, class]`` lists the strata to try, and ends in
-    the stratum of all cases. A stratum is fitted only when a case asks for it, or read from ``saved_fits``.
+    the stratum of all cases. ``untransformed[stratum]`` is the stratum of the same cases without logarithms. A stratum
+    is fitted only when a case asks for it, or read from ``saved_fits``.
     """
     methods, points, count = chains.shape[0], qpf.shape[0], windows.shape[0]
     amounts = np.empty((methods, len(OUTPUTS), points, count), qpf.dtype)
@@ -173,8 +177,15 @@ def forecast_cases(
                     ae = low = high = lower = np.nan
                     reason = -1
                 elif stratum != previous:
-                    log = spans[stratum, 0] >= edges.size
-                    ae, low, high = _predict(fits, stratum, pairs[row, 2 if log else 0], log, t_by_df)
+                    plain = untransformed[stratum]
+                    if not saved and fitted_at[plain] != version:
+                        regress(sums, spans[plain, 0], spans[plain, 1], fits, plain)
+                        fitted_at[plain] = version
+                    ae, low, high = _predict(fits, plain, pairs[row, 0], False, t_by_df)
+                    if plain != stratum:
+                        most = LOG_CAP * high
+                        ae, low, high = _predict(fits, stratum, pairs[row, 2], True, t_by_df)
+                        ae, low, high = min(ae, most), min(low, most), min(high, most)
                     lower = max(amount - high, 0.0)
                 previous = stratum
                 amounts[method, 0, point, column], amounts[method, 1, point, column] = lower, amount + high

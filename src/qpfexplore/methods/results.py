@@ -13,6 +13,7 @@ from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method
 from qpfexplore.methods.distribution import Distribution, DistributionMethod
 from qpfexplore.methods.regression import Regressions
+from qpfexplore.methods.training_range import UNKNOWN
 
 Fields = dict[str, np.ndarray]
 LAST_DIMS = {"quantiles": ("level",), "probability": ("threshold",)}
@@ -24,6 +25,11 @@ ATTRS: dict[str, dict[str, object]] = {
     "ae_upper": {"long_name": "upper bound of the absolute error", "units": "mm"},
     "quantiles": {"long_name": "quantile of precipitation", "units": "mm"},
     "probability": {"long_name": "probability of reaching the threshold", "units": "1"},
+    "outside_training": {
+        "long_name": "whether an input is larger than in any training case",
+        "flag_values": np.array([UNKNOWN, 0, 1], np.int8),
+        "flag_meanings": "no_forecast_or_unknown inside outside",
+    },
     "fit": {"long_name": "index along stratum of the fit that served the case; -1 for none"},
     "fit_reason": {
         "long_name": "why that fit served; -1 for none",
@@ -53,7 +59,8 @@ class Details:
         return self
 
     def of(self, result: Intervals) -> Fields:
-        fields = {"lower": result.lower, "upper": result.upper, **result.details}
+        outside = np.where(np.isnan(result.upper), np.int8(UNKNOWN), result.outside_training)
+        fields = {"lower": result.lower, "upper": result.upper, "outside_training": outside, **result.details}
         if result.details:
             return fields
         wanted: dict[str, tuple[tuple[int, ...], Callable[[Distribution], np.ndarray]]] = {}

@@ -1,10 +1,15 @@
-"""The time of year as smooth predictors."""
+"""The time of year."""
 
 import numpy as np
+
+DAYS_A_YEAR = 365.2425
+
+
+def years_since_1970(times: np.ndarray) -> np.ndarray:
+    return times.astype("datetime64[h]").astype(float) / (24 * DAYS_A_YEAR)
 
 
 def annual_harmonics(times: np.ndarray, count: int) -> np.ndarray:
     """Cosine and sine of each harmonic, over (time, 2 * count)."""
-    years = times.astype("datetime64[h]").astype(float) / (24 * 365.2425)
-    angles = 2 * np.pi * years[:, None] * np.arange(1, count + 1)
+    angles = 2 * np.pi * years_since_1970(times)[:, None] * np.arange(1, count + 1)
     return np.hstack([np.cos(angles), np.sin(angles)])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,9 @@ class Stratum:
     def holds(self, qpf: np.ndarray) -> np.ndarray:
         qpf = np.asarray(qpf, float)
         return np.where(qpf == 0, self.zero, (qpf >= self.low * ON_EDGE) & (qpf < self.high * ON_EDGE))
+
+    def untransformed(self) -> Stratum:
+        return replace(self, log=False)
 
     def label(self, units: str = "in") -> str:
         low, high = format_amount(self.low, units), format_amount(self.high, units)

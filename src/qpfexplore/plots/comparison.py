@@ -26,8 +26,15 @@ from qpfexplore.plots.chart import (
     line,
     segments,
 )
+from qpfexplore.plots.limits import off_the_chart, readable_limits
 
 GROUP_NAMES = {"category": "QPF category", "lead": "lead", "season": "season"}
+CHARTED = {
+    "hit_rate": ("Hit rate", "Below the dashed line, a method misses more than it promised."),
+    "share_below": ("Share below", "Over the dashed line, too many observations fall below the interval."),
+    "share_above": ("Share above", "Over the dashed line, too many observations fall above the interval."),
+    "mean_width": ("Width", "The price of the hit rate; bold lines are the chosen methods."),
+}
 OWN_COLOURS = ("#7b3294", "#332288", "#e7298a", "#01665e", "#b8860b", "#4d4d4d")
 
 
@@ -43,6 +50,11 @@ def legend(labels: Mapping[str, str]) -> list[tuple[str, str]]:
     return [(label, colours[name]) for name, label in labels.items()]
 
 
+def _promised(name: str, level: np.ndarray | float) -> np.ndarray | float:
+    """In per cent."""
+    return 100 * level if name == "hit_rate" else 50 * (1 - level)
+
+
 def _bounds(scores: xr.Dataset, name: str, per: float = 1) -> np.ndarray:
     """The score, then its low and high bound."""
     return np.array([scores[name].values, *scores[f"{name}_ci"].transpose("bound", ...).values]) / per
@@ -50,7 +62,8 @@ def _bounds(scores: xr.Dataset, name: str, per: float = 1) -> np.ndarray:
 
 def tradeoff_chart(scores: xr.Dataset, labels: Mapping[str, str], units: str) -> Chart:
     width, rate = _bounds(scores, "mean_width", mm_per(units)), _bounds(scores, "hit_rate", 0.01)
-    series, span = legend(labels), [0.9 * np.nanmin(width), 1.05 * np.nanmax(width)]
+    (span, too_wide), (ylim, too_low) = readable_limits(width.T), readable_limits(rate.T, 100 * scores.attrs["level"])
+    series = legend(labels)
     colours, bars = [colour for _, colour in series], []
     for (x, left, right), (y, low, high), colour in zip(width.T, rate.T, colours, strict=True):
         bars += [([left, right], [y, y], colour, 1.2), ([x, x], [low, high], colour, 1.2)]
@@ -60,7 +73,9 @@ def tradeoff_chart(scores: xr.Dataset, labels: Mapping[str, str], units: str) ->
         coloured_dots(width[0], rate[0], colours, 9),
     ]
     caption = "Best is on or just above the dashed line and far to the left; the bars are 95% intervals."
-    return Chart("Hit rate against width", f"Mean width ({units})", "Hit rate (%)", layers, caption, series=series)
+    caption += off_the_chart(labels, too_wide | too_low)
+    axes = (f"Mean width ({units})", "Hit rate (%)")
+    return Chart("Hit rate against width", *axes, layers, caption, xlim=span, ylim=ylim, series=series)
 
 
 def method_lines(x: np.ndarray, values: Mapping[str, np.ndarray], featured: Collection[str]) -> list[Layer]:
@@ -82,37 +97,40 @@ def method_lines(x: np.ndarray, values: Mapping[str, np.ndarray], featured: Coll
 def grouped_chart(
     scores: xr.Dataset, group: str, name: str, labels: Mapping[str, str], featured: Collection[str], units: str
 ) -> Chart:
-    """The hit rate or the mean width by category, lead or season."""
-    rate, x = name == "hit_rate", np.arange(scores.sizes[group])
-    values = {key: _bounds(scores.sel(method_id=key), name, 0.01 if rate else mm_per(units)) for key in labels}
+    """One of CHARTED by category, lead or season."""
+    (label, caption), x = CHARTED[name], np.arange(scores.sizes[group])
+    promised = None if name == "mean_width" else float(_promised(name, scores.attrs["level"]))
+    per = mm_per(units) if promised is None else 0.01
+    values = {key: _bounds(scores.sel(method_id=key), name, per) for key in labels}
     layers = method_lines(x, values, featured)
-    if rate:
-        layers.insert(0, guide("promised", [-0.5, x.size - 0.5], 100 * scores.attrs["level"]))
+    if promised is not None:
+        layers.insert(0, guide("promised", [-0.5, x.size - 0.5], promised))
+    drawn = [each if key in featured else each[[0, 0, 0]] for key, each in values.items()]
+    ylim, left_out = readable_limits(np.array(drawn), promised)
     ticks = (
         category_labels(units)
         if group == "category"
         else [f"{each:g}" if group == "lead" else str(each) for each in scores[group].values]
     )
     return Chart(
-        f"{'Hit rate' if rate else 'Width'} by {GROUP_NAMES[group]}",
+        f"{label} by {GROUP_NAMES[group]}",
         {"category": f"QPF ({units})", "lead": "Lead (h)", "season": "Season of the start"}[group],
-        "Hit rate (%)" if rate else f"Mean width ({units})",
+        f"Mean width ({units})" if promised is None else f"{label} (%)",
         layers,
-        "Below the dashed line, a method misses more than it promised."
-        if rate
-        else "The price of the hit rate; bold lines are the chosen methods.",
+        caption + off_the_chart(labels, left_out),
+        ylim=ylim,
         xticks=ticks,
         series=legend(labels),
     )
 
 
-def level_chart(rates: pd.DataFrame, labels: Mapping[str, str], featured: Collection[str]) -> Chart:
-    """``rates`` has a row a nominal level and a column a method."""
-    levels = 100 * rates.index.to_numpy(float)
-    lines = method_lines(levels, {name: 100 * rates[name].to_numpy() for name in labels}, featured)
-    caption = "A calibrated method follows the diagonal; dry days, which nearly always hit, lift every line above it."
-    layers = [guide("promised", levels, levels), *lines]
-    return Chart("Hit rate against level", "Nominal level (%)", "Hit rate (%)", layers, caption, series=legend(labels))
+def level_chart(rates: pd.DataFrame, name: str, labels: Mapping[str, str], featured: Collection[str]) -> Chart:
+    """``rates`` is the hit rate or one of its tails, with a row a nominal level and a column a method."""
+    levels, label = rates.index.to_numpy(float), CHARTED[name][0]
+    lines = method_lines(100 * levels, {key: 100 * rates[key].to_numpy() for key in labels}, featured)
+    layers = [guide("promised", 100 * levels, _promised(name, levels)), *lines]
+    caption = "A calibrated method follows the dashed line" + ("." if name == "share_above" else ", but for ties at 0.")
+    return Chart(f"{label} against level", "Nominal level (%)", f"{label} (%)", layers, caption, series=legend(labels))
 
 
 def interval_rows_chart(

@@ -9,7 +9,6 @@ import xarray as xr
 
 from qpfexplore.cases.amounts import format_amount, mm_per
 from qpfexplore.methods.distribution import Distribution
-from qpfexplore.methods.marginals import Marginal
 from qpfexplore.plots.chart import (
     BLUE,
     GREY,
@@ -25,6 +24,7 @@ from qpfexplore.plots.chart import (
     segments,
 )
 from qpfexplore.plots.comparison import legend, method_colours, method_lines
+from qpfexplore.plots.limits import runaways
 from qpfexplore.verification.case_study import MetaGaussianFit
 
 MOST_DOTS = 1500
@@ -35,7 +35,8 @@ def cdf_chart(
     forecasts: Mapping[str, Distribution], featured: Collection[str], qpf: float, obs: float, units: str
 ) -> Chart:
     per, colours = mm_per(units), method_colours(forecasts)
-    top = 1.1 * np.nanmax([qpf, obs, 1, *(each.quantile(0.97)[0, 0] for each in forecasts.values())])
+    reaches = np.array([each.quantile(0.97)[0, 0] for each in forecasts.values()])
+    top = 1.1 * np.nanmax([qpf, obs, 1, *reaches[~runaways(np.maximum(reaches, 1))]])
     amounts = top * np.linspace(0, 1, 150) ** 1.5
     curves = [
         (amounts / per, each.cdf(amounts)[0], colours[name], 3 if name in featured else 1.5)
@@ -104,7 +105,7 @@ def metagaussian_charts(fit: MetaGaussianFit, units: str) -> list[Chart]:
     ):
         along = np.linspace(0, 1, 100) ** 2 * np.quantile(np.r_[x, y], 0.99)
         marginals.append(dots(label, np.quantile(values, levels) / per, levels, colour))
-        marginals.append(line("", along / per, Marginal(method.marginal, parameters[name]).cdf(along), colour))
+        marginals.append(line("", along / per, method.marginal_of(parameters, name).cdf(along), colour))
 
     u, v = method.normal_scores(parameters, *(values[:: 1 + x.size // MOST_DOTS] for values in (x, y)))
     rho, ends = float(parameters["rho"]), np.array([u.min(), u.max()])

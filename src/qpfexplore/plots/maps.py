@@ -50,12 +50,20 @@ class Scale:
         return cls(low, high, _palette("YlGnBu", 0.02))
 
     @classmethod
-    def diverging(cls, low: float, centre: float, high: float) -> Scale:
-        return cls(low, high, _palette("RdBu", 0, round((centre - low) / (high - low), 4)))
+    def diverging(cls, low: float, centre: float, high: float, *, high_is_worse: bool = False) -> Scale:
+        """Red is the worse end."""
+        return cls(
+            low, high, _palette("RdBu_r" if high_is_worse else "RdBu", 0, round((centre - low) / (high - low), 4))
+        )
 
     @classmethod
     def about_level(cls, level: float) -> Scale:
         return cls.diverging(max(0, level - 2 * (1 - level)), level, 1)
+
+    @classmethod
+    def about_tail(cls, level: float) -> Scale:
+        tail = (1 - level) / 2
+        return cls.diverging(0, tail, min(5 * tail, 1), high_is_worse=True)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ td { border-bottom: 1px solid #e3e8ed; padding: 2px 8px 2px 0; vertical-align: t
 small { color: #4d5966; font-size: 11px; }
 pre { background: #f3f5f8; padding: 8px; margin: 0; font-size: 12px; white-space: pre-wrap; }
 .fails { color: #b44500; font-weight: 600; }
-.holds { color: #00694d; font-weight: 600; }
+.not-rejected { font-weight: 600; }
 .untested { color: #5d6874; }
 .note, .warning { padding: 6px 10px; border-left: 4px solid #0072b2; background: #eef6fb; }
 .warning { border-color: #d55e00; background: #fdf1e8; }

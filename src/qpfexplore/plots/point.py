@@ -17,12 +17,14 @@ def scatter_chart(fit: PointFit, units: str, predictor: str = "spread", predicto
     x_per, x_label = (
         (per, f"Ensemble spread ({units})") if predictor == "spread" else (1, f"{predictor} ({predictor_units})")
     )
-    spread = np.empty(0)
-    centre = predicted = confident = (spread, spread)
+    spread, hit = np.empty(0), fit.side == 0
+    centre = predicted = confident = np.empty((2, 0))
     if fit.line:
         spread = np.linspace(0, 1, 60) ** 2 * (max(training.spread.max(), verified.spread.max(initial=0)) or 1)
-        centre = fit.line.band(spread, 0, prediction=False)
-        predicted, confident = (fit.line.band(spread, fit.level, prediction=wide) for wide in (True, False))
+        cap = fit.line.cap(spread, fit.level)
+        centre = np.minimum(fit.line.band(spread, 0, prediction=False), cap)
+        predicted = np.minimum(fit.line.band(spread, fit.level, prediction=True), cap)
+        confident = np.minimum(fit.line.band(spread, fit.level, prediction=False), cap)
     percent, x = f"{100 * fit.level:g}%", spread / x_per
     # A band on logarithms can soar; let it leave the picture before it flattens the cases.
     largest = max(training.ae.max(initial=0), verified.ae.max(initial=0)) or 1
@@ -31,8 +33,8 @@ def scatter_chart(fit: PointFit, units: str, predictor: str = "spread", predicto
         band(f"{percent} prediction", x, predicted[0] / per, predicted[1] / per, SKY, 0.22),
         band(f"{percent} confidence", x, confident[0] / per, confident[1] / per, ORANGE, 0.35),
         dots("training", training.spread / x_per, training.ae / per, GREY, alpha=0.6),
-        dots("hit", verified.spread[fit.hit] / x_per, verified.ae[fit.hit] / per, BLUE, alpha=0.8, size=5),
-        misses("miss", verified.spread[~fit.hit] / x_per, verified.ae[~fit.hit] / per),
+        dots("hit", verified.spread[hit] / x_per, verified.ae[hit] / per, BLUE, alpha=0.8, size=5),
+        misses("miss", verified.spread[~hit] / x_per, verified.ae[~hit] / per),
         line("fit", x, centre[0] / per),
     ]
     caption = "New errors should fall in the wide band; the narrow one is doubt about the line."
@@ -40,7 +42,7 @@ def scatter_chart(fit: PointFit, units: str, predictor: str = "spread", predicto
 
 
 def correlogram_chart(correlogram: xr.Dataset, name: str, step: np.timedelta64) -> Chart:
-    lag, bound = correlogram["lag"].values, correlogram["bound"].values
+    lag, bound = correlogram["lag"].values, correlogram[f"{name}_bound"].values
     both_sides = np.r_[lag, np.nan, lag]
     layers = [
         segments(name.upper(), lag, 0, lag, correlogram[name].values, BLUE, line_width=3),
@@ -51,10 +53,17 @@ def correlogram_chart(correlogram: xr.Dataset, name: str, step: np.timedelta64) 
         layers.append(guide("MA(1)", both_sides, np.r_[wider, np.nan, -wider], ORANGE))
     hours = step / np.timedelta64(1, "h")
     title, caption = {
-        "acf": ("Autocorrelation", "Bars past the bounds: values this far apart in time are related."),
-        "pacf": ("Partial autocorrelation", "The same, once the shorter lags are accounted for."),
+        "acf": ("Autocorrelation", "By chance alone, one bar in twenty passes the bounds."),
+        "pacf": ("Partial autocorrelation", "The same, given the shorter lags, as far as gaps allow."),
     }[name]
-    return Chart(title, "Lag (days)" if hours == 24 else f"Lag ({hours:g} h steps)", name.upper(), layers, caption)
+    return Chart(
+        title,
+        "Lag (days)" if hours == 24 else f"Lag ({hours:g} h steps)",
+        name.upper(),
+        layers,
+        caption,
+        xlim=(0.3, lag[-1] + 0.7),
+    )
 
 
 def qq_chart(values: np.ndarray, what: str) -> Chart:
@@ -69,7 +78,7 @@ def residual_charts(fit: PointFit, diagnostics: Diagnostics, units: str) -> list
     return [
         correlogram_chart(diagnostics.correlogram, "acf", fit.step),
         correlogram_chart(diagnostics.correlogram, "pacf", fit.step),
-        qq_chart(diagnostics.residuals, "residuals"),
+        qq_chart(diagnostics.standardised, "residuals ÷ local scatter"),
         Chart(
             "Residuals against fit",
             f"Fitted AE ({scale})",

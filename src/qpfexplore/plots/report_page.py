@@ -9,13 +9,13 @@ from bokeh.resources import Resources
 
 from qpfexplore.plots import markup
 from qpfexplore.plots.chart import Chart, synthetic_title
-from qpfexplore.plots.comparison import grouped_chart, tradeoff_chart
+from qpfexplore.plots.comparison import CHARTED, grouped_chart, tradeoff_chart
 from qpfexplore.plots.frame import map_frame
 from qpfexplore.plots.maps import Map, Scale
 from qpfexplore.plots.markup import Html, tag
-from qpfexplore.verification.report import Verification, heading, heavy_rain_warning
+from qpfexplore.verification.report import Verification, all_warnings, heading
 from qpfexplore.verification.uncertainty import KINDS, Uncertainty
-from qpfexplore.verification.wording import leaderboard_cells
+from qpfexplore.verification.wording import BOARD_TERMS, heavy_rain_cells, heavy_rain_title, leaderboard_cells
 
 PAGE_STYLE = """
 body { max-width: 1100px; margin: 24px auto; padding: 0 16px; }
@@ -23,8 +23,8 @@ h1 { font-size: 21px; } p { margin: 8px 0; } table { font-size: 14px; }
 main { display: flex; flex-wrap: wrap; gap: 20px; margin-top: 20px; } figure { margin: 0; width: 530px; }
 """
 TERMS = (
-    "A QPF is a forecast amount of precipitation. The hit rate is the share of observations inside the interval; heavy "
-    "rain is a QPF of 6.35 mm or more. The interval score is the width plus a penalty for each miss: lower is better."
+    "A QPF is a forecast amount of precipitation. The hit rate is the share of observations inside the interval. "
+    "The interval score is the width plus a penalty for each miss: lower is better."
 )
 
 
@@ -32,14 +32,15 @@ def _figures(result: Verification, cases: xr.Dataset, uncertainty: Uncertainty, 
     figures: list[Chart | Map] = []
     for group in ("category", "season", "lead")[: 3 if cases.sizes["lead"] > 1 else 2]:
         scores = result.scores(group, uncertainty=uncertainty)
-        figures += [
-            grouped_chart(scores, group, name, result.labels, [best], "mm") for name in ("hit_rate", "mean_width")
-        ]
+        figures += [grouped_chart(scores, group, name, result.labels, [best], "mm") for name in CHARTED]
     if frame := map_frame(cases):
         maps, label = result.maps(pool_leads=True).sel(method_id=best), result.labels[best]
-        rate, width = (maps[name].values.ravel() for name in ("hit_rate", "mean_width"))
+        rate, below, above, width = (maps[name].values.ravel() for name in CHARTED)
+        tail = Scale.about_tail(result.attrs["level"])
         figures += [
             Map(frame, f"Hit rate · {label}", rate, Scale.about_level(result.attrs["level"]), "Red is too few hits."),
+            Map(frame, f"Share below · {label}", below, tail, "Red is too many observations below the interval."),
+            Map(frame, f"Share above · {label}", above, tail, "Red is too many observations above the interval."),
             Map(frame, f"Mean width (mm) · {label}", width, Scale.spanning(width, from_zero=True), "Dark is wide."),
         ]
     return [*figures, tradeoff_chart(result.scores(uncertainty=uncertainty), result.labels, "mm")]
@@ -47,7 +48,7 @@ def _figures(result: Verification, cases: xr.Dataset, uncertainty: Uncertainty, 
 
 def report_page(result: Verification, cases: xr.Dataset, uncertainty: Uncertainty) -> str:
     hv.Store.set_current_backend("bokeh")
-    board, warning = result.leaderboard(uncertainty=uncertainty), heavy_rain_warning(result)
+    board = result.leaderboard(uncertainty=uncertainty)
     figures = _figures(result, cases, uncertainty, board.index[0])
     options: dict = {"width": 530, "height": 320, "show_legend": False, "toolbar": None}
     drawn = [hv.render(each.overlay(**options), backend="bokeh") for each in figures]
@@ -68,9 +69,11 @@ def report_page(result: Verification, cases: xr.Dataset, uncertainty: Uncertaint
         "body",
         tag("h1", heading(result.attrs)),
         tag("p", result.conclusion(uncertainty=uncertainty), kind="note"),
-        tag("p", warning, kind="warning") if warning else "",
+        *(tag("p", warning, kind="warning") for warning in all_warnings(result, uncertainty)),
         markup.frame_table(leaderboard_cells(board, result.labels, "mm")),
-        tag("p", f"{method} {TERMS}", kind="caption"),
+        tag("p", f"{method} {TERMS} {BOARD_TERMS}", kind="caption"),
+        tag("h3", f"{heavy_rain_title('mm')}; {board['heavy_n'].iloc[0]:,} cases"),
+        markup.frame_table(heavy_rain_cells(board, result.labels)),
         tag(
             "main",
             *(

@@ -24,9 +24,7 @@ COLUMNS = ("pit", "probability", "event", "category")
 
 def pit(forecast: Distribution, obs: np.ndarray, uniform: np.ndarray) -> np.ndarray:
     """F(obs), placed at random within a jump such as the one at 0, which would otherwise distort the histogram."""
-    dry_below = forecast.method.dry_below
-    dry = (obs == 0) | (obs < dry_below)
-    sides = np.column_stack([np.where(dry, -1, obs * ON_EDGE), np.where(dry, dry_below, obs / ON_EDGE)])
+    sides = np.column_stack([np.where(obs == 0, -1, obs * ON_EDGE), obs / ON_EDGE])
     before, after = forecast.cdf(sides).T
     return before + uniform * (after - before)
 

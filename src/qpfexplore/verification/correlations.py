@@ -1,8 +1,9 @@
-"""Do wide intervals come with large errors, beyond what the season alone would tell? (Hamill and Wilks 1995)"""
+"""Do wide intervals come with large errors, beyond what the season or the QPF alone would tell?"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,9 @@ from qpfexplore.cases.layout import point_count
 from qpfexplore.cases.tiles import Block, thinned
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.experiment import Experiment, Run
+from qpfexplore.methods.refits import refit_periods
 from qpfexplore.methods.seasons import annual_harmonics
+from qpfexplore.methods.training import Training, Windows
 from qpfexplore.verification.qpf_quality import CORRELATION, correlation_terms
 from qpfexplore.verification.scoring import scored
 from qpfexplore.verification.selection import Selection
@@ -23,32 +26,42 @@ MAX_RANKED = 400_000
 """Ranks need all cases at once, so larger data is thinned to a seeded choice of points."""
 
 
-def season_only_errors(starts: np.ndarray, ae: np.ndarray) -> np.ndarray:
-    """Each point's error as annual harmonics predict it, over (point, start); every case is left out of its own fit.
+def season_only_errors(starts: np.ndarray, ae: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """Each point's error at the ``later`` starts, as annual harmonics fitted to its errors at ``starts`` predict it.
 
-    Two harmonics for a record of a year or more, else one.
+    Two harmonics given a year or more, else one. The cases that are judged must not be among those fitted: leaving
+    out only each case itself would make the fit lean away from it, and the correlation negative.
     """
-    design = annual_harmonics(starts, 2 if np.ptp(starts) >= np.timedelta64(360, "D") else 1)
-    design = np.column_stack([np.ones(starts.size), design])
-    known, size = np.isfinite(ae), design.shape[1]
-    outer = (design[:, :, None] * design[:, None, :]).reshape(starts.size, -1)
+    count = 2 if np.ptp(starts) >= np.timedelta64(360, "D") else 1
+    fitted, wanted = (np.column_stack([np.ones(t.size), annual_harmonics(t, count)]) for t in (starts, later))
+    size = fitted.shape[1]
+    outer = (fitted[:, :, None] * fitted[:, None, :]).reshape(starts.size, -1)
     # A light ridge keeps the harmonics tame where the cases cover little of the year.
-    inverse = np.linalg.inv((known @ outer).reshape(-1, size, size) + np.diag([1e-9] + [1.0] * (size - 1)))
-    values = np.nan_to_num(ae)
-    fitted = np.einsum("pij,pj->pi", inverse, values @ design) @ design.T
-    leverage = np.minimum(known * (inverse.reshape(len(ae), -1) @ outer.T), 1 - 1e-6)
-    return np.maximum((fitted - leverage * values) / (1 - leverage), 0)
+    normal = (np.isfinite(ae) @ outer).reshape(-1, size, size) + np.diag([1e-9] + [1.0] * (size - 1))
+    coefficients = np.linalg.solve(normal, (np.nan_to_num(ae) @ fitted)[..., None])[..., 0]
+    return np.maximum(coefficients @ wanted.T, 0)
 
 
-def _block_columns(run: Run, block: Block) -> list[np.ndarray]:
-    """Columns of start, AE, spread, the season-only width and each method's width."""
+def _season_only(training: Training, windows: Windows, starts: np.ndarray, ae: np.ndarray) -> np.ndarray:
+    """Over (point, forecast start): refitted as the pooled methods are, on all the errors that were known by then."""
+    periods, widths = refit_periods(windows, starts, training), np.empty((len(ae), len(windows)))
+    for period in np.unique(periods):
+        served = windows[periods == period]
+        known = slice(served.stop[0])
+        widths[:, periods == period] = season_only_errors(starts[known], ae[:, known], starts[served.rows])
+    return widths
+
+
+def _block_columns(training: Training, run: Run, block: Block) -> list[np.ndarray]:
+    """Columns of start, AE, spread, the season-only width, the QPF and each method's width."""
     found = []
     for tile in block.tiles():
         results, ae = run(tile), np.abs(tile.obs - tile.qpf).astype(float)
         cases, common = verified_cases(tile, run, results)
         rows = np.broadcast_to(run.windows.rows, common.shape)
-        season = season_only_errors(tile.starts, ae)[:, run.windows.rows]
-        columns = [rows, ae[:, run.windows.rows], cases.spread, season, *(each.upper - each.lower for each in results)]
+        season = _season_only(training, run.windows, tile.starts, ae)
+        widths = [each.upper - each.lower for each in results]
+        columns = [rows, ae[:, run.windows.rows], cases.spread, season, cases.qpf, *widths]
         found.append(np.array([column[common] for column in columns]))
     return found
 
@@ -84,10 +97,11 @@ def correlation_dataset(
         )
         if run.windows:
             chosen = thinned(wanted, MAX_RANKED // (len(run.windows) * len(lead_indices)))
-            pieces += [piece for found in experiment.map(_block_columns, run, lead_index, chosen) for piece in found]
+            job = partial(_block_columns, experiment.training)
+            pieces += [piece for found in experiment.map(job, run, lead_index, chosen) for piece in found]
     if not sum(piece.size for piece in pieces):
         raise selection.nothing_left()
-    rows, ae, spread, season, *widths = np.concatenate(pieces, axis=1)
+    rows, ae, spread, season, qpf, *widths = np.concatenate(pieces, axis=1)
     signals = {f"width of {method.id}": width for method, width in zip(methods, widths, strict=True)}
-    signals |= {experiment.predictor: spread, "season only": season}
+    signals |= {experiment.predictor: spread, "season only": season, "QPF only": np.sqrt(qpf)}
     return correlate(rows.astype(int), ae, signals, uncertainty).assign_attrs(experiment.attrs(), level=level)

@@ -7,8 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from qpfexplore.cases.amounts import CATEGORY_EDGES, category_of
-from qpfexplore.cases.layout import valid_times
-from qpfexplore.cases.tiles import Tile
 from qpfexplore.methods.base import Intervals
 
 RULES = ("crps", "rps", "brier")
@@ -36,18 +34,3 @@ def case_scores(result: Intervals, obs: np.ndarray) -> np.ndarray:
                 *_by_category(forecast.exceedance(CATEGORY_EDGES), seen),
             ]
     return scores
-
-
-def latest_observations(tile: Tile, lead: float) -> np.ndarray:
-    """At each start, the point's newest observation of an earlier case; 0 before its first."""
-    rows = np.arange(tile.starts.size)
-    made = np.minimum(np.searchsorted(valid_times(tile.starts, lead), tile.starts, side="right"), rows)
-    obs = np.pad(tile.obs, ((0, 0), (1, 0)))
-    newest = np.maximum.accumulate(np.where(np.isfinite(obs), np.arange(obs.shape[1]), 0), axis=1)
-    return np.take_along_axis(obs, newest[:, made], axis=1)
-
-
-def persistence_scores(latest: np.ndarray, obs: np.ndarray) -> np.ndarray:
-    """Persistence is certain, so its CRPS is its absolute error and its RPS the number of categories it is out."""
-    forecast, observed = category_of(latest), category_of(obs)
-    return np.array([np.abs(latest - obs), np.abs(forecast - observed), (forecast > 0) != (observed > 0)], float)

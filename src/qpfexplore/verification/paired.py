@@ -16,21 +16,31 @@ from qpfexplore.methods.base import Intervals, Method, check_level
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.experiment import Experiment, Run
 from qpfexplore.methods.results import over_space
+from qpfexplore.verification.dependence import variance_inflation
 from qpfexplore.verification.distribution_scores import case_scores
+from qpfexplore.verification.guarded import GuardedSeries
+from qpfexplore.verification.next_miss import cost_to_difference
 from qpfexplore.verification.ranking import FEWEST_STARTS
 from qpfexplore.verification.rules import interval_score
 from qpfexplore.verification.scores import SCORES, score_named
 from qpfexplore.verification.selection import Selection
 from qpfexplore.verification.sums import verified_cases
-from qpfexplore.verification.uncertainty import variance_inflation
+from qpfexplore.verification.uncertainty import GUARDED
 
 CORRECTIONS = {"fdr": "false discovery rate", "bonferroni": "Bonferroni", "none": "no correction"}
-PAIRED_SCORES = {name: SCORES[name] for name in ("interval_score", "hit_rate", "mean_width", "crps")}
+MAP_KINDS = (GUARDED, "inflated")
+PAIRED_SCORES = {
+    name: SCORES[name] for name in ("interval_score", "hit_rate", "share_below", "share_above", "mean_width", "crps")
+}
 
 
 def _case_scores(name: str, result: Intervals, obs: np.ndarray, level: float) -> np.ndarray:
     if name == "hit_rate":
         return ((result.lower <= obs) & (obs <= result.upper)).astype(float)
+    if name == "share_below":
+        return (obs < result.lower).astype(float)
+    if name == "share_above":
+        return (obs > result.upper).astype(float)
     if name == "crps":
         return case_scores(result, obs)[0]
     if name == "mean_width":
@@ -38,19 +48,37 @@ def _case_scores(name: str, result: Intervals, obs: np.ndarray, level: float) ->
     return interval_score(result.lower, result.upper, obs, level=level)
 
 
-def _test_block(name: str, run: Run, block: Block) -> list[tuple[np.ndarray, np.ndarray]]:
+def _possible(name: str, first: Intervals, second: Intervals, common: np.ndarray, level: float) -> np.ndarray:
+    """How far one more case could lower, and raise, the difference at each point."""
+    if name != "interval_score":
+        return np.full((2, len(common)), 1.0 if PAIRED_SCORES[name].counted_in else 0.0)
+    gaps = np.hstack([first.upper - second.upper, second.lower - first.lower])
+    return cost_to_difference(np.nan_to_num(gaps), np.hstack([common, common]), level)
+
+
+def _inflated_t_test(centred: np.ndarray, mean: np.ndarray, n: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        variance = np.nansum(centred**2, axis=1) / (n - 1)
+        t = np.where(mean == 0, 0, mean / np.sqrt(variance * variance_inflation(centred.T) / n))
+    return 2 * special.stdtr(np.maximum(n - 1, 1), -np.abs(t))
+
+
+def _test_block(name: str, kind: str, run: Run, block: Block) -> list[tuple[np.ndarray, np.ndarray]]:
     found = []
     for tile in block.tiles():
         results = run(tile)
         cases, common = verified_cases(tile, run, results)
         first, second = (_case_scores(name, result, cases.obs, run.level) for result in results)
-        difference, n = np.where(common, first - second, np.nan).T, common.sum(axis=1)
+        difference, n = np.where(common, first - second, np.nan), common.sum(axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            mean = np.nansum(difference, axis=0) / n
-            variance = np.nansum((difference - mean) ** 2, axis=0) / (n - 1)
-            t = np.where(mean == 0, 0, mean / np.sqrt(variance * variance_inflation(difference) / n))
-        p_value = np.where(n >= FEWEST_STARTS, 2 * special.stdtr(np.maximum(n - 1, 1), -np.abs(t)), np.nan)
-        found.append((tile.points, np.array([mean, p_value, n])))
+            mean = np.nansum(difference, axis=1) / n
+            centred = difference - mean[:, None]
+        if kind == GUARDED:
+            p_value = GuardedSeries(centred, _possible(name, results[0], results[1], common, run.level)).p_values(mean)
+        else:
+            p_value = _inflated_t_test(centred, mean, n)
+        p_value[np.isinf(mean)] = 0  # an endless interval is simply worse
+        found.append((tile.points, np.array([mean, np.where(n >= FEWEST_STARTS, p_value, np.nan), n])))
     return found
 
 
@@ -83,16 +111,20 @@ def paired_map(
     score: str,
     correction: str,
     confidence: float = 0.95,
+    uncertainty: str = GUARDED,
 ) -> xr.Dataset:
     described = score_named(score, PAIRED_SCORES)
     check_level(confidence, "confidence")
+    if uncertainty not in MAP_KINDS:
+        raise InputError(f"a map cannot be tested by {uncertainty!r}; choose from {', '.join(MAP_KINDS)}")
     if len(pair) != 2 or pair[0] == pair[1]:
         raise InputError("a comparison needs two different methods; choose another to compare with")
     require_score(pair, score)
     run = experiment.run(pair, lead_index, level, selection.windows(experiment.windows[lead_index], experiment.starts))
     columns = np.full((3, point_count(experiment.cases)), np.nan)
     if run.windows:
-        for pieces in experiment.map(partial(_test_block, score), run, lead_index, selection.points(experiment.cases)):
+        job = partial(_test_block, score, uncertainty)
+        for pieces in experiment.map(job, run, lead_index, selection.points(experiment.cases)):
             for points, values in pieces:
                 columns[:, points] = values
     difference, p_value, n = columns
@@ -102,4 +134,5 @@ def paired_map(
         "long_name": f"{described.label}, {pair[0].id} less {pair[1].id}",
         "units": described.units,
     }
-    return result.assign_attrs(experiment.attrs(), level=level, correction=correction, confidence=confidence)
+    tested = {"correction": correction, "confidence": confidence, "uncertainty": uncertainty}
+    return result.assign_attrs(experiment.attrs(), level=level, **tested)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -13,9 +13,11 @@ from qpfexplore.cases.tiles import Tile
 from qpfexplore.methods.class_sums import FIT_FIELDS
 from qpfexplore.methods.experiment import Experiment
 from qpfexplore.methods.regression import Regressions
-from qpfexplore.methods.regression_kernels import HYBRID_SWITCH, LOG_OFFSET, THIN_FALLBACK
+from qpfexplore.methods.regression_kernels import HYBRID_SWITCH, LOG_CAP, LOG_OFFSET, THIN_FALLBACK
 from qpfexplore.methods.strata import Hybrid, Rule, Stratification, Stratum
+from qpfexplore.methods.training_range import REGRESSION_INPUTS
 from qpfexplore.verification.autocorrelation import time_step
+from qpfexplore.verification.rules import side_of_interval
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Line:
     mse: float
     mean_spread: float
     ss_spread: float
+    untransformed: Line | None = None
+    """For a fit on logarithms, the fit that caps it."""
 
     def t_value(self, level: float) -> float:
         return float(special.stdtrit(self.n - (2 if self.ss_spread else 1), (1 + level) / 2))
@@ -46,6 +50,12 @@ class Line:
         edges = self.fitted(spread) + np.array([-half, half])
         low, high = np.maximum(np.exp(np.minimum(edges, 50)) - LOG_OFFSET if self.stratum.log else edges, 0)
         return low, high
+
+    def cap(self, spread: np.ndarray, level: float) -> np.ndarray | float:
+        """The most that is issued as the AE or one of its bounds, in mm."""
+        if self.untransformed is None:
+            return math.inf
+        return LOG_CAP * self.untransformed.band(spread, level, prediction=True)[1]
 
 
 @dataclass(frozen=True)
@@ -76,7 +86,8 @@ class PointFit:
     reason: int
     training: Sample
     verified: Sample
-    hit: np.ndarray
+    side: np.ndarray
+    """Of its interval, for each verified case: -1 below, 0 inside and 1 above."""
     verified_residuals: np.ndarray
     """AE less the AE that was predicted at the time, on the scale of the fit."""
     step: np.timedelta64
@@ -115,9 +126,10 @@ def serving_fits(regressions: Regressions, fits: np.ndarray, amount: float, leve
     """Each method's (stratum, reason) at each point for a forecast of this amount, asked of the real kernel."""
     qpf = np.full((len(fits), 1), float(amount))
     probe = Tile(np.zeros(1, "datetime64[s]"), np.arange(len(fits)), qpf, np.zeros_like(qpf), qpf)
+    no_range = np.full((len(fits), len(REGRESSION_INPUTS)), np.nan)
     return {
         method_id: np.array([result.details["fit"][:, 0], result.details["fit_reason"][:, 0]])
-        for method_id, result in regressions.apply(fits, probe, level).items()
+        for method_id, result in regressions.apply(fits, no_range, probe, level).items()
     }
 
 
@@ -134,6 +146,8 @@ def fit_at_point(
     ]
     chosen, reason = serving_fits(regressions, fits, amount, level)[method.id][:, 0]
     line = lines[chosen] if chosen >= 0 else None
+    if line and line.stratum.log:
+        line = replace(line, untransformed=lines[regressions.strata.index(line.stratum.untransformed())])
 
     complete, qpf, obs = tile.complete()[0], tile.qpf[0], tile.obs[0, windows.rows]
     trains = complete & (line.stratum if line else rule.chain[0]).holds(qpf)
@@ -150,7 +164,7 @@ def fit_at_point(
         reason=int(reason),
         training=Sample.of(tile, window[trains[window]]),
         verified=verified,
-        hit=((result.lower[0] <= obs) & (obs <= result.upper[0]))[shown],
+        side=side_of_interval(result.lower[0], result.upper[0], obs)[shown],
         verified_residuals=line.scaled(verified.ae) - line.scaled(predicted) if line else np.empty(0),
         step=time_step(tile.starts),
     )

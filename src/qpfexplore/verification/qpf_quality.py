@@ -16,21 +16,29 @@ from qpfexplore.messages import InputError
 from qpfexplore.methods.base import check_level
 from qpfexplore.methods.results import over_space
 from qpfexplore.parallel import map_in_order
-from qpfexplore.verification.scores import Score, correlation_with_ae, mean, score_named
+from qpfexplore.verification.scores import UNIT, Score, correlation_with_ae, mean, score_named
 from qpfexplore.verification.scoring import scored
 from qpfexplore.verification.selection import Selection
 from qpfexplore.verification.uncertainty import UncertaintyLike
 
 Terms = Callable[[Tile], dict[str, np.ndarray]]
 ERROR_SCORES = {
-    "mean_error": mean("Mean error (QPF − observed)", "error"),
+    "mean_error": mean("Mean error (QPF − observed)", "error", limits=(-np.inf, np.inf)),
     "mae": mean("Mean absolute error", "ae"),
     "rmse": Score("Root mean squared error", "mm", lambda s: np.sqrt(s["ae2"] / s["n"]), "ae2"),
 }
 EVENT_SCORES = {
-    "frequency_bias": Score("Frequency bias", "1", lambda s: s["forecast"] / s["observed"], "observed"),
+    "frequency_bias": Score(
+        "Frequency bias", "1", lambda s: s["forecast"] / s["observed"], "observed", counted_in="observed"
+    ),
     "pod": Score(
-        "Probability of detection", "1", lambda s: s["both"] / s["observed"], "observed", lambda s: s["observed"]
+        "Probability of detection",
+        "1",
+        lambda s: s["both"] / s["observed"],
+        "observed",
+        lambda s: s["observed"],
+        UNIT,
+        "observed",
     ),
 }
 CORRELATION = {"correlation": correlation_with_ae("Correlation with AE", "x")}
@@ -94,9 +102,9 @@ def qpf_score_dataset(
     if not len(thresholds) or not all(threshold > 0 for threshold in thresholds):
         raise InputError(f"thresholds {list(thresholds)} must be one or more amounts above 0")
     sums, _ = _sums(cases, partial(_error_terms, thresholds), selection)
-    names = ["forecast", "observed", "both"]
+    shared, names = ["n", "error", "ae2"], ["forecast", "observed", "both"]
     events = [
-        sums.sel(term=["n", *(f"{name}{index}" for name in names)]).assign_coords(term=["n", *names])
+        sums.sel(term=[*shared, *(f"{name}{index}" for name in names)]).assign_coords(term=[*shared, *names])
         for index in range(len(thresholds))
     ]
     by_threshold = xr.concat(events, xr.DataArray(list(thresholds), dims="threshold", attrs={"units": "mm"}))

@@ -2,54 +2,64 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-import xarray as xr
 
-from qpfexplore.cases.amounts import CATEGORY_EDGES, HEAVY_CATEGORY, format_amount
+from qpfexplore.methods.seasons import DAYS_A_YEAR
+from qpfexplore.methods.training import DAY
+from qpfexplore.verification.contrasts import LONGER, Contrasts
+from qpfexplore.verification.wording import listed
 
 FEWEST_STARTS = 10
+SAME = 1e-9
 
 
-def clearly_worse(estimates: np.ndarray, replicates: np.ndarray, confidence: float) -> np.ndarray:
-    """Which methods score clearly higher than the lowest, by paired differences.
-
-    The best is picked after seeing the data, so the threshold holds for all pairs at once: it is the bootstrap
-    quantile of the largest standardised difference.
-    """
-    errors = replicates - estimates
-    differences = errors[:, :, None] - errors[:, None, :]
-    deviation, best = differences.std(axis=0), estimates.argmin()
-    standardised = np.divide(np.abs(differences), deviation, out=np.zeros_like(differences), where=deviation > 0)
-    threshold = np.quantile(standardised.max(axis=(1, 2)), confidence)
-    return estimates - estimates[best] > threshold * deviation[best] + 1e-9 * abs(estimates[best])
+def _roughly(number: float) -> str:
+    return f"{float(f'{number:.2g}'):,.0f}"
 
 
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+def _length(starts: np.ndarray, times: float) -> str:
+    days = np.ptp(starts) / DAY * times * starts.size / (starts.size - 1)
+    unit, length = ("years", DAYS_A_YEAR) if days > 700 else ("months", DAYS_A_YEAR / 12) if days > 60 else ("days", 1)
+    return f"{_roughly(times * starts.size)} starts ({_roughly(days / length)} {unit})"
 
 
-def conclusion(labels: Sequence[str], estimates: np.ndarray, worse: np.ndarray, score: str) -> str:
-    best = int(estimates.argmin())
-    tied = [labels[index] for index in np.argsort(estimates) if not worse[index] and index != best]
-    if not worse.any():
-        return f"There is no clear difference in {score} between {_listed([labels[best], *tied])}."
-    if not tied:
-        others = labels[1 - best] if len(labels) == 2 else "every other method's"
-        return f"{labels[best]} has the best {score}, clearly better than {others}."
-    rest = "the rest are clearly worse"
-    return f"{labels[best]} has the best {score}, with no clear difference from {_listed(tied)}; {rest}."
-
-
-def heavy_rain_warning(scores: xr.Dataset, labels: Mapping[str, str], level: float, units: str) -> str:
-    """Names the methods whose hit rate in heavy rain is clearly below the level; empty if there are none."""
-    heavy = scores.sel(intensity="heavy")
-    short = heavy.isel(method_id=heavy["hit_rate_ci"].sel(bound="high").values < level).sortby("hit_rate")
-    rates = zip(short["method_id"].values, short["hit_rate"].values, strict=True)
-    named = [f"{labels[method_id]} {rate:.1%}" for method_id, rate in rates]
-    edge = format_amount(CATEGORY_EDGES[HEAVY_CATEGORY - 1], units)
+def length_needed(labels: Sequence[str], contrasts: Contrasts, first: int, second: int) -> str:
+    """Why two methods could not be told apart."""
+    one, other = contrasts.estimates[[first, second]]
+    if abs(one - other) <= SAME * abs(one):
+        return f"{labels[first]} and {labels[second]} score the same."
+    times, starts = contrasts.times_as_long(first, second), contrasts.starts
+    if np.isinf(times):
+        return (
+            f"{labels[first]} and {labels[second]} score so nearly alike that a record of "
+            f"{_length(starts, LONGER[-1])} would still be too short to tell them apart."
+        )
     return (
-        f"In heavy rain (QPF ≥ {edge} {units}) the hit rate is clearly below {100 * level:g}%: {', '.join(named)}."
-        * bool(named)
+        f"The record of {starts.size:,} starts is too short to tell {labels[first]} from {labels[second]}: "
+        f"a gap of their size takes about {_length(starts, times)} to show, and the true gap may be smaller."
+    )
+
+
+def conclusion(labels: Sequence[str], contrasts: Contrasts) -> str:
+    if contrasts.starts.size < FEWEST_STARTS:
+        return (
+            f"No clear difference: a record of {contrasts.starts.size} verified starts is too short to tell methods "
+            f"apart. A test needs {FEWEST_STARTS}, and at one station even a large gap takes about a year to show."
+        )
+    if not np.isfinite(contrasts.estimates).any():
+        return "No method has a finite interval score, so there is nothing to compare."
+    worse, (best, *others) = contrasts.clearly_worse(), np.argsort(contrasts.estimates, kind="stable")
+    tied = [index for index in others if not worse[index]]
+    if not tied:
+        rest = labels[others[0]] if len(labels) == 2 else "every other method's"
+        return f"{labels[best]} has the best interval score, clearly better than {rest}."
+    names, why = [labels[index] for index in tied], length_needed(labels, contrasts, best, tied[0])
+    if not worse.any():
+        return f"There is no clear difference in interval score between {listed([labels[best], *names])}. {why}"
+    beaten = [labels[index] for index in others if worse[index]]
+    return (
+        f"{labels[best]} has the best interval score, with no clear difference from {listed(names)}; "
+        f"{listed(beaten)} {'is' if len(beaten) == 1 else 'are'} clearly worse. {why}"
     )

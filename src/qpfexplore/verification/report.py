@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -14,12 +13,14 @@ from qpfexplore.cases.amounts import HEAVY_CATEGORY
 from qpfexplore.cases.layout import SEASONS, season_numbers
 from qpfexplore.messages import InputError
 from qpfexplore.methods.results import with_grid_mapping
-from qpfexplore.verification import ranking
+from qpfexplore.verification import cautions, ranking
+from qpfexplore.verification.contrasts import Contrasts
 from qpfexplore.verification.scores import SCORES, score_named
 from qpfexplore.verification.scoring import as_table, scored
-from qpfexplore.verification.uncertainty import Resampler, Uncertainty, UncertaintyLike
+from qpfexplore.verification.uncertainty import GUARDED, Uncertainty, UncertaintyLike
 
 GROUPINGS = ("lead", "season", "category", "intensity", "time")
+TAILS = {name: SCORES[name] for name in ("hit_rate", "share_below", "share_above")}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,6 +33,8 @@ class Verification:
     """Sums over (method_id, lead, *space, term)."""
     labels: dict[str, str]
     attrs: dict
+    _members: dict[str, int] = field(default_factory=dict)
+    """For a method that is the ensemble itself, its size."""
 
     @property
     def nbytes(self) -> int:
@@ -46,7 +49,8 @@ class Verification:
         names = [by] if isinstance(by, str) else list(by)
         if uncertainty and "time" in names:
             raise InputError("intervals resample the starts, so they cannot be given by time; drop one of the two")
-        return scored(self._grouped(names), SCORES, uncertainty, pool="time" not in names).assign_attrs(self.attrs)
+        found = scored(self._grouped(names), SCORES, uncertainty, pool="time" not in names, level=self.attrs["level"])
+        return found.assign_attrs(self.attrs)
 
     def maps(self, *, pool_leads: bool = False) -> xr.Dataset:
         """Each score at each point and lead."""
@@ -59,53 +63,58 @@ class Verification:
         """The pooled scores, a row a method."""
         return as_table(self.scores(uncertainty=uncertainty))
 
-    def leaderboard(self, *, uncertainty: UncertaintyLike | None = "block") -> pd.DataFrame:
-        """The pooled scores and the hit rate in heavy rain, best interval score first."""
-        heavy = as_table(self.scores("intensity", uncertainty=uncertainty).sel(intensity="heavy"))
-        heavy = heavy.filter(regex="^(n|hit_rate.*)$").add_prefix("heavy_")
-        return self.table(uncertainty=uncertainty).join(heavy).sort_values("interval_score", kind="stable")
+    def leaderboard(self, *, uncertainty: UncertaintyLike | None = GUARDED) -> pd.DataFrame:
+        """The pooled scores, then the hit rate and its two tails in heavy rain; best interval score first."""
+        heavy = as_table(self._tails(uncertainty).sel(intensity="heavy")).drop(columns="n_outside_training")
+        board = self.table(uncertainty=uncertainty).join(heavy.add_prefix("heavy_"))
+        return board.sort_values("interval_score", kind="stable")
 
     def difference(
-        self, first: str, second: str, *, score: str = "interval_score", uncertainty: UncertaintyLike = "block"
+        self, first: str, second: str, *, score: str = "interval_score", uncertainty: UncertaintyLike = GUARDED
     ) -> tuple[float, float, float]:
         """The pooled score of ``first`` less that of ``second``, then the bounds of this paired difference."""
         if unknown := {first, second} - set(self.labels):
             raise InputError(f"methods {sorted(unknown)} were not verified; choose from {', '.join(self.labels)}")
-        resampler, statistic = self._resampler(score, uncertainty, [first, second])
-        low, high = resampler.interval(lambda sums: statistic(sums) @ [1, -1])
-        return float(statistic(resampler.total) @ [1, -1]), float(low), float(high)
+        return self._contrasts([first, second], score, uncertainty).first_less_second()
 
-    def conclusion(self, *, uncertainty: UncertaintyLike = "block") -> str:
-        """One sentence on what the interval scores support, by a block bootstrap of all paired differences."""
-        settings = replace(Uncertainty.of(uncertainty), kind="block")
-        resampler, statistic = self._resampler("interval_score", settings, list(self.labels))
+    def conclusion(self, *, uncertainty: UncertaintyLike = GUARDED) -> str:
+        """What the interval scores support, by all the paired differences at once, in words.
+
+        Where the record is too short to name one best method, it says about how long a one that would take. A textbook
+        kind of ``uncertainty`` gives a block bootstrap, which a short record misleads.
+        """
+        settings = Uncertainty.of(uncertainty)
         if len(self.labels) < 2:
             return "Only one method was verified, so there is nothing to compare."
-        if resampler.count < ranking.FEWEST_STARTS:
-            return f"No clear difference: {resampler.count} verified starts are too few to tell methods apart."
-        estimates = statistic(resampler.total)
-        # Method 3 can overflow when it extrapolates far; an endless interval is simply worse.
-        finite, worse = np.isfinite(estimates), np.ones(estimates.size, bool)
-        if not finite.any():
-            return "No method has a finite interval score, so there is nothing to compare."
-        worse[finite] = ranking.clearly_worse(
-            estimates[finite], statistic(resampler.resampled)[:, finite], settings.confidence
-        )
-        estimates[~finite] = np.inf
-        sentence = ranking.conclusion(list(self.labels.values()), estimates, worse, "interval score")
+        if settings.kind != GUARDED:
+            settings = replace(settings, kind="block")
+        contrasts = self._contrasts(list(self.labels), "interval_score", settings)
+        sentence = ranking.conclusion(list(self.labels.values()), contrasts)
         synthetic = "On this synthetic data, which is no evidence about real forecasts: "
         return synthetic + sentence if self.attrs.get("synthetic") else sentence
 
-    def __repr__(self) -> str:
-        columns = ["n", "hit_rate", "mean_width", "interval_score"]
-        return f"{heading(self.attrs)}\n{self.table()[columns].round(4)}"
+    def warnings(self, *, units: str = "mm") -> list[str]:
+        """What to know before quoting the scores, a sentence each.
 
-    def _resampler(self, score: str, uncertainty: UncertaintyLike, ids: list[str]) -> tuple[Resampler, partial]:
-        sums, described = self._grouped([]).sel(method_id=ids).transpose("time", ...), score_named(score)
-        terms = sums["term"].values.tolist()
-        if described.needs not in terms:
+        They name the methods that clearly miss too often above the interval, below it, or in heavy rain, and say where
+        the lead is 0. ``units`` is ``mm`` or ``in``.
+        """
+        overall = scored(self._grouped([]), TAILS, GUARDED)
+        heavy = self._tails(GUARDED).sel(intensity="heavy")
+        found = cautions.miss_warnings(overall, heavy, self.labels, self._members, self.attrs["level"], units)
+        return found + ([cautions.NO_LEAD] if 0 in self._by_start["lead"] else [])
+
+    def __repr__(self) -> str:
+        columns = ["n", "hit_rate", "share_below", "share_above", "mean_width", "interval_score"]
+        return f"{heading(self.attrs)}\n{self.table()[columns].round(4).to_string()}"
+
+    def _tails(self, uncertainty: UncertaintyLike | None) -> xr.Dataset:
+        return scored(self._grouped(["intensity"]), TAILS, uncertainty)
+
+    def _contrasts(self, ids: list[str], score: str, uncertainty: UncertaintyLike) -> Contrasts:
+        if score_named(score).needs not in self._by_start["term"].values:
             raise InputError(f"none of the verified methods has the score {score!r}")
-        return Resampler(sums.values, uncertainty), partial(described.of, terms=terms)
+        return Contrasts(self._by_start.sel(method_id=ids), score_named(score), self.attrs["level"], uncertainty)
 
     def _grouped(self, names: list[str]) -> xr.DataArray:
         """Sums over (method_id, *groups, time, term)."""
@@ -114,11 +123,12 @@ class Verification:
         sums = self._by_start if "lead" in names else self._by_start.sum("lead", skipna=False)
         if "intensity" in names:
             heavy = np.arange(sums.sizes["category"]) >= HEAVY_CATEGORY
-            sums = sums * xr.DataArray([~heavy, heavy], {"intensity": ["light", "heavy"]}, ("intensity", "category"))
+            groups = xr.DataArray([~heavy, heavy], {"intensity": ["light", "heavy"]}, ("intensity", "category"))
+            sums = sums.where(groups, 0)
         sums = sums if "category" in names else sums.sum("category", skipna=False)
         if "season" in names:
             inside = season_numbers(sums["time"].values) % 4 == np.arange(4)[:, None]
-            sums = sums * xr.DataArray(inside, {"season": list(SEASONS)}, ("season", "time"))
+            sums = sums.where(xr.DataArray(inside, {"season": list(SEASONS)}, ("season", "time")), 0)
         return sums.transpose("method_id", *(name for name in names if name != "time"), "time", "term")
 
 
@@ -131,6 +141,7 @@ def heading(attrs: dict) -> str:
     )
 
 
-def heavy_rain_warning(result: Verification, units: str = "mm") -> str:
-    scores = result.scores("intensity", uncertainty="block")
-    return ranking.heavy_rain_warning(scores, result.labels, result.attrs["level"], units)
+def all_warnings(result: Verification, uncertainty: UncertaintyLike | None, units: str = "mm") -> list[str]:
+    """The result's own, and one on the kind of interval that is shown with it."""
+    textbook = uncertainty and Uncertainty.of(uncertainty).kind != GUARDED
+    return result.warnings(units=units) + ([cautions.TEXTBOOK] if textbook else [])

@@ -24,6 +24,11 @@ def interval_score(lower: ArrayLike, upper: ArrayLike, obs: ArrayLike, *, level:
     return width + 2 / (1 - level) * np.maximum(outside, 0)
 
 
+def side_of_interval(lower: np.ndarray, upper: np.ndarray, obs: np.ndarray) -> np.ndarray:
+    """-1 where the observation is below, 1 where it is above, and 0 for a hit or a missing value."""
+    return (obs > upper).astype(np.int8) - (obs < lower)
+
+
 def interval_penalty(lower: ArrayLike, upper: ArrayLike, obs: ArrayLike) -> np.ndarray:
     """The penalty of a 50% interval in Hamill and Wilks's (1995) contest: its interval score, plus 1.
 

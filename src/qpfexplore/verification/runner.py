@@ -10,13 +10,17 @@ import xarray as xr
 
 from qpfexplore.cases.amounts import category_labels
 from qpfexplore.cases.layout import coords_over, point_count, space_dims, space_shape
+from qpfexplore.cases.tiles import Block
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
-from qpfexplore.methods.experiment import Experiment
+from qpfexplore.methods.experiment import Experiment, Run
+from qpfexplore.methods.raw_ensemble import RawEnsemble
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.strata import Stratification
+from qpfexplore.parallel import map_in_order
 from qpfexplore.verification.distribution_scores import DISTRIBUTION_TERMS, RULES
+from qpfexplore.verification.persistence import Observed
 from qpfexplore.verification.report import Verification
 from qpfexplore.verification.selection import EVERYTHING, Selection
 from qpfexplore.verification.sums import CASE_TERMS, CATEGORIES, INTERVAL_TERMS, References, sum_block
@@ -49,12 +53,9 @@ def run_verification(
         if not windows[column]:
             continue
         run, done = experiment.run(methods, lead_index, level, windows[column], progress), column * points
-        references = None
-        if whole:
-            references = References(
-                experiment.leads[lead_index], experiment.run([METHODS["climatology"]], lead_index, level, run.windows)
-            )
-        for sums in experiment.map(partial(sum_block, references), run, lead_index, wanted):
+        blocks = experiment.blocks(lead_index, run.extras, wanted)
+        references = _references(experiment, lead_index, run, blocks) if whole else [None] * len(blocks)
+        for sums in map_in_order(partial(sum_block, run), list(zip(blocks, references, strict=True))):
             by_start[:, column][:, :, np.searchsorted(rows, run.windows.rows)] += sums.by_start
             if maps:
                 by_point[:, column, sums.points] = sums.by_point
@@ -76,7 +77,14 @@ def run_verification(
         _on_map(cases, by_point, shared) if maps else None,
         labels,
         {**experiment.attrs(), "level": level, "selection": selection.describe()},
+        {method.id: cases.sizes["member"] for method in methods if isinstance(method, RawEnsemble)},
     )
+
+
+def _references(experiment: Experiment, lead_index: int, run: Run, blocks: list[Block]) -> list[References]:
+    climatology = experiment.run([METHODS["climatology"]], lead_index, run.level, run.windows)
+    lead = experiment.leads[lead_index]
+    return [References(lead, climatology, Observed.within(experiment.cases, block.window)) for block in blocks]
 
 
 def _on_map(cases: xr.Dataset, by_point: np.ndarray, coords: dict) -> xr.DataArray:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qpfexplore.messages import InputError
 
 Sums = Mapping[str, np.ndarray]
+UNIT = (0, 1)
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,9 @@ class Score:
     """A term that only the methods with this score have."""
     trials: Callable[[Sums], np.ndarray] | None = None
     """For a proportion, the number of cases that it is a share of."""
+    limits: tuple[float, float] = (0, math.inf)
+    counted_in: str | None = None
+    """For a score to which one case adds at most 1, the term that it is divided by."""
 
     def of(self, sums: np.ndarray, terms: Sequence[str]) -> np.ndarray:
         """The score from sums whose last axis is ``terms``; NaN where it is undefined."""
@@ -37,12 +42,12 @@ def by_name(sums: np.ndarray, terms: Sequence[str]) -> Sums:
     return dict(zip(terms, np.moveaxis(sums, -1, 0), strict=True))
 
 
-def mean(label: str, term: str, units: str = "mm") -> Score:
-    return Score(label, units, lambda s: s[term] / s["n"], term)
+def mean(label: str, term: str, units: str = "mm", limits: tuple[float, float] = (0, math.inf)) -> Score:
+    return Score(label, units, lambda s: s[term] / s["n"], term, limits=limits)
 
 
 def share(label: str, term: str) -> Score:
-    return Score(label, "1", lambda s: s[term] / s["n"], term, lambda s: s["n"])
+    return Score(label, "1", lambda s: s[term] / s["n"], term, lambda s: s["n"], UNIT, "n")
 
 
 def correlation_with_ae(label: str, term: str) -> Score:
@@ -55,16 +60,19 @@ def correlation_with_ae(label: str, term: str) -> Score:
         covariance = s[f"{term}_ae"] - s[term] * s["ae"] / s["n"]
         return np.clip(covariance / np.sqrt(centred_squares(s, term) * centred_squares(s, "ae")), -1, 1)
 
-    return Score(label, "1", formula, term)
+    return Score(label, "1", formula, term, limits=(-1, 1))
 
 
 def skill(label: str, term: str, reference: str) -> Score:
-    return Score(f"{label} skill against {reference}", "1", lambda s: 1 - s[term] / s[f"{term}_{reference}"], term)
+    def formula(s: Sums) -> np.ndarray:
+        return 1 - s[term] / s[f"{term}_{reference}"]
+
+    return Score(f"{label} skill against {reference}", "1", formula, term, limits=(-math.inf, 1))
 
 
 SCORES = {
     "hit_rate": Score(
-        "Hit rate", "1", lambda s: (s["n"] - s["below"] - s["above"]) / s["n"], "below", lambda s: s["n"]
+        "Hit rate", "1", lambda s: (s["n"] - s["below"] - s["above"]) / s["n"], "below", lambda s: s["n"], UNIT, "n"
     ),
     "mean_width": mean("Mean width", "width"),
     "interval_score": mean("Interval score", "score"),
@@ -76,7 +84,7 @@ SCORES = {
     "width_ae_correlation": correlation_with_ae("Width-AE correlation", "width"),
     "crps": mean("CRPS", "crps"),
     "rps": mean("RPS", "rps", "1"),
-    "brier": mean("Brier score", "brier", "1"),
+    "brier": replace(mean("Brier score", "brier", "1", UNIT), counted_in="n"),
     **{
         f"{term}_skill_{reference}": skill(label, term, reference)
         for term, label in (("crps", "CRPS"), ("rps", "RPS"), ("brier", "Brier"))

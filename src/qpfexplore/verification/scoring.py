@@ -9,14 +9,32 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from qpfexplore.verification.scores import Score
-from qpfexplore.verification.uncertainty import Resampler, UncertaintyLike
+from qpfexplore.verification.next_miss import possible_starts
+from qpfexplore.verification.scores import Score, by_name
+from qpfexplore.verification.uncertainty import GUARDED, Resampler, UncertaintyLike
+
+
+def _bounds(resampler: Resampler, score: Score, terms: list[str], level: float | None) -> np.ndarray:
+    statistic = partial(score.of, terms=terms)
+    if resampler.settings.kind != GUARDED or resampler.count < 2:
+        return resampler.interval(statistic, score.trials_of(terms))
+    by_start = by_name(resampler.sums, terms)
+    present = by_start[score.counted_in if score.trials and score.counted_in else "n"] > 0
+    return resampler.guarded_interval(statistic, present, possible_starts(score, by_start, level), score.limits)
 
 
 def scored(
-    sums: xr.DataArray, scores: Mapping[str, Score], uncertainty: UncertaintyLike | None = None, *, pool: bool = True
+    sums: xr.DataArray,
+    scores: Mapping[str, Score],
+    uncertainty: UncertaintyLike | None = None,
+    *,
+    pool: bool = True,
+    level: float | None = None,
 ) -> xr.Dataset:
-    """Scores of sums over (..., term), pooled over ``time``. An interval is under the score's name plus ``_ci``."""
+    """Scores of sums over (..., term), pooled over ``time``. An interval is under the score's name plus ``_ci``.
+
+    ``level`` is that of the forecast intervals, where those are scored.
+    """
     terms = sums["term"].values.tolist()
     total = sums.sum("time", skipna=False) if pool else sums
     count = total.sel(term="n", drop=True)
@@ -27,8 +45,11 @@ def scored(
             attrs = {"long_name": score.label, "units": score.units}
             variables[name] = (count.dims, score.of(total.values, terms), attrs)
             if resampler:
-                bounds = resampler.interval(partial(score.of, terms=terms), score.trials_of(terms))
+                bounds = _bounds(resampler, score, terms, level)
                 variables[f"{name}_ci"] = ((*count.dims, "bound"), np.moveaxis(bounds, 0, -1), attrs)
+    if "outside" in terms:
+        outside = total.sel(term="outside").values.astype(np.int64)
+        variables["n_outside_training"] = (count.dims, outside, {"long_name": "Cases outside the training range"})
     result = xr.Dataset(variables, count.coords)
     if resampler:
         result = result.assign_coords(bound=["low", "high"])

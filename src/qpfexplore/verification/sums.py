@@ -15,24 +15,24 @@ from qpfexplore.methods.regression_kernels import THIN_FALLBACK
 from qpfexplore.verification.distribution_scores import (
     DISTRIBUTION_TERMS,
     case_scores,
-    latest_observations,
-    persistence_scores,
 )
+from qpfexplore.verification.persistence import Observed, last_known_times, persistence_scores
 
-CASE_TERMS = ("n", "spread", "spread2", "ae", "ae2", "spread_ae")
-INTERVAL_TERMS = ("below", "above", "width", "width2", "width_ae", "score", "ae_hit", "fallback")
+CASE_TERMS = ("n", "spread", "spread2", "ae", "ae2", "spread_ae", "error")
+INTERVAL_TERMS = ("below", "above", "width", "width2", "width_ae", "score", "ae_hit", "fallback", "upper", "outside")
 CATEGORIES = CATEGORY_EDGES.size + 1
 
 
 @kernel
-def _sum_cases(category: np.ndarray, spread: np.ndarray, error: np.ndarray, by_start: np.ndarray) -> np.ndarray:
+def _sum_cases(category: np.ndarray, spread: np.ndarray, signed: np.ndarray, by_start: np.ndarray) -> np.ndarray:
     by_point = np.zeros((category.shape[0], len(CASE_TERMS)))
     for point in range(category.shape[0]):
         for start in range(category.shape[1]):
             group = category[point, start]
             if group >= 0:
-                x, y = np.float64(spread[point, start]), np.float64(error[point, start])
-                for term, value in enumerate((1.0, x, x * x, y, y * y, x * y)):
+                x, error = np.float64(spread[point, start]), np.float64(signed[point, start])
+                y = abs(error)
+                for term, value in enumerate((1.0, x, x * x, y, y * y, x * y, error)):
                     by_point[point, term] += value
                     by_start[group, start, term] += value
     return by_point
@@ -45,6 +45,7 @@ def _sum_intervals(
     error: np.ndarray,
     lower: np.ndarray,
     upper: np.ndarray,
+    outside: np.ndarray,
     ae_hit: np.ndarray,
     fallback: np.ndarray,
     penalty: float,
@@ -52,7 +53,7 @@ def _sum_intervals(
 ) -> np.ndarray:
     by_point = np.empty((category.shape[0], len(INTERVAL_TERMS)))
     for point in range(category.shape[0]):
-        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = 0.0
         for start in range(category.shape[1]):
             group = category[point, start]
             if group < 0:
@@ -68,13 +69,16 @@ def _sum_intervals(
                 width + penalty * (max(low - y, 0.0) + max(y - high, 0.0)),
                 np.float64(ae_hit[point, start]),
                 np.float64(fallback[point, start]),
+                np.float64(high),
+                np.float64(outside[point, start]),
             )
             for term in range(len(terms)):
                 by_start[group, start, term] += terms[term]
             # Scalars stay in registers; adding into by_point would not.
             s0, s1, s2, s3 = s0 + terms[0], s1 + terms[1], s2 + terms[2], s3 + terms[3]
             s4, s5, s6, s7 = s4 + terms[4], s5 + terms[5], s6 + terms[6], s7 + terms[7]
-        by_point[point] = (s0, s1, s2, s3, s4, s5, s6, s7)
+            s8, s9 = s8 + terms[8], s9 + terms[9]
+        by_point[point] = (s0, s1, s2, s3, s4, s5, s6, s7, s8, s9)
     return by_point
 
 
@@ -111,33 +115,38 @@ def verified_cases(tile: Tile, run: Run, results: list[Intervals]) -> tuple[Tile
 
 @dataclass(frozen=True)
 class References:
-    """What the skill of whole distributions is measured against."""
+    """What the skill of whole distributions is measured against, in one block."""
 
     lead: float
     climatology: Run
+    observed: Observed
 
-    def scores(self, tile: Tile, obs: np.ndarray) -> np.ndarray:
-        latest = latest_observations(tile, self.lead)[:, self.climatology.windows.rows]
+    def scores(self, tile: Tile, obs: np.ndarray, latest: np.ndarray) -> np.ndarray:
         return np.concatenate([persistence_scores(latest, obs), case_scores(self.climatology(tile)[0], obs)])
 
 
-def sum_block(references: References | None, run: Run, block: Block) -> BlockSums:
+def sum_block(run: Run, work: tuple[Block, References | None]) -> BlockSums:
     """CASE_TERMS and INTERVAL_TERMS, and with references DISTRIBUTION_TERMS too."""
+    block, references = work
     methods, starts, penalty = len(run.ids), len(run.windows), 2 / (1 - run.level)
     case_sums = np.zeros((CATEGORIES, starts, len(CASE_TERMS)))
     interval_sums = np.zeros((methods, CATEGORIES, starts, len(INTERVAL_TERMS)))
     whole_sums = np.zeros((methods, CATEGORIES, starts, len(DISTRIBUTION_TERMS) if references else 0))
     points, by_point = [], []
+    if references:
+        latest = references.observed.latest(last_known_times(block.starts[run.windows.rows], references.lead))
     for tile in block.tiles():
         results = run(tile)
         cases, common = verified_cases(tile, run, results)
         category = np.where(common, category_of(cases.qpf), np.int8(-1))
-        error = np.abs(cases.obs - cases.qpf)
-        shared = _sum_cases(category, cases.spread, error, case_sums)
-        reference_scores = references.scores(tile, cases.obs) if references else None
+        signed = cases.qpf - cases.obs
+        shared, error = _sum_cases(category, cases.spread, signed, case_sums), np.abs(signed)
+        reference_scores = None
+        if references:
+            reference_scores = references.scores(tile, cases.obs, latest[np.searchsorted(block.points, tile.points)])
         own = []
         for index, result in enumerate(results):
-            bounds = (result.lower, result.upper, *_regression_flags(result, error))
+            bounds = (result.lower, result.upper, result.outside_training, *_regression_flags(result, error))
             parts = [shared, _sum_intervals(category, cases.obs, error, *bounds, penalty, interval_sums[index])]
             if reference_scores is not None:
                 terms = np.concatenate([case_scores(result, cases.obs), reference_scores])

@@ -17,8 +17,12 @@ from scipy import signal, special
 
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import check_level
+from qpfexplore.verification.dependence import variance_inflation
+from qpfexplore.verification.guarded import GuardedSeries
 
+GUARDED = "guarded"
 KINDS = {
+    GUARDED: "Guarded",
     "wald": "Wald",
     "wilson": "Wilson",
     "normal": "Normal",
@@ -29,7 +33,7 @@ KINDS = {
     "ar": "Parametric AR",
 }
 FOR_PROPORTIONS = ("wald", "wilson")
-FOR_DEPENDENCE = ("inflated", "block", "ar")
+FOR_DEPENDENCE = (GUARDED, "inflated", "block", "ar")
 MAX_AR_ORDER = 10
 Statistic = Callable[[np.ndarray], np.ndarray]
 """From sums with the terms along the last axis, to scores over the axes before it."""
@@ -39,13 +43,15 @@ Statistic = Callable[[np.ndarray], np.ndarray]
 class Uncertainty:
     """How a score's confidence interval is made. Wherever one is asked for, the name of its ``kind`` will do too.
 
-    ``block_length`` is in forecast starts, and floor(sqrt(n)) unless set.
+    ``guarded`` keeps its error rate on short, skewed records. The textbook kinds do not: ``wald``, ``wilson``,
+    ``normal``, ``percentile``, ``bca``, ``inflated``, ``block`` and ``ar``. ``block_length`` is in forecast starts, and
+    floor(sqrt(n)) unless set. ``replicates`` and ``seed`` are for the bootstraps; ``guarded`` draws nothing at random.
 
     >>> Uncertainty(kind="bca", confidence=0.99).replicates
     2000
     """
 
-    kind: str = "block"
+    kind: str = GUARDED
     confidence: float = 0.95
     replicates: int = 2000
     block_length: int | None = None
@@ -64,14 +70,6 @@ class Uncertainty:
 
 
 UncertaintyLike = str | Uncertainty
-
-
-def variance_inflation(series: np.ndarray) -> np.ndarray:
-    """(1 + r1) / (1 - r1) along the first axis, never below 1. A NaN is a gap."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        centred = np.nan_to_num(series - np.nansum(series, axis=0) / np.isfinite(series).sum(axis=0))
-        r1 = np.clip(np.nan_to_num((centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)), 0, 0.999)
-    return (1 + r1) / (1 - r1)
 
 
 def proportion_interval(share: np.ndarray, trials: np.ndarray, kind: str, confidence: float) -> np.ndarray:
@@ -134,11 +132,28 @@ class Resampler:
         """Jackknife pseudo-values about 0: the score as a time series, whose mean has the score's own variance."""
         return (self.count - 1) * (statistic(self.total) - statistic(self.total - self.sums))
 
-    def interval(
-        self, statistic: Statistic, trials: Statistic | None = None, confidence: float | None = None
+    def guarded(self, statistic: Statistic, present: np.ndarray, possible: np.ndarray) -> GuardedSeries:
+        """``present``, over (start, ...), is where a score has cases; ``possible`` is over (side, ...)."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            count = present.sum(axis=0)
+            pseudo = np.where(present, self.influence(statistic) * (count - 1) / (self.count - 1), 0)
+            # One value that is not finite spoils the mean, and so leaves that score with no interval.
+            series = np.where(present, pseudo - pseudo.sum(axis=0) / count, np.nan)
+        series[np.isinf(series)] = np.nan
+        return GuardedSeries(series.reshape(self.count, -1).T, possible.reshape(2, -1), self.settings.block_length)
+
+    def guarded_interval(
+        self, statistic: Statistic, present: np.ndarray, possible: np.ndarray, limits: tuple[float, float]
     ) -> np.ndarray:
-        """Over (bound, ...). Wald and Wilson need a proportion's ``trials``; other scores get the normal interval."""
-        kind, confidence = self.settings.kind, confidence or self.settings.confidence
+        """Over (bound, ...), for a score that cannot pass its ``limits``."""
+        estimate = np.asarray(statistic(self.total))
+        room = np.array([estimate - limits[0], limits[1] - estimate])
+        reach = self.guarded(statistic, present, np.minimum(possible, room)).reach(self.settings.confidence)
+        return np.clip(estimate + reach.reshape(room.shape), *limits)
+
+    def interval(self, statistic: Statistic, trials: Statistic | None = None) -> np.ndarray:
+        """A textbook interval, over (bound, ...). Wald and Wilson need a share's ``trials``, or give the normal."""
+        kind, confidence = self.settings.kind, self.settings.confidence
         estimate = np.asarray(statistic(self.total))
         if kind in FOR_PROPORTIONS and trials:
             return proportion_interval(estimate, trials(self.total), kind, confidence)
@@ -177,12 +192,13 @@ def _bca_levels(levels: np.ndarray, estimate: np.ndarray, replicates: np.ndarray
 
 
 def confidence_interval(
-    series: ArrayLike, *, uncertainty: UncertaintyLike = "block", statistic: Statistic | None = None
+    series: ArrayLike, *, uncertainty: UncertaintyLike = GUARDED, statistic: Statistic | None = None
 ) -> tuple[float, float]:
     """The interval of the mean of a series in time order, or of any function of the means of several.
 
     For the latter, ``series`` has a column a term, and ``statistic`` takes their means along its last axis.
-    Wald and Wilson need a series of 0 and 1. Rows with a NaN are left out.
+    Wald and Wilson need a series of 0 and 1. Rows with a NaN are left out. A bare series does not tell what a miss
+    would cost, so ``guarded`` allows only for a value as far out as any seen; for interval scores use ``verify``.
 
     >>> [round(bound, 5) for bound in confidence_interval([1] * 95 + [0] * 5, uncertainty="wilson")]
     [0.88825, 0.97846]
@@ -194,7 +210,8 @@ def confidence_interval(
     values = values[np.isfinite(values).all(axis=1)]
     resampler = Resampler(np.column_stack([values, np.ones(len(values))]), uncertainty)
     proportion = resampler.settings.kind in FOR_PROPORTIONS
-    if proportion and (statistic or not np.isin(values, (0, 1)).all()):
+    yes_or_no = not statistic and np.isin(values, (0, 1)).all()
+    if proportion and not yes_or_no:
         raise InputError(f"the {resampler.settings.kind} interval is for a series of 0 and 1; use 'normal' or 'block'")
     if len(values) < 2:
         raise InputError(f"an interval needs at least 2 values, and the series has {len(values)}")
@@ -203,5 +220,9 @@ def confidence_interval(
         means = sums[..., :-1] / sums[..., -1:]
         return statistic(means) if statistic else means[..., 0]
 
-    low, high = resampler.interval(from_sums, (lambda sums: sums[..., -1]) if proportion else None)
+    if resampler.settings.kind == GUARDED:
+        possible, limits = (np.ones(2), (0, 1)) if yes_or_no else (np.zeros(2), (-np.inf, np.inf))
+        low, high = resampler.guarded_interval(from_sums, np.ones(len(values), bool), possible, limits)
+    else:
+        low, high = resampler.interval(from_sums, (lambda sums: sums[..., -1]) if proportion else None)
     return float(low), float(high)

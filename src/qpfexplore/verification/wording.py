@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from qpfexplore.cases.amounts import mm_per
+from qpfexplore.cases.amounts import CATEGORY_EDGES, HEAVY_CATEGORY, format_amount, mm_per
+
+HUGE = 1e5
+BOARD_TERMS = (
+    "Below and Above are the shares of observations on either side of the interval. Outside training counts the cases "
+    "with a QPF or spread larger than any that the method was trained on."
+)
 
 
 def with_interval(value: float, low: float = math.nan, high: float = math.nan, *, percent: bool = False) -> str:
     if not math.isfinite(value):
         return "–"
-    size = max(abs(value), abs(low), abs(high), 1e-3)
+    if abs(value) >= HUGE:
+        return f"{value:.2g} [{low:.2g}, {high:.2g}]" if math.isfinite(low + high) else f"{value:.2g}"
+    size = max(abs(value), min(abs(low), abs(high)), 1e-3)
     scale, digits = (100, 1) if percent else (1, max(1, 2 - math.floor(math.log10(size))))
     text = f"{scale * value:.{digits}f}{'%' * percent}"
     return f"{text} [{scale * low:.{digits}f}, {scale * high:.{digits}f}]" if math.isfinite(low + high) else text
@@ -24,15 +32,37 @@ def cells(table: pd.DataFrame, name: str, *, per: float = 1, percent: bool = Fal
     return [with_interval(*row, percent=percent) for row in columns.to_numpy(float)]
 
 
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def with_tails(below: float, above: float) -> str:
+    """A hit rate with the shares on either side of it."""
+    return f"{1 - below - above:.1%} ({below:.1%} below, {above:.1%} above)"
+
+
+def _tail_cells(board: pd.DataFrame, prefix: str = "") -> dict[str, list[str]]:
+    names = {"Hit rate": "hit_rate", "Below": "share_below", "Above": "share_above"}
+    return {label: cells(board, prefix + name, percent=True) for label, name in names.items()}
+
+
+def heavy_rain_cells(board: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataFrame:
+    return pd.DataFrame({"Method": [labels[method_id] for method_id in board.index], **_tail_cells(board, "heavy_")})
+
+
+def heavy_rain_title(units: str) -> str:
+    return f"In heavy rain (QPF ≥ {format_amount(CATEGORY_EDGES[HEAVY_CATEGORY - 1], units)} {units})"
+
+
 def leaderboard_cells(board: pd.DataFrame, labels: Mapping[str, str], units: str) -> pd.DataFrame:
     per = mm_per(units)
     columns = {
         "Method": [labels[method_id] for method_id in board.index],
         f"Interval score ({units})": cells(board, "interval_score", per=per),
-        "Hit rate": cells(board, "hit_rate", percent=True),
-        "In heavy rain": cells(board, "heavy_hit_rate", percent=True),
+        **_tail_cells(board),
         f"Width ({units})": cells(board, "mean_width", per=per),
     }
     if "crps" in board:
         columns[f"CRPS ({units})"] = cells(board, "crps", per=per)
+    columns["Outside training"] = [f"{count:,}" for count in board["n_outside_training"]]
     return pd.DataFrame(columns)

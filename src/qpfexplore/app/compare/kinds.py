@@ -18,10 +18,11 @@ from qpfexplore.plots.comparison import interval_rows_chart, series_chart
 from qpfexplore.plots.markup import Html, tag
 from qpfexplore.plots.point import correlogram_chart, qq_chart
 from qpfexplore.verification.autocorrelation import correlogram, on_time_axis, time_step
+from qpfexplore.verification.dependence import variance_inflation
 from qpfexplore.verification.interval_kinds import every_kind
 from qpfexplore.verification.paired import require_score
 from qpfexplore.verification.scores import SCORES
-from qpfexplore.verification.uncertainty import FOR_DEPENDENCE, KINDS, variance_inflation
+from qpfexplore.verification.uncertainty import FOR_DEPENDENCE, KINDS
 from qpfexplore.verification.wording import with_interval
 
 
@@ -58,7 +59,8 @@ def _picture(choices: Choices, progress: Progress) -> tuple[Html, Table, list[Ch
     lesson = (
         f"For {method.label}, dependence from one start to the next makes the inflated interval about "
         f"{np.sqrt(inflation):.2f} times as wide as one that takes the {times.size:,} starts as independent (iid). "
-        "Wald and Wilson, which are for the hit rate, even take every point as independent."
+        "Wald and Wilson, which are for shares, even take every point as independent. Only the guarded interval allows "
+        "for a large miss that the record has not shown; it is the one to quote."
     )
     names, aware = [KINDS[kind] for kind in kinds.index], kinds.index.isin(FOR_DEPENDENCE)
     groups = {"allows for dependence": list(aware), "assumes independence": list(~aware)}

@@ -19,9 +19,10 @@ from qpfexplore.plots.chart import Chart
 from qpfexplore.plots.comparison import interval_rows_chart
 from qpfexplore.plots.maps import Map, Scale
 from qpfexplore.plots.markup import Html, tag
+from qpfexplore.verification.cautions import TEXTBOOK
 from qpfexplore.verification.paired import CORRECTIONS, paired_map, require_score
 from qpfexplore.verification.scores import SCORES
-from qpfexplore.verification.uncertainty import Uncertainty
+from qpfexplore.verification.uncertainty import GUARDED, Uncertainty
 from qpfexplore.verification.wording import cells
 
 CONFIDENCES = (0.95, 0.99, 0.999)
@@ -77,6 +78,8 @@ def _pooled(choices: Choices, progress: Progress) -> tuple[Html, Chart, Table]:
         direction = "higher" if rows[0][0] > 0 else "lower"
         confidence = names[sum(clear) - 1]
         sentence = f"{first.label} (A) has a {direction} {score} than {second.label} (B), with {confidence} confidence."
+    elif choices.score == "interval_score" and choices.uncertainty == GUARDED:
+        sentence = result.conclusion()
     caption = "A difference is clear when its bar does not reach the dashed zero."
     groups = {"clear": clear, "could be noise": [not each for each in clear]}
     chart = interval_rows_chart(
@@ -84,11 +87,10 @@ def _pooled(choices: Choices, progress: Progress) -> tuple[Html, Chart, Table]:
     )
     shown = pd.DataFrame({"Confidence": names, f"A − B ({units})": cells(numbers, "difference", per=per)})
     table = Table(f"Difference in {score}", shown, numbers.assign(a=first.id, b=second.id, score=choices.score))
-    return (
-        tag("p", "On this synthetic data: " * choices.workspace.synthetic, sentence, kind="note"),
-        choices.labelled(chart),
-        table,
-    )
+    if choices.workspace.synthetic and not sentence.startswith("On this synthetic"):
+        sentence = f"On this synthetic data: {sentence}"
+    caution = "" if choices.uncertainty == GUARDED else tag("p", TEXTBOOK, kind="warning")
+    return tag("div", tag("p", sentence, kind="note"), caution), choices.labelled(chart), table
 
 
 def _difference_map(choices: Choices, _progress: Progress) -> Map:
@@ -106,12 +108,15 @@ def _difference_map(choices: Choices, _progress: Progress) -> Map:
     )
     values, marked = tested["difference"].values.ravel() / per, np.flatnonzero(tested["significant"])
     reach = Scale.spanning(np.abs(values), from_zero=True, top=95).high
+    high_is_worse = choices.score != "hit_rate"
+    scale = Scale.diverging(-reach, 0, reach, high_is_worse=high_is_worse)
     caption = (
-        f"Blue: A is higher; red: A is lower. ✕ marks the {marked.size:,} of {int(tested['p_value'].count()):,} "
-        f"points that differ at the 5% level ({CORRECTIONS[choices.correction]}). Drag to draw a region."
+        f"Red: A is {'higher' if high_is_worse else 'lower'}. ✕ marks the {marked.size:,} of "
+        f"{int(tested['p_value'].count()):,} points that differ at the 5% level ({CORRECTIONS[choices.correction]}). "
+        "Elsewhere the colour may only mean that no large miss has come yet. Drag to draw a region."
     )
     title = choices.titled(f"{SCORES[choices.score].label} ({units}) · {pair[0].label} − {pair[1].label}")
-    picture = Map(frame, title, values, Scale.diverging(-reach, 0, reach), caption, units, marked, "significant")
+    picture = Map(frame, title, values, scale, caption, units, marked, "significant")
     return (
         replace(picture, outline=np.column_stack(frame.to_map(*outline(selection.region))))
         if selection.region

@@ -31,7 +31,7 @@ def recipe(choices: Choices) -> str:
     views = {
         "ranking": [
             f"result = qx.verify(cases, methods=[{', '.join(map(_written, choices.compared))}], **settings)",
-            f"print(result.leaderboard({kind}), result.conclusion())",
+            f"print(result.leaderboard({kind}), result.conclusion(), result.warnings())",
             f"print(result.scores(by='category', {kind}))  # or 'season', or 'lead' on all leads",
         ],
         "pair": [
@@ -42,7 +42,7 @@ def recipe(choices: Choices) -> str:
         ],
         "kinds": [
             f"result = qx.verify(cases, methods=[{_written(a)}], **settings)",
-            "for kind in ['wald', 'wilson', 'normal', 'percentile', 'bca', 'inflated', 'block', 'ar']:",
+            "for kind in ['guarded', 'wald', 'wilson', 'normal', 'percentile', 'bca', 'inflated', 'block', 'ar']:",
             f"    print(kind, result.scores(uncertainty=kind)['{choices.score}_ci'].values)",
         ],
         "signals": [

@@ -61,7 +61,7 @@ def _correlation_table(choices: Choices) -> Table:
             experiment, methods, [setup.lead_index], setup.level, choices.selection, choices.uncertainty
         )
     )
-    names = [*(f"Width of {method.label}" for method in methods), setup.predictor, "Season and place only"]
+    names = [*(f"Width of {method.label}" for method in methods), setup.predictor, "Season and place only", "√QPF only"]
     shown = pd.DataFrame(
         {"Signal": names, "Pearson": cells(numbers, "pearson"), "Spearman": cells(numbers, "spearman")}
     )
@@ -69,7 +69,7 @@ def _correlation_table(choices: Choices) -> Table:
         "Do wide intervals go with large errors?",
         shown,
         numbers,
-        "A width earns credit only for what it adds to the last row.",
+        "A width earns credit only for what it adds to the last two rows.",
     )
 
 

@@ -75,8 +75,8 @@ class Results:
                 "Your intervals",
                 "Where it fell",
                 ["below", "within", "above"],
-                {"yours": standings.interval_shares(own), "ideal": [0.25, 0.5, 0.25]},
-                "Too few within means too narrow.",
+                {"yours": standings.interval_shares(own), "ideal": standings.ideal_interval_shares(own)},
+                "Too few within means too narrow. The ideal allows for bounds at 0.",
             ),
             paired_bars_chart(
                 "Your chances",
@@ -90,6 +90,8 @@ class Results:
             canvas.show(labelled_synthetic(chart, self._seat.synthetic))
         numbers = standings.width_error_correlations(own)
         shown = numbers.map(number, pattern=".2f").set_axis(["Pearson", "Spearman"], axis=1)
-        shown.insert(0, "Correlation with your error", ["Your widths", "Widths by season and place only"])
-        caption = "Beat the second row, and you knew which days were hard. It needs four cases."
+        shown.insert(
+            0, "Correlation with your error", ["Your widths", "Widths by season and place only", "Widths by √QPF only"]
+        )
+        caption = "Beat the other rows, and you knew which days were hard. It needs four cases."
         self._skill.show(Table("Were you wide on the right days?", shown, numbers, caption))

@@ -1,0 +1,86 @@
+"""Train one method on all the cases, as a model to keep."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from qpfexplore.cases.layout import coords_over, point_count, provenance, space_dims, space_shape, valid_times
+from qpfexplore.cases.tiles import Block, Tile, blocks
+from qpfexplore.messages import InputError
+from qpfexplore.methods.base import Method
+from qpfexplore.methods.coefficients import coefficient_dataset
+from qpfexplore.methods.distribution import DistributionMethod
+from qpfexplore.methods.model import MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION, Model, parameter_variables
+from qpfexplore.methods.pooled import extras_for, read_pool, train_pooled
+from qpfexplore.methods.regression import Regressions
+from qpfexplore.methods.strata import Stratification
+from qpfexplore.methods.training import format_time
+from qpfexplore.methods.training_range import REGRESSION_INPUTS, largest_at_points
+from qpfexplore.parallel import map_in_order
+
+
+def _summarise_block(summarise: Callable[[Tile], np.ndarray], block: Block) -> tuple[np.ndarray, np.ndarray]:
+    return block.points, np.concatenate([summarise(tile) for tile in block.tiles()])
+
+
+def _summaries(cases: xr.Dataset, summarise: Callable[[Tile], np.ndarray], pieces: list[Block]) -> np.ndarray:
+    """A summary of each point's cases at one lead, over (*space, summary)."""
+    found = map_in_order(partial(_summarise_block, summarise), pieces)
+    points, local = map(np.concatenate, zip(*found, strict=True))
+    return local[np.argsort(points)].reshape(*space_shape(cases), -1)
+
+
+def _fit_regressions(cases: xr.Dataset, method: Stratification, predictor: str, min_cases: int) -> xr.Dataset:
+    by_lead = [blocks(cases, index, predictor=predictor) for index in range(cases.sizes["lead"])]
+    dataset = coefficient_dataset(cases, Regressions([method], min_cases), by_lead)
+    if not (dataset["n"] >= min_cases).any():
+        raise InputError(
+            f"none of the {point_count(cases):,} points has the {min_cases} complete cases that a fit needs"
+        )
+    summarise = partial(largest_at_points, names=REGRESSION_INPUTS)
+    largest = np.stack([_summaries(cases, summarise, pieces) for pieces in by_lead])
+    for index, name in enumerate(REGRESSION_INPUTS):
+        dataset[f"largest_{name}"] = (("lead", *space_dims(cases)), largest[..., index])
+    return dataset
+
+
+def _fit_distribution(cases: xr.Dataset, method: DistributionMethod, predictor: str, min_cases: int) -> xr.Dataset:
+    extras, summaries = extras_for([method], cases), []
+    variables: dict[str, xr.Variable] = {}
+    for index, lead in enumerate(cases["lead"].values):
+        pool = read_pool(cases, index, predictor, extras)
+        if pool.complete().sum() < min_cases:
+            raise InputError(f"lead {lead:g} h has {pool.complete().sum()} complete cases, and a fit needs {min_cases}")
+        variables |= parameter_variables(index, train_pooled(method, pool))
+        summaries.append(_summaries(cases, method.localise, blocks(cases, index, predictor=predictor, extras=extras)))
+    dims = ["lead", *space_dims(cases)]
+    return xr.Dataset(variables | {"local": ([*dims, "summary"], np.stack(summaries))}, coords_over(cases, *dims))
+
+
+def fit_model(cases: xr.Dataset, method: Method, predictor: str, min_cases: int) -> Model:
+    if isinstance(method, Stratification):
+        dataset = _fit_regressions(cases, method, predictor, min_cases)
+    else:
+        assert isinstance(method, DistributionMethod)
+        dataset = _fit_distribution(cases, method, predictor, min_cases)
+    first, last = cases["time"].values[[0, -1]]
+    dataset.attrs = provenance(cases) | {
+        MODEL_FORMAT_ATTR: MODEL_FORMAT_VERSION,
+        "method": method.id,
+        "method_kind": type(method).__name__,
+        "method_settings": json.dumps(dataclasses.asdict(method)),
+        "predictor": predictor,
+        "inputs": " ".join(extras_for([method], cases)),
+        "min_cases": min_cases,
+        "training": f"starts {format_time(first)} to {format_time(last)}",
+        "trained_until": format_time(valid_times(last, float(cases["lead"].max()))),
+    }
+    if "accumulation_hours" in cases.attrs:
+        dataset.attrs["accumulation_hours"] = cases.attrs["accumulation_hours"]
+    return Model(method, dataset)

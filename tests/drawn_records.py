@@ -1,0 +1,56 @@
+"""Short records drawn from a long one, whose own scores are then the truth. A benchmark uses them too."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+import qpfexplore as qx
+
+DAY = np.timedelta64(1, "D")
+
+
+def _rows(rng, available, starts, spell):
+    """Spells of neighbouring starts keep the weather's persistence."""
+    openings = rng.integers(available, size=(-(-starts // spell), 1))
+    return ((openings + np.arange(spell)) % available).ravel()[:starts]
+
+
+def drawn_verification(rng, whole, starts, spell=1):
+    """What ``verify`` would have given, with the same training, had these been the starts."""
+    sums = whole._by_start.isel(time=_rows(rng, whole._by_start.sizes["time"], starts, spell))
+    times = np.datetime64("2030-01-01", "ns") + np.arange(starts) * DAY
+    return replace(whole, _by_start=sums.assign_coords(time=times), _by_point=None)
+
+
+def drawn_stations(rng, cases, split, starts, stations):
+    """Copies of one station that share its training, each followed by a record of its own."""
+    cases = cases[["qpf", "spread", "obs"]].isel(station=0, drop=True)
+    training, later = cases.sel(time=slice(None, np.datetime64(split) - DAY)), cases.sel(time=slice(split, None))
+    rows = xr.DataArray(rng.integers(later.sizes["time"], size=(starts, stations)), dims=("day", "station"))
+    drawn = later.drop_vars("time").isel(time=rows).rename(day="time")
+    drawn = drawn.assign_coords(time=np.datetime64(split, "ns") + np.arange(starts) * DAY)
+    joined = xr.concat([training.expand_dims(station=stations), drawn], "time")
+    names = [str(number) for number in range(stations)]
+    return qx.open_cases(joined.assign_coords(station=names).transpose("time", "lead", "station"))
+
+
+def error_rates(rng, whole, starts, records, *, spell=1, kind=None):
+    """For a verification of m0, m4 and blend. With no ``kind``, everything is left at its default."""
+    named, truth = {"uncertainty": kind} if kind else {}, whole.table()
+    gap = truth["interval_score"]["m4"] - truth["interval_score"]["m0"]
+    wrong_winner, found = whole.labels["m4" if gap > 0 else "m0"], []
+    for _ in range(records):
+        record = drawn_verification(rng, whole, starts, spell)
+        pair = replace(record, labels={name: record.labels[name] for name in ("m0", "m4")})
+        _, low, high = record.difference("m4", "m0", **named)
+        blend = record.table(uncertainty=kind or qx.Uncertainty()).loc["blend"]
+        outcome = {
+            "difference covered": low <= gap <= high,
+            "wrong winner named": f"{wrong_winner} has the best interval score, clearly" in pair.conclusion(**named),
+            "m4 found worse than blend": record.difference("m4", "blend", **named)[1] > 0,
+        }
+        for name in ("interval_score", "share_above", "crps"):
+            outcome[f"{name} covered"] = blend[f"{name}_low"] <= truth[name]["blend"] <= blend[f"{name}_high"]
+        found.append(outcome)
+    return {name: np.mean([outcome[name] for outcome in found]) for name in found[0]}
