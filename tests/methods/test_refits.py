@@ -45,3 +45,16 @@ def test_one_day_of_last_years_season_trains_nothing():
 
 def test_a_window_that_is_never_longer_still_trains():
     assert all(each.enough for each in refits(station_cases(days=40, stations=15), window_days=5))
+
+
+@pytest.mark.parametrize(
+    ("days", "scheme"),
+    [
+        (91, "split at 2020-03-01"),
+        (400, "rolling 90 days"),
+        (731, "split at 2021-01-01"),
+        (3651, "split at 2027-12-30"),
+    ],
+)
+def test_the_default_scheme_suits_the_record(days, scheme):
+    assert make_experiment(station_cases(days=days, stations=1)).training.describe() == scheme

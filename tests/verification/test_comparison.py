@@ -153,3 +153,14 @@ def test_a_perfect_hit_rate_is_not_called_certain():
     assert found["hit_rate_low"] == pytest.approx(
         stats.binomtest(int(found["n"]), int(found["n"])).proportion_ci(method="wilson").low
     )
+
+
+@pytest.mark.parametrize("score", ["interval_score", "hit_rate", "share_below", "share_above", "mean_width", "crps"])
+def test_a_difference_map_is_the_first_methods_map_less_the_seconds(score):
+    maps = qx.verify(CASES, methods="emos,easyuq", level=0.6, **SPLIT).maps()[score]
+    found = qx.difference_map(CASES, "emos", "easyuq", score=score, level=0.6, **SPLIT)
+    np.testing.assert_allclose(found["difference"], maps[0] - maps[1], atol=1e-9)
+
+
+def test_the_leaderboard_goes_by_the_interval_score():
+    assert qx.verify(CASES, **SPLIT).leaderboard()["interval_score"].is_monotonic_increasing

@@ -65,3 +65,12 @@ def test_a_season_never_seen_gets_the_nearest_one():
     cases["obs"][:, 0, 0] = np.arange(240)
     september = qx.fit(cases, method="climatology").distribution(0, time=pd.Timestamp("2020-09-20"))
     assert september.quantile([0.01, 0.99]).tolist() == [[180, 239]]
+
+
+def test_persistence_is_as_many_categories_out_as_its_rps_says():
+    cases = station_cases(days=60, stations=1, gaps=0)
+    cases["obs"][:, 0, 0] = np.tile([0, 7], 30)
+    table = qx.verify(cases, methods="climatology", split="2020-02-01").table().iloc[0]
+    assert [table[rule] / (1 - table[f"{rule}_skill_persistence"]) for rule in ("rps", "brier")] == pytest.approx(
+        [3, 1]
+    )

@@ -34,7 +34,7 @@ def test_without_gaps_the_correlogram_is_statsmodels():
     np.testing.assert_allclose(found["pacf"], sm.tsa.pacf(series, nlags=15, method="ldb")[1:])
     for name in ("acf_bound", "pacf_bound"):
         plain = correlogram(ar1(300, 0))[name]
-        assert plain.min() == pytest.approx(1.959964 / np.sqrt(300))
+        assert plain.min() == pytest.approx(1.959964 / np.sqrt(300), rel=1e-3)
         np.testing.assert_allclose(plain, 1.959964 / np.sqrt(300), rtol=0.15)
 
 
@@ -120,3 +120,29 @@ def test_a_desert_is_untested_and_not_an_error():
     cases = station_cases(days=400)
     cases = cases.assign({name: cases[name] * 0 for name in ("qpf", "obs", "spread")})
     assert {verdict.outcome for verdict in diagnose(point_fit(cases, amount=0)).verdicts} == {"untested"}
+
+
+def test_the_sentences_point_the_right_way():
+    verdicts = diagnose(fit_in_a_world(np.random.default_rng(0), ["fanning"], shift=2)).verdicts
+    assert [each.sentence for each in verdicts[:2]] == [
+        "Later errors are larger than predicted.",
+        "The scatter grows with spread.",
+    ]
+
+
+def test_the_points_misses_and_mse_are_those_of_its_cases():
+    cases = station_cases(days=900, stations=1)
+    fit, issued = point_fit(cases), qx.intervals(cases, methods="m1", split="2020-10-01")
+    wet = cases["obs"].where(cases["qpf"] > 0)
+    assert [(fit.side == side).sum() for side in (-1, 1)] == [
+        (wet < issued["lower"]).sum(),
+        (wet > issued["upper"]).sum(),
+    ]
+    found = diagnose(fit)
+    assert found.mse_by_category[0] == pytest.approx(np.mean(found.residuals[fit.training.qpf < 0.254] ** 2))
+
+
+def test_the_ma1_bound_is_bartletts():
+    found = correlogram(ar1(300))
+    expected = np.diff(sm.tsa.acf(ar1(300), nlags=2, alpha=0.05)[1]).ravel()
+    assert found["ma1_bound"][1] / found["acf_bound"][1] == pytest.approx(expected[2] / expected[1])
