@@ -14,7 +14,7 @@ from latency import Visitor, chromium, served
 from timing import best_time
 
 import qpfexplore as qx
-from qpfexplore.cases.write import write_dataset
+from qpfexplore.sources.store.write import write_dataset
 
 NAMES = ["qpf", "spread", "obs"]
 IMAGE = "view.model.renderers.find(r => r.glyph.type == 'Image').data_source.data"

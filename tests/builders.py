@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from qpfexplore.cases.read import as_cases
+from qpfexplore.sources.opening import as_cases
 
 
 def station_cases(seed=0, days=200, stations=3, leads=(24,), gaps=0.05, members=0, step="D"):

@@ -12,8 +12,8 @@ from distributed import Client, LocalCluster
 import qpfexplore as qx
 from qpfexplore.api import make_experiment
 from qpfexplore.cases import tiles
-from qpfexplore.cases.write import write_dataset
 from qpfexplore.cli import main
+from qpfexplore.sources.store.write import write_dataset
 
 METHODS = "m3,hybrid,blend"
 CHUNKS = {"lead": 1, "y": 8, "x": 10}

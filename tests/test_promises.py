@@ -15,7 +15,7 @@ from qpfexplore.contest.score_book import ScoreBook
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests/stored/v1"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
-LAYERS = ["cases", "methods", "verification", "api", "contest", "plots", "app", "cli"]
+LAYERS = ["cases", "sample", "sources", "methods", "verification", "api", "contest", "plots", "app", "cli"]
 
 
 @pytest.mark.parametrize("method", EXPECTED["upper"])

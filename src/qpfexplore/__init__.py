@@ -15,17 +15,17 @@ from qpfexplore.api import (
     screen_predictors,
     verify,
 )
-from qpfexplore.cases.archive import inspect_file, prepare
-from qpfexplore.cases.innsbruck import open_innsbruck
-from qpfexplore.cases.read import open_cases
-from qpfexplore.cases.sample import open_sample
-from qpfexplore.cases.sample_weather import generate_sample
 from qpfexplore.messages import InputError
-from qpfexplore.methods.distribution import Distribution
+from qpfexplore.methods.distribution import Distribution, DistributionMethod
 from qpfexplore.methods.metagaussian import MetaGaussian
 from qpfexplore.methods.model import Model
 from qpfexplore.methods.model_file import open_model
 from qpfexplore.methods.strata import Stratification
+from qpfexplore.sample.weather import generate_sample
+from qpfexplore.sources.bundled import open_innsbruck, open_sample
+from qpfexplore.sources.inspection import inspect_file
+from qpfexplore.sources.opening import open_cases, source_names
+from qpfexplore.sources.preparation import prepare
 from qpfexplore.verification.report import Verification
 from qpfexplore.verification.rules import interval_penalty, interval_score, ranked_probability_score, skill_score
 from qpfexplore.verification.selection import Selection
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Distribution",
+    "DistributionMethod",
     "InputError",
     "MetaGaussian",
     "Model",
@@ -67,6 +68,7 @@ __all__ = [
     "ranked_probability_score",
     "screen_predictors",
     "skill_score",
+    "source_names",
     "verify",
 ]
 

@@ -8,7 +8,6 @@ from typing import TypedDict, Unpack
 import xarray as xr
 
 from qpfexplore.cases.amounts import CATEGORY_EDGES, MEASURABLE, mm_per
-from qpfexplore.cases.read import as_cases
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.experiment import Experiment, require_training_data
@@ -19,6 +18,7 @@ from qpfexplore.methods.registry import MethodsLike, resolve
 from qpfexplore.methods.regression import MIN_CASES
 from qpfexplore.methods.results import Details
 from qpfexplore.methods.training import DateLike, Training
+from qpfexplore.sources.opening import as_cases
 from qpfexplore.verification.calibration import calibration_dataset
 from qpfexplore.verification.correlations import correlation_dataset
 from qpfexplore.verification.paired import paired_map

@@ -9,8 +9,8 @@ from browser_tools import free_port, running, served
 from builders import station_cases
 
 import qpfexplore as qx
-from qpfexplore.cases.write import write_dataset
 from qpfexplore.methods.registry import METHODS
+from qpfexplore.sources.store.write import write_dataset
 
 ROOT = Path(__file__).parents[2]
 IMAGE = "view => Array.from(view.model.renderers.find(r => r.glyph.type == 'Image').data_source.data.image[0])"
@@ -92,7 +92,7 @@ def test_the_wheel_serves_from_outside_the_checkout(visit, tmp_path):
     subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
     where = subprocess.check_output(
-        [sys.executable, "-c", "from qpfexplore.cases.sample import *; print(sample_path())"], cwd=tmp_path / "site"
+        [sys.executable, "-c", "from qpfexplore.sources.bundled import *; print(sample_path())"], cwd=tmp_path / "site"
     )
     assert str(tmp_path) in where.decode()
     with served(cwd=tmp_path / "site") as (address, _):

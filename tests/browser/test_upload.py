@@ -1,8 +1,11 @@
 import gzip
 import re
 
+import pandas as pd
+import pytest
 from builders import station_cases
 
+from qpfexplore.app import isolated_reading
 from qpfexplore.app.file_picker import MAX_UPLOAD_BYTES, PIECE_BYTES, FilePicker, Receiver
 
 
@@ -21,8 +24,8 @@ def test_upload_correct_and_go(visit, sample_app, tmp_path):
     visitor.text("--var obs=")
     visitor.choose("Observation", "bucket")
     visitor.text(f"{table['bucket'].count():,} cases at 80 point")
-    visitor.choose("Amounts are in", "inches")
-    visitor.text(f"{table['bucket'].max() * 25.4:.4g}")
+    visitor.choose("Amounts are in", "hundredths of an inch")
+    visitor.text(f"{table['bucket'].max() * 0.254:.4g}")
     visitor.press("Use this data")
     visitor.figure("Hit rate · Method 4")
     visitor.text("80 points")
@@ -53,7 +56,37 @@ def test_a_link_cannot_name_a_file(visit, sample_app, tmp_path):
 def test_a_file_name_stays_in_its_folder_and_no_more_than_announced_is_kept():
     picker = FilePicker()
     receiver = Receiver(picker)
-    picker.piece = {"name": "../../x.csv", "size": 2}
-    picker.piece = {"offset": 0, "content": "YWJjZA=="}
-    assert receiver.path.parent.name.startswith("qpfexplore-")
-    assert receiver.path.read_bytes() == b"ab"
+    picker.piece = {"files": [["../../x.csv", 2]]}
+    picker.piece = {"index": 0, "offset": 0, "content": "YWJjZA=="}
+    assert receiver.paths[0].parent.name.startswith("qpfexplore-")
+    assert receiver.paths[0].read_bytes() == b"ab"
+
+
+def test_monthly_forecasts_with_observations_apart_and_a_doubt_that_stays_in_sight(visit, sample_app, tmp_path):
+    table = station_cases(days=90).to_dataframe().reset_index()
+    for month, part in table.groupby(table["time"].dt.month):
+        part[["time", "lead", "station", "qpf"]].to_csv(tmp_path / f"{month}.csv", index=False)
+    gauges = table.assign(day=table["time"] + pd.Timedelta(days=1), rain=10 * table["obs"])
+    gauges[["day", "station", "rain"]].rename(columns={"day": "date"}).to_csv(tmp_path / "gauges", index=False)
+    visitor = upload_form(visit, sample_app)
+    visitor.page.get_by_label("Your file").set_input_files(sorted(tmp_path.glob("*.csv")))
+    visitor.text("--obs FILE")
+    visitor.press("Observations are apart")
+    visitor.page.locator("input[type=file]").nth(1).set_input_files(tmp_path / "gauges")
+    visitor.text(f"{table['obs'].count():,} cases at 3 point")
+    visitor.text("tenths of a mm (--units")
+    visitor.press("Use this data")
+    visitor.figure("Error against spread · Method 4")
+    visitor.text("implausibly dry")
+    visitor.text("fit the intercept alone")
+
+
+@pytest.mark.parametrize(
+    ("cap", "value", "refusal"),
+    [("MAX_SECONDS", 0.1, "over the 0.1 s"), ("MAX_MEMORY_BYTES", 7 * 10**8, "over the 0.7 GB")],
+)
+def test_the_reader_is_stopped_at_its_caps(cap, value, refusal, tmp_path, monkeypatch):
+    days = pd.date_range("2000-01-01", periods=7000)
+    pd.DataFrame({"time": days, "lead": 24, "station": range(7000), "qpf": 1.5}).to_csv(tmp_path / "sparse.csv")
+    monkeypatch.setattr(isolated_reading, cap, value)
+    assert refusal in isolated_reading.read_isolated([tmp_path / "sparse.csv"], [], {})[-1]

@@ -5,9 +5,9 @@ import xarray as xr
 from builders import station_cases
 
 import qpfexplore as qx
-from qpfexplore.cases.write import write_dataset
 from qpfexplore.cli import main
 from qpfexplore.methods.registry import METHODS
+from qpfexplore.sources.store.write import write_dataset
 
 CASES = station_cases(days=150, leads=(24, 48), members=4).assign_attrs(accumulation_hours=24)
 TODAY = CASES.isel(time=[-1]).drop_vars("obs")

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qpfexplore as qx
-from qpfexplore.cases.write import write_dataset
 from qpfexplore.cli import main
 from qpfexplore.methods.registry import METHODS
+from qpfexplore.sources.store.write import write_dataset
 
 CASES = station_cases(days=400, stations=2, members=5, gaps=0)
 

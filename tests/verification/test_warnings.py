@@ -5,8 +5,8 @@ import pytest
 from builders import station_cases
 
 import qpfexplore as qx
-from qpfexplore.cases.write import write_dataset
 from qpfexplore.cli import main
+from qpfexplore.sources.store.write import write_dataset
 
 SPLIT = {"split": "2020-03-01"}
 

@@ -22,7 +22,8 @@ from qpfexplore.app.state import State
 from qpfexplore.app.tab import Switcher
 from qpfexplore.app.upload import Upload
 from qpfexplore.app.workspace import Workspace
-from qpfexplore.plots.markup import Html, tag
+from qpfexplore.cases.layout import ENSEMBLE_SPREAD, NO_SPREAD, spread_source
+from qpfexplore.plots.markup import Html, data_alert, tag
 
 TABS = (Explore, Compare, Forecast, DistributionTab, Contest)
 Sources = Mapping[str, tuple[str, Callable[[], Workspace]]]
@@ -118,6 +119,7 @@ class Dashboard(pn.viewable.Viewer):
         self.status.clear()
         if refused := url.restore(state, query):
             self.status.warn("link", f"These parts of the link were not understood: {', '.join(refused)}")
+        self.status.set("data", data_alert(workspace.cases))
         self._about_data.object = _describe(workspace)
         self._controls[:] = [sidebar(state, self.status)]
         self.switcher = Switcher(state, self.status, "tab", TABS)
@@ -140,6 +142,12 @@ def _describe(workspace: Workspace) -> Html:
     count = workspace.places.count
     size = f"{count:,} point{'s' * (count > 1)}, {workspace.starts.size:,} starts. "
     notes = str(workspace.cases.attrs.get("notes", "")).splitlines()
+    if (source := spread_source(workspace.cases)) != ENSEMBLE_SPREAD:
+        size += (
+            "No ensemble: HPC's methods fit the intercept alone. "
+            if source == NO_SPREAD
+            else f"Spread made from {source}. "
+        )
     badge = tag("p", tag("span", "Synthetic: no evidence for any method", kind="badge")) if workspace.synthetic else ""
     details = tag("details", tag("summary", f"Notes on reading ({len(notes)})"), *(tag("p", note) for note in notes))
     return tag("div", badge, size, details if notes else "", kind="caption")

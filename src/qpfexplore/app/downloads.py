@@ -16,12 +16,12 @@ import panel as pn
 from qpfexplore.app.canvas import MapCanvas
 from qpfexplore.app.controls import column, row, styled, text_pane
 from qpfexplore.app.workspace import Workspace
-from qpfexplore.cases.export import safe_csv
 from qpfexplore.cases.layout import provenance
-from qpfexplore.cases.write import write_dataset
 from qpfexplore.methods.results import over_space
 from qpfexplore.plots.chart import synthetic_title
 from qpfexplore.plots.markup import frame_table, tag
+from qpfexplore.sources.store.export import safe_csv
+from qpfexplore.sources.store.write import write_dataset
 
 
 def download(label: str, filename: str, content: Callable[[], bytes]) -> pn.widgets.FileDownload:

@@ -1,4 +1,4 @@
-"""A file chooser that sends in pieces, and refuses a file that is too large before any of it is sent."""
+"""A file chooser that sends in pieces, and refuses files that are too large before any is sent."""
 
 from __future__ import annotations
 
@@ -12,24 +12,28 @@ import param
 from panel.reactive import ReactiveHTML
 
 MAX_UPLOAD_BYTES = 200 * 10**6
+MAX_FILES = 500
 PIECE_BYTES = 2**21
 
 
 class FilePicker(ReactiveHTML):
-    """The browser sets ``piece``; the server answers by setting ``wanted`` to the offset of the next one."""
+    """The browser sets ``piece``; the server answers by setting ``wanted`` to the file and offset of the next one."""
 
+    label = param.String("Your file")
     piece = param.Dict(default={})
     wanted = param.Dict(default={})
-    _template = '<label>Your file <input id="file" type="file" onchange="${script(\'start\')}"></input></label>'
+    _template = (
+        '<label>{{label}} <input id="file" type="file" multiple onchange="${script(\'start\')}"></input></label>'
+    )
     _scripts: ClassVar = {
         "start": """
-            state.file = file.files[0];
-            if (state.file) data.piece = {name: state.file.name, size: state.file.size, chosen: Date.now()};
+            state.files = [...file.files];
+            if (state.files.length) data.piece = {files: state.files.map(f => [f.name, f.size]), chosen: Date.now()};
         """,
         "wanted": f"""
-            const offset = data.wanted.offset, reader = new FileReader();
-            reader.onload = () => {{ data.piece = {{offset, content: reader.result.split(",").pop()}}; }};
-            reader.readAsDataURL(state.file.slice(offset, offset + {PIECE_BYTES}));
+            const {{index, offset}} = data.wanted, reader = new FileReader();
+            reader.onload = () => {{ data.piece = {{index, offset, content: reader.result.split(",").pop()}}; }};
+            reader.readAsDataURL(state.files[index].slice(offset, offset + {PIECE_BYTES}));
         """,
     }
 
@@ -37,40 +41,46 @@ class FilePicker(ReactiveHTML):
 class Receiver(param.Parameterized):
     """Keeps one visitor's upload in a folder of its own, which goes when the visitor does."""
 
-    path = param.Parameter(doc="Set when the whole file has arrived.")
+    paths = param.List(doc="Set when all the files have arrived.")
     news = param.String()
 
     def __init__(self, picker: FilePicker) -> None:
         super().__init__()
-        self._picker, self._size, self._turn = picker, 0, 0
-        self._arriving: Path | None = None
+        self._picker, self._turn = picker, 0
+        self._sizes: dict[Path, int] = {}
         picker.param.watch(lambda event: self._take(event.new), "piece")
 
-    def _take(self, piece: dict) -> None:
-        if "name" in piece:
-            self._begin(str(piece["name"]), int(piece["size"]))
-        elif self._arriving and piece.get("offset") == self._arriving.stat().st_size:
-            with self._arriving.open("ab") as file:
-                file.write(base64.b64decode(piece["content"])[: self._size - piece["offset"]])
-        if self._arriving is None:
-            return
-        received, self._turn = self._arriving.stat().st_size, self._turn + 1
-        if received < self._size:
-            self.news = f"Uploading: {received / self._size:.0%}"
-            self._picker.wanted = {"offset": received, "turn": self._turn}
-        else:
-            whole, self._arriving = self._arriving, None
-            self.param.update(path=whole, news="")
+    def _lacking(self) -> tuple[int, Path, int] | None:
+        """The first file that is not whole, and how much of it has come."""
+        files = ((index, path, path.stat().st_size) for index, path in enumerate(self._sizes))
+        return next((each for each in files if each[2] < self._sizes[each[1]]), None)
 
-    def _begin(self, name: str, size: int) -> None:
-        self._arriving, self.path = None, None
-        if size > MAX_UPLOAD_BYTES:
+    def _take(self, piece: dict) -> None:
+        if "files" in piece:
+            self._begin([(str(name), max(0, int(size))) for name, size in piece["files"]])
+        elif (lacking := self._lacking()) and (piece.get("index"), piece.get("offset")) == lacking[::2]:
+            with lacking[1].open("ab") as file:
+                file.write(base64.b64decode(piece["content"])[: self._sizes[lacking[1]] - lacking[2]])
+        if lacking := self._lacking():
+            self._turn += 1
+            self.news = f"Uploading: {sum(path.stat().st_size for path in self._sizes) / sum(self._sizes.values()):.0%}"
+            self._picker.wanted = {"index": lacking[0], "offset": lacking[2], "turn": self._turn}
+        elif self._sizes:
+            self.param.update(paths=list(self._sizes), news="")
+
+    def _begin(self, files: list[tuple[str, int]]) -> None:
+        self._sizes, self.paths, size = {}, [], sum(size for _, size in files)
+        if size > MAX_UPLOAD_BYTES or len(files) > MAX_FILES:
+            what = f"These {len(files):,} files have" if files[1:] else f"{files[0][0]} has"
             self.news = (
-                f"{name} has {size / 1e6:,.0f} MB, over the limit of {MAX_UPLOAD_BYTES / 1e6:,.0f} MB. "
-                "Gzip it, or open it on your own machine with: qpfexplore serve FILE"
+                f"{what} {size / 1e6:,.0f} MB, over the limit of {MAX_UPLOAD_BYTES / 1e6:,.0f} MB in {MAX_FILES} "
+                "files. Gzip it, or open it on your own machine with: qpfexplore serve FILE"
             )
             return
-        # The visitor's name for the file is only a label, and never leads out of the folder.
-        self._folder, self._size = tempfile.TemporaryDirectory(prefix="qpfexplore-"), size
-        self._arriving = Path(self._folder.name) / (re.sub(r"[^\w .()-]", "_", name)[-60:].strip(". ") or "upload")
-        self._arriving.touch()
+        self._folder = tempfile.TemporaryDirectory(prefix="qpfexplore-")
+        for index, (name, size) in enumerate(files):
+            # The visitor's name for a file is only a label, and never leads out of the folder.
+            path = Path(self._folder.name) / (re.sub(r"[^\w .()-]", "_", name)[-60:].strip(". ") or "upload")
+            path = path.with_name(f"{index} {path.name}") if path.exists() else path
+            path.touch()
+            self._sizes[path] = size

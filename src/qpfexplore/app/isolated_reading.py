@@ -1,4 +1,4 @@
-"""Read a visitor's file in a process of its own.
+"""Read a visitor's files in a process of its own, with a cap on its memory and its time.
 
 A damaged file can abort the compiled libraries that parse it, and a long parse holds the GIL. Neither may reach
 the other visitors.
@@ -7,43 +7,76 @@ the other visitors.
 from __future__ import annotations
 
 import json
+import os
 import pickle
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from qpfexplore.cases.read import open_cases, source_names
 from qpfexplore.messages import InputError
+from qpfexplore.sources.opening import open_cases, source_names
 
 MAX_UNPACKED_BYTES = 10**9
-MAX_SECONDS = 600
+MAX_MEMORY_BYTES = 4 * 10**9
+MAX_SECONDS = 180
 _TURNS = threading.Semaphore(2)
-"""A reading can take several times MAX_UNPACKED_BYTES of memory."""
-Result = tuple[list[str], xr.Dataset | str]
-"""The file's columns or variables, and its cases or what is wrong with it."""
+_ELSEWHERE = "upload a part of it, or open it on your own machine with: qpfexplore serve FILE"
+_FEW_THREADS = {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
+"""Each thread and memory pool reserves room that counts towards the cap."""
+Result = tuple[list[str], list[str], xr.Dataset | str]
+"""The columns or variables of the forecasts' and the observations' files, and the cases or what is wrong."""
 
 
-def read_isolated(path: Path, options: dict[str, Any]) -> Result:
-    command = [sys.executable, "-P", "-m", __name__, str(path), json.dumps(options)]
+def read_isolated(paths: list[Path], obs: list[Path], options: dict[str, Any]) -> Result:
+    request = json.dumps([list(map(str, paths)), list(map(str, obs)), options, MAX_MEMORY_BYTES]).encode()
+    command, name = [sys.executable, "-P", "-m", __name__], paths[0].name
     try:
         with _TURNS:
-            return pickle.loads(subprocess.run(command, capture_output=True, timeout=MAX_SECONDS, check=True).stdout)
-    except subprocess.SubprocessError:
-        return [], f"{path.name}: the reader crashed or took over {MAX_SECONDS} s; check the file, or save it as CSV"
+            done = subprocess.run(
+                command,
+                input=request,
+                capture_output=True,
+                timeout=MAX_SECONDS,
+                check=True,
+                env=os.environ | _FEW_THREADS,
+            )
+        return pickle.loads(done.stdout)
+    except subprocess.TimeoutExpired:
+        return [], [], f"{name}: reading it took over the {MAX_SECONDS:g} s that an upload may take; {_ELSEWHERE}"
+    except subprocess.CalledProcessError:
+        return [], [], f"{name}: it is damaged, or {_too_large(MAX_MEMORY_BYTES)}"
 
 
-def _read(path: Path, options: dict[str, Any]) -> Result:
-    names: list[str] = []
+def _too_large(cap: int) -> str:
+    return f"reading it needs over the {cap / 1e9:g} GB of memory that an upload may use; {_ELSEWHERE}"
+
+
+def _read(paths: list[str], obs: list[str], options: dict[str, Any], cap: int) -> Result:
+    with suppress(ImportError, ValueError):  # Windows has no such limit, and the host's own may be lower
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
+
+    def without_folders(text: str) -> str:
+        for path in (*paths, *obs):
+            text = text.replace(f"{Path(path).parent}{os.sep}", "")
+        return text
+
+    names: list[list[str]] = [[], []]
     try:
-        names = source_names(path, max_bytes=MAX_UNPACKED_BYTES, **options)
-        return names, open_cases(path, max_bytes=MAX_UNPACKED_BYTES, **options)
+        for found, files in zip(names, (paths, obs), strict=True):
+            found += source_names(files[0], max_bytes=MAX_UNPACKED_BYTES, **options) if files else []
+        cases = open_cases(paths, obs=obs or None, max_bytes=MAX_UNPACKED_BYTES, **options)
+        return names[0], names[1], cases.assign_attrs(notes=without_folders(cases.attrs.get("notes", "")))
     except InputError as error:
-        return names, str(error).replace(str(path), path.name)
+        complaint = f"{paths[0]}: {_too_large(cap)}" if isinstance(error.__cause__, MemoryError) else str(error)
+        return names[0], names[1], without_folders(complaint)
 
 
 if __name__ == "__main__":
-    pickle.dump(_read(Path(sys.argv[1]), json.loads(sys.argv[2])), sys.stdout.buffer)
+    pickle.dump(_read(*json.load(sys.stdin)), sys.stdout.buffer)

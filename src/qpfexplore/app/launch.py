@@ -15,10 +15,9 @@ import xarray as xr
 from qpfexplore.app.dashboard import Dashboard, Sources
 from qpfexplore.app.section import served_document
 from qpfexplore.app.workspace import Workspace, opening_call
-from qpfexplore.cases.innsbruck import innsbruck_installed, open_innsbruck
-from qpfexplore.cases.read import as_cases, open_cases
-from qpfexplore.cases.sample import open_sample
 from qpfexplore.messages import InputError, tell
+from qpfexplore.sources.bundled import innsbruck_installed, open_innsbruck, open_sample
+from qpfexplore.sources.opening import as_cases, open_cases
 
 hv.Store.set_current_backend("bokeh")
 
@@ -36,7 +35,7 @@ def _innsbruck_workspace() -> Workspace:
 @functools.lru_cache(maxsize=4)
 def _file_workspace(path: Path) -> Workspace:
     """A served script runs for every visitor; they share the file."""
-    return Workspace(open_cases(path), opening_call(path, {}))
+    return Workspace(open_cases(path), opening_call([path], {}))
 
 
 def _sources(own: Workspace | None) -> Sources:
@@ -57,7 +56,7 @@ def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None) -> Dashboard:
         return page_for(Workspace(as_cases(cases)))
     if cases is not None and served_document():
         return page_for(_file_workspace(Path(cases)))
-    return page_for(None if cases is None else Workspace(open_cases(cases), opening_call(cases, {})))
+    return page_for(None if cases is None else Workspace(open_cases(cases), opening_call([cases], {})))
 
 
 def serve(own: Workspace | None, *, port: int, address: str, origins: list[str], show: bool) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -63,17 +63,27 @@ class Overview:
         return self.maps[name][self.pooled.index.get_loc(method.id)]
 
 
-def opening_call(path: str | PathLike[str], options: Mapping[str, object]) -> str:
+def opening_call(paths: Sequence[str | PathLike[str]], options: Mapping[str, object]) -> str:
     """The Python that opens a file. Visitors see it, so it has the file's name and not its folder."""
-    given = "".join(f", {name}={value!r}" for name, value in options.items() if value and value != "refuse")
-    return f"qx.open_cases({Path(path).name!r}{given})"
+
+    def named(files: Any) -> str | list[str]:
+        names = [Path(file).name for file in ([files] if isinstance(files, str) else files)]
+        return names if names[1:] else names[0]
+
+    stated = {
+        name: named(value) if name == "obs" else value for name, value in options.items() if value and value != "refuse"
+    }
+    return f"qx.open_cases({named(paths)!r}{''.join(f', {name}={value!r}' for name, value in stated.items())})"
 
 
 class Workspace:
     def __init__(self, cases: xr.Dataset, opened_by: str = "qx.open_cases(your_data)") -> None:
         self.opened_by = opened_by
         if "obs" not in cases:
-            raise InputError("there are no observations to verify against; name them with --var obs=NAME")
+            raise InputError(
+                "there are no observations to verify against; give them with --obs FILE, "
+                "or name them with --var obs=NAME"
+            )
         self.cases, self.synthetic, self._serial = cases, is_synthetic(cases), next(_SERIALS)
         self.title = str(cases.attrs.get("title", "Your data"))
         self.starts: np.ndarray = cases["time"].values

@@ -4,6 +4,7 @@ Amounts are in mm over ``(time, lead, *space)``. ``time`` is the forecast start,
 space is ``station`` or two grid dimensions. ``members`` has a last dimension ``member``.
 """
 
+from collections.abc import Iterable
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +15,39 @@ MM_PER_INCH = 25.4
 FORMAT_VERSION = 1
 FORMAT_ATTR = "qpfexplore_cases_format"
 SEASONS = ("DJF", "MAM", "JJA", "SON")
+WARNING = "warning: "
+"""Starts each line of the attribute ``notes`` that may make results wrong."""
+LONG_NAMES = {
+    "qpf": "precipitation forecast",
+    "spread": "ensemble spread",
+    "obs": "observed precipitation",
+    "ensemble_mean": "ensemble mean precipitation",
+    "members": "precipitation forecast of each ensemble member",
+}
+COORD_ATTRS = {
+    "time": {"standard_name": "forecast_reference_time", "long_name": "forecast start"},
+    "lead": {"standard_name": "forecast_period", "long_name": "lead", "units": "hours"},
+    "lat": {"standard_name": "latitude", "units": "degrees_north"},
+    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+}
+# What the attribute ``spread_source`` can say.
+ENSEMBLE_SPREAD, NO_SPREAD = "an ensemble", "nothing"
+MADE_SPREADS = {"lagged": "2 runs of the QPF", "neighbourhood": "the QPF's 3 x 3 neighbourhood", "none": NO_SPREAD}
+
+
+def spread_source(data: xr.Dataset) -> str:
+    return str(data.attrs.get("spread_source", ENSEMBLE_SPREAD))
+
+
+def amount_attrs(name: str, cases: xr.Dataset) -> dict[str, str]:
+    if name != "spread":
+        return {"long_name": LONG_NAMES[name], "units": "mm", "standard_name": "lwe_thickness_of_precipitation_amount"}
+    source = spread_source(cases)
+    return {"long_name": LONG_NAMES[name] if source == ENSEMBLE_SPREAD else f"spread made from {source}", "units": "mm"}
+
+
+def warnings_in(notes: Iterable[str]) -> list[str]:
+    return [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
 
 
 def space_dims(cases: xr.Dataset) -> tuple[str, ...]:
@@ -60,5 +94,11 @@ def season_numbers(times: np.ndarray) -> np.ndarray:
 
 
 def provenance(cases: xr.Dataset) -> dict:
-    """The attributes that every result inherits, so that synthetic data stays labelled."""
-    return {"Conventions": "CF-1.10", **{key: cases.attrs[key] for key in ("title", "synthetic") if key in cases.attrs}}
+    """The attributes that every result inherits, so that synthetic data stays labelled and a doubt stays in sight."""
+    kept = {
+        key: cases.attrs[key]
+        for key in ("title", "synthetic", "accumulation_hours", "spread_source")
+        if key in cases.attrs
+    }
+    doubts = warnings_in(str(cases.attrs.get("notes", "")).splitlines())
+    return {"Conventions": "CF-1.10", **kept} | ({"data_warnings": "\n".join(doubts)} if doubts else {})

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import codecs
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -13,11 +15,19 @@ from qpfexplore.cli import fit, inspect, predict, prepare, sample, serve, verify
 from qpfexplore.messages import InputError
 
 COMMANDS = (serve, verify, fit, predict, prepare, inspect, sample)
+_PLAIN = str.maketrans({"–": "-", "−": "-", "≥": ">=", "≤": "<=", "×": "x", "·": "-"})
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}; see '{self.prog} --help'\n")
+
+
+def _plain(error: UnicodeError) -> tuple[str, int]:
+    """What to print where the output's encoding lacks a character."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(_PLAIN)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,6 +36,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for command in COMMANDS:
         command.register(commands)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        codecs.register_error("plain", _plain)
+        sys.stdout.reconfigure(errors="plain")
     options = parser.parse_args(arguments)
     try:
         options.run(options)
@@ -33,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (InputError, OSError) as error:
-        message, source = " ".join(str(error).split()), getattr(options, "data", None)
+        message, source = " ".join(str(error).split()), next(iter(getattr(options, "data", [])), "")
         about_model = message.startswith(f"{getattr(options, 'model', None)}:")
         if source and not about_model and os.path.basename(source.rstrip("/")) not in message:
             message = f"{source}: {message}"

@@ -4,31 +4,65 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 from tqdm import tqdm
 
-from qpfexplore.cases.read import open_cases
-from qpfexplore.cases.sample import sample_path
+from qpfexplore.cases.layout import MADE_SPREADS
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.regression import MIN_CASES
+from qpfexplore.sources.bundled import sample_path
+from qpfexplore.sources.common.reading import from_pairs
+from qpfexplore.sources.common.units import UNIT_CHOICES
+from qpfexplore.sources.decode.files import find_files
+from qpfexplore.sources.opening import open_cases
+from qpfexplore.sources.understand.period import PERIOD_CHOICES
+
+TABLE_OPTIONS = ("duplicates", "date_order", "decimal", "encoding", "sheet")
+FILES: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "FILE"}
 
 
-def add_data_arguments(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
-    what = "a table, NetCDF file or Zarr store of cases" + ("" if required else " (default: the synthetic sample)")
-    parser.add_argument("data", nargs=None if required else "?", metavar="DATA", help=what)
-    group = parser.add_argument_group("reading DATA")
-    group.add_argument("--var", action="append", default=[], metavar="ROLE=NAME", help="e.g. qpf=HRES, members=CTR,P*")
-    group.add_argument("--units", choices=("mm", "in", "m"), help="units of the amounts")
-    group.add_argument("--lead", type=float, metavar="HOURS", help="the lead of data that has none")
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what the files do not say, or say wrongly")
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    group.add_argument("--var", **repeated, metavar="ROLE=NAME", help="e.g. qpf=HRES, members=CTR,P*, obs.station=id")
+    group.add_argument("--units", **repeated, metavar="[ROLE=]UNIT", help=UNIT_CHOICES)
+    group.add_argument("--period", **repeated, metavar="[ROLE=]PERIOD", help=PERIOD_CHOICES)
     group.add_argument("--duplicates", choices=("refuse", "drop"), default="refuse", help="conflicting repeated keys")
     group.add_argument("--date-order", choices=("dmy", "mdy"), help="how to read a date like 03/04/2020")
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     group.add_argument("--encoding", help="a table's text encoding, e.g. cp1252")
     group.add_argument("--sheet", help="the sheet of an Excel file")
+
+
+def add_pairing_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("pairing")
+    group.add_argument("--obs", **FILES, help="observations that are kept apart from the forecasts")
+    group.add_argument("--accumulation-hours", type=float, metavar="HOURS", help="sum or difference to this period")
+    group.add_argument(
+        "--make-spread", choices=MADE_SPREADS, help="for one forecast: from earlier runs, or 3 x 3 cells"
+    )
+    return group
+
+
+def add_data_arguments(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
+    what = "tables, NetCDF, Zarr or GRIB: files, a folder or a pattern" + (
+        "" if required else " (default: the synthetic sample)"
+    )
+    parser.add_argument("data", nargs="+" if required else "*", metavar="DATA", help=what)
+    add_pairing_arguments(parser).add_argument(
+        "--lead", type=float, metavar="HOURS", help="the lead of data that has none"
+    )
+    add_reading_arguments(parser)
+
+
+def add_cdo_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--cdo", action="store_true", help="write NetCDF that CDO opens: a variable for each method and lead"
+    )
 
 
 def add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,24 +71,34 @@ def add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def reading_options(options: argparse.Namespace) -> dict[str, Any]:
-    variables = {}
-    for pair in options.var:
-        role, _, name = pair.partition("=")
-        if not role or not name:
-            raise InputError(f"--var {pair!r} is not ROLE=NAME; write, for example, --var qpf=HRES")
-        variables[role.strip()] = name.strip()
-    names = ("units", "lead", "duplicates", "date_order", "decimal", "encoding", "sheet")
-    settings = {name: getattr(options, name) for name in names}
-    return {"variables": variables or None, **settings}
+    settings = {"variables": options.var, "units": options.units, "period": options.period}
+    return {name: from_pairs(pairs) for name, pairs in settings.items()} | {
+        name: getattr(options, name) for name in TABLE_OPTIONS
+    }
+
+
+def opening_options(options: argparse.Namespace) -> dict[str, Any]:
+    if bare := [pair for pair in options.var if not all(pair.partition("="))]:
+        raise InputError(f"--var {bare[0]!r} is not ROLE=NAME; write, for example, --var qpf=HRES")
+    pairing = {name: getattr(options, name) for name in ("lead", "accumulation_hours", "make_spread")}
+    return {"obs": _one_or_all(options.obs), **reading_options(options), **pairing}
+
+
+def _one_or_all(paths: list[str]) -> str | list[str] | None:
+    return paths if paths[1:] else next(iter(paths), None)
 
 
 def read_data(options: argparse.Namespace, *, lazy: bool | None = None) -> xr.Dataset:
-    return open_cases(options.data or sample_path(), lazy=lazy, **reading_options(options))
+    if options.obs and not options.data:
+        raise InputError("--obs needs forecasts; name them before it, as in: verify forecasts.csv --obs gauges.csv")
+    return open_cases(_one_or_all(options.data) or sample_path(), lazy=lazy, **opening_options(options))
 
 
-def check_outputs(outputs: list[str | None], inputs: list[str | None]) -> None:
+def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
     """Refuse before the work starts, so that no input is overwritten and no long run is wasted."""
-    taken = {Path(name).resolve() for name in inputs if name}
+    taken = {Path(name).resolve() for name in inputs}
+    with suppress(InputError):  # reading will say which is missing
+        taken |= {file.resolve() for file in find_files(inputs)}
     for name in filter(None, outputs):
         path = Path(name).resolve()
         if path in taken:

@@ -18,7 +18,7 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    check_outputs([options.output], [options.data])
+    check_outputs([options.output], [*options.data, *options.obs])
     model = fit(read_data(options), method=options.method, predictor=options.predictor, min_cases=options.min_cases)
     model.save(options.output)
     tell(f"Wrote {model.method.id}, trained on {model.dataset.attrs['training']}, to {options.output}.")

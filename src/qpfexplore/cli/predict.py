@@ -2,12 +2,12 @@
 
 import argparse
 
-from qpfexplore.cases.export import product_table, safe_csv
 from qpfexplore.cases.layout import is_synthetic
-from qpfexplore.cases.write import replacing, write_dataset, write_text
-from qpfexplore.cli.common import add_data_arguments, check_outputs, read_data
+from qpfexplore.cli.common import add_cdo_argument, add_data_arguments, check_outputs, read_data
 from qpfexplore.messages import tell
 from qpfexplore.methods.model_file import open_model
+from qpfexplore.sources.store.export import product_table, safe_csv
+from qpfexplore.sources.store.write import replacing, write_dataset, write_text
 
 
 def numbers(text: str) -> list[float]:
@@ -25,17 +25,18 @@ def register(commands: argparse._SubParsersAction) -> None:
         "--thresholds", type=numbers, default=(), metavar="MM", help="give the chance of reaching these"
     )
     parser.add_argument("--png", metavar="OUT.png", help="draw the newest start's maps")
+    add_cdo_argument(parser)
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> None:
-    check_outputs([options.output, options.png], [options.model, options.data])
+    check_outputs([options.output, options.png], [options.model, *options.data, *options.obs])
     settings = {name: getattr(options, name) for name in ("level", "quantiles", "thresholds")}
     product = open_model(options.model).predict(read_data(options), **settings)
     if options.output.lower().endswith(".csv"):
         write_text(safe_csv(product_table(product), synthetic=is_synthetic(product)), options.output)
     else:
-        write_dataset(product, options.output)
+        write_dataset(product, options.output, for_cdo=options.cdo)
     if options.png:
         from qpfexplore.plots.product_picture import product_picture
 

@@ -2,10 +2,10 @@
 
 import argparse
 
-from qpfexplore.cases.sample_weather import SIZES, generate_sample
-from qpfexplore.cases.write import write_dataset
 from qpfexplore.cli.common import check_outputs, progress_bar
 from qpfexplore.messages import tell
+from qpfexplore.sample.weather import SIZES, generate_sample
+from qpfexplore.sources.store.write import write_dataset
 
 
 def register(commands: argparse._SubParsersAction) -> None:

@@ -7,7 +7,7 @@ import functools
 import os
 from typing import TYPE_CHECKING
 
-from qpfexplore.cli.common import add_data_arguments, read_data, reading_options
+from qpfexplore.cli.common import add_data_arguments, opening_options, read_data
 from qpfexplore.contest.score_book import PATH_VARIABLE
 
 if TYPE_CHECKING:
@@ -35,12 +35,12 @@ def register(commands: argparse._SubParsersAction) -> None:
 def _set_up(options: argparse.Namespace) -> Workspace | None:
     if options.score_book:
         os.environ[PATH_VARIABLE] = os.path.abspath(options.score_book)
-    if not options.data:
+    if not (options.data or options.obs):
         return None
     cases = read_data(options)  # first, so that bad input is refused before the plotting libraries load
     from qpfexplore.app.workspace import Workspace, opening_call
 
-    return Workspace(cases, opening_call(options.data, reading_options(options)))
+    return Workspace(cases, opening_call(options.data, opening_options(options)))
 
 
 def run(options: argparse.Namespace) -> None:

@@ -7,13 +7,20 @@ import json
 import math
 
 from qpfexplore.api import make_experiment
-from qpfexplore.cases.write import write_dataset, write_text
-from qpfexplore.cli.common import add_data_arguments, add_fitting_arguments, check_outputs, progress_bar, read_data
+from qpfexplore.cli.common import (
+    add_cdo_argument,
+    add_data_arguments,
+    add_fitting_arguments,
+    check_outputs,
+    progress_bar,
+    read_data,
+)
 from qpfexplore.messages import tell
 from qpfexplore.methods.issuing import interval_dataset
 from qpfexplore.methods.registry import METHODS, resolve
 from qpfexplore.methods.training import SCHEMES
 from qpfexplore.parallel import on_cluster
+from qpfexplore.sources.store.write import write_dataset, write_text
 from qpfexplore.verification.report import Verification, all_warnings, heading
 from qpfexplore.verification.runner import run_verification
 from qpfexplore.verification.uncertainty import GUARDED, KINDS, Uncertainty
@@ -37,6 +44,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser.add_argument("--json", action="store_true", help="print only JSON")
     parser.add_argument("--intervals", metavar="OUT.nc", help="write every interval")
     parser.add_argument("--maps", metavar="OUT.nc", help="write the scores at each point")
+    add_cdo_argument(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this dask.distributed scheduler")
     parser.set_defaults(run=run)
 
@@ -47,7 +55,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _verify(options: argparse.Namespace) -> None:
-    check_outputs([options.intervals, options.maps, options.report], [options.data])
+    check_outputs([options.intervals, options.maps, options.report], [*options.data, *options.obs])
     methods = resolve(options.methods)
     uncertainty = None if options.uncertainty == "none" else Uncertainty(kind=options.uncertainty, seed=options.seed)
     settings = {name: getattr(options, name) for name in ("training", "split", "window_days", "min_cases", "predictor")}
@@ -58,9 +66,9 @@ def _verify(options: argparse.Namespace) -> None:
             experiment, methods, options.level, maps=bool(options.maps or options.report), progress=progress
         )
     if options.maps:
-        write_dataset(result.maps(), options.maps)
+        write_dataset(result.maps(), options.maps, for_cdo=options.cdo)
     if options.intervals:
-        write_dataset(interval_dataset(experiment, methods, options.level), options.intervals)
+        write_dataset(interval_dataset(experiment, methods, options.level), options.intervals, for_cdo=options.cdo)
     if options.report:
         from qpfexplore.plots.report_page import report_page
 

@@ -10,10 +10,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from qpfexplore.cases.layout import provenance
-from qpfexplore.cases.read import as_cases
+from qpfexplore.cases.layout import NO_SPREAD, provenance, spread_source
 from qpfexplore.cases.tiles import Block, Tile, blocks
-from qpfexplore.cases.write import write_dataset
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method, check_level
 from qpfexplore.methods.class_sums import FIT_FIELDS
@@ -26,6 +24,8 @@ from qpfexplore.methods.strata import Stratification
 from qpfexplore.methods.training import DateLike, parse_date
 from qpfexplore.methods.training_range import REGRESSION_INPUTS
 from qpfexplore.parallel import map_in_order
+from qpfexplore.sources.opening import as_cases
+from qpfexplore.sources.store.write import write_dataset
 
 MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION = "qpfexplore_model_format", 2
 Issuer = Callable[..., Intervals]
@@ -63,7 +63,8 @@ class Model:
         check_level(level)
         cases, predictor = as_cases(cases), self.dataset.attrs["predictor"]
         details = Details(True, tuple(quantiles), tuple(thresholds)).checked([self.method])
-        extras = require_inputs(self.dataset, cases)
+        uses_spread = not isinstance(self.method, DistributionMethod) or self.method.needs_spread
+        extras = require_inputs(self.dataset, cases, uses_spread)
         leads, points = matching_leads(self.dataset, cases), matching_points(self.dataset, cases)
         store = IntervalStore(cases, [self.method.id], details)
         for lead_index, own_index in enumerate(leads):
@@ -73,7 +74,9 @@ class Model:
             for found in map_in_order(partial(_predict_block, issue, details), work):
                 store.put(lead_index, np.arange(cases.sizes["time"]), found)
         attrs = provenance(cases) | {
-            name: self.dataset.attrs[name] for name in ("method", "training", "synthetic") if name in self.dataset.attrs
+            name: self.dataset.attrs[name]
+            for name in ("method", "training", "synthetic", "accumulation_hours")
+            if name in self.dataset.attrs
         }
         regressions = Regressions([self.method]) if isinstance(self.method, Stratification) else None
         result = store.dataset(regressions, attrs | {"level": level}).isel(method_id=0)
@@ -97,7 +100,7 @@ class Model:
         method, leads = self.method, self.dataset["lead"].values.tolist()
         if not isinstance(method, DistributionMethod) or "members" in method.reads:
             raise InputError(f"{method.id} makes no distribution from a QPF; fit metagaussian, emos, easyuq or blend")
-        if spread is None and method.needs_spread:
+        if spread is None and method.needs_spread and spread_source(self.dataset) != NO_SPREAD:
             raise InputError(f"{method.id} needs the ensemble spread; give spread=")
         if lead is not None and lead not in leads:
             raise InputError(f"the model has no lead {lead} h; it has {leads}")

@@ -7,11 +7,12 @@ from os import PathLike
 
 import xarray as xr
 
-from qpfexplore.cases.files import is_zarr_store, local_path
 from qpfexplore.messages import InputError, tell
 from qpfexplore.methods.model import MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION, Model
 from qpfexplore.methods.model_migration import from_version_1
 from qpfexplore.methods.registry import METHODS
+from qpfexplore.sources.decode.files import is_zarr_store, local_path
+from qpfexplore.sources.store.conventions import as_written
 
 KINDS = {type(method).__name__: type(method) for method in METHODS.values()}
 
@@ -29,7 +30,7 @@ def open_model(path: str | PathLike[str]) -> Model:
                 raise InputError(
                     f"it has model format {version}, but this release reads {MODEL_FORMAT_VERSION}; upgrade"
                 )
-            dataset = stored.load()
+            dataset = as_written(stored.load(), ("stratum", "summary"))
         method = KINDS[dataset.attrs["method_kind"]](**json.loads(dataset.attrs["method_settings"]))
         if version == 1:
             dataset = from_version_1(method, dataset)

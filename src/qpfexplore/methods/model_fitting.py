@@ -81,6 +81,4 @@ def fit_model(cases: xr.Dataset, method: Method, predictor: str, min_cases: int)
         "training": f"starts {format_time(first)} to {format_time(last)}",
         "trained_until": format_time(valid_times(last, float(cases["lead"].max()))),
     }
-    if "accumulation_hours" in cases.attrs:
-        dataset.attrs["accumulation_hours"] = cases.attrs["accumulation_hours"]
     return Model(method, dataset)

@@ -5,21 +5,33 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.layout import point_count, point_lat_lon
-from qpfexplore.cases.reading import listing
+from qpfexplore.cases.layout import NO_SPREAD, point_count, point_lat_lon, spread_source
 from qpfexplore.messages import InputError, tell
+from qpfexplore.sources.common.reading import listing
 
 SAME_PLACE_DEGREES = 2e-3
 SAME_STATION_DEGREES = 0.1
 
 
-def require_inputs(model: xr.Dataset, cases: xr.Dataset) -> tuple[str, ...]:
+def require_inputs(model: xr.Dataset, cases: xr.Dataset, uses_spread: bool) -> tuple[str, ...]:
     """The variables that the model reads beside the QPF and its predictor."""
     fitted, given = (each.attrs.get("accumulation_hours") for each in (model, cases))
     if fitted and given and not np.isclose(fitted, given):
         raise InputError(f"the accumulation period is {given:g} h, but the model's is {fitted:g} h; fit a model to it")
     if fitted and not given:
         tell(f"the forecast states no accumulation period, so it is taken to be the model's {fitted:g} h")
+    # A model that names no source was fitted to a spread that came with the data, whatever that was made from.
+    own, other = spread_source(model), spread_source(cases)
+    if (
+        own != other
+        and model.attrs["predictor"] == "spread"
+        and ("spread_source" in model.attrs or other == NO_SPREAD)
+        and uses_spread
+    ):
+        raise InputError(
+            f"the model's spread comes from {own}, and the forecast's from {other}; "
+            "give the same --make-spread or ensemble as for the fit"
+        )
     extras = tuple(model.attrs["inputs"].split())
     for name in (model.attrs["predictor"], *extras):
         if name not in cases:

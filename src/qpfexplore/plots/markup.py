@@ -7,7 +7,9 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 import pandas as pd
+import xarray as xr
 
+from qpfexplore.cases.layout import warnings_in
 from qpfexplore.plots.chart import Chart, Layer, dots
 
 STYLE = """
@@ -27,6 +29,8 @@ pre { background: #f3f5f8; padding: 8px; margin: 0; font-size: 12px; white-space
 .untested { color: #5d6874; }
 .note, .warning { padding: 6px 10px; border-left: 4px solid #0072b2; background: #eef6fb; }
 .warning { border-color: #d55e00; background: #fdf1e8; }
+.alert { margin: 6px 0; padding: 2px 12px; border: 2px solid #b00020; border-radius: 4px; background: #fdecee; }
+.alert b { color: #b00020; }
 /* Out of the flow, so that the page does not jump under the pointer. */
 .working { position: absolute; right: 0; top: 2px; box-shadow: 0 1px 4px #0004; }
 .badge { background: #ffe9b8; color: #5c4100; padding: 1px 7px; border-radius: 9px; font-size: 11.5px; }
@@ -84,3 +88,13 @@ def frame_table(cells: pd.DataFrame) -> Html:
         return tag("span", value, " ", tag("small", f"[{bounds}"), kind="score") if bracket else cell
 
     return table(list(cells.columns), ([shown(cell) for cell in row] for row in cells.to_numpy()))
+
+
+def data_alert(cases: xr.Dataset) -> Html:
+    """Doubts about how the data was read, in a box that is like no routine note."""
+    doubts = warnings_in(str(cases.attrs.get("notes", "")).splitlines())
+    return (
+        tag("div", *(tag("p", tag("b", "Check the data: "), f"{each}.") for each in doubts), kind="alert")
+        if doubts
+        else Html()
+    )

@@ -14,9 +14,7 @@ from qpfexplore.verification.residuals import Diagnostics
 
 def scatter_chart(fit: PointFit, units: str, predictor: str = "spread", predictor_units: str = "") -> Chart:
     per, training, verified = mm_per(units), fit.training, fit.verified
-    x_per, x_label = (
-        (per, f"Ensemble spread ({units})") if predictor == "spread" else (1, f"{predictor} ({predictor_units})")
-    )
+    x_per, x_label = (per, f"Spread ({units})") if predictor == "spread" else (1, f"{predictor} ({predictor_units})")
     spread, hit = np.empty(0), fit.side == 0
     centre = predicted = confident = np.empty((2, 0))
     if fit.line:

@@ -13,6 +13,7 @@ from qpfexplore.plots.comparison import CHARTED, grouped_chart, tradeoff_chart
 from qpfexplore.plots.frame import map_frame
 from qpfexplore.plots.maps import Map, Scale
 from qpfexplore.plots.markup import Html, tag
+from qpfexplore.verification.cautions import CHECK
 from qpfexplore.verification.report import Verification, all_warnings, heading
 from qpfexplore.verification.uncertainty import KINDS, Uncertainty
 from qpfexplore.verification.wording import BOARD_TERMS, heavy_rain_cells, heavy_rain_title, leaderboard_cells
@@ -68,8 +69,13 @@ def report_page(result: Verification, cases: xr.Dataset, uncertainty: Uncertaint
     body = tag(
         "body",
         tag("h1", heading(result.attrs)),
+        markup.data_alert(cases),
         tag("p", result.conclusion(uncertainty=uncertainty), kind="note"),
-        *(tag("p", warning, kind="warning") for warning in all_warnings(result, uncertainty)),
+        *(
+            tag("p", warning, kind="warning")
+            for warning in all_warnings(result, uncertainty)
+            if not warning.startswith(CHECK)
+        ),
         markup.frame_table(leaderboard_cells(board, result.labels, "mm")),
         tag("p", f"{method} {TERMS} {BOARD_TERMS}", kind="caption"),
         tag("h3", f"{heavy_rain_title('mm')}; {board['heavy_n'].iloc[0]:,} cases"),

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from qpfexplore.cases.layout import ENSEMBLE_SPREAD, NO_SPREAD
 from qpfexplore.verification.wording import heavy_rain_title, with_tails
 
 NO_LEAD = (
@@ -17,7 +18,23 @@ TEXTBOOK = (
     "This textbook kind of confidence interval is too narrow on short, skewed records, and can favour the wrong "
     "method. Quote the guarded kind."
 )
+CHECK = "Check the data: "
 SIDES = {"share_above": "above", "share_below": "below"}
+
+
+def data_warnings(attrs: Mapping[str, object]) -> list[str]:
+    """Doubts about how the data was read, and a spread that is no ensemble's."""
+    found = [f"{CHECK}{each}." for each in str(attrs.get("data_warnings", "")).splitlines()]
+    source = (
+        attrs.get("spread_source", ENSEMBLE_SPREAD) if attrs.get("predictor", "spread") == "spread" else ENSEMBLE_SPREAD
+    )
+    if source == NO_SPREAD:
+        found.append(
+            "There is no ensemble, so HPC's methods fit the intercept alone: a constant error in each stratum."
+        )
+    elif source != ENSEMBLE_SPREAD:
+        found.append(f"The spread is no ensemble's: it is made from {source}.")
+    return found
 
 
 def _too_often(scores: xr.Dataset, name: str, promised: np.ndarray, labels: Mapping[str, str]) -> str:

@@ -96,13 +96,13 @@ class Verification:
     def warnings(self, *, units: str = "mm") -> list[str]:
         """What to know before quoting the scores, a sentence each.
 
-        They name the methods that clearly miss too often above the interval, below it, or in heavy rain, and say where
-        the lead is 0. ``units`` is ``mm`` or ``in``.
+        Doubts about the data come first. The others name the methods that clearly miss too often above the interval,
+        below it, or in heavy rain, and say where the lead is 0. ``units`` is ``mm`` or ``in``.
         """
         overall = scored(self._grouped([]), TAILS, GUARDED)
         heavy = self._tails(GUARDED).sel(intensity="heavy")
         found = cautions.miss_warnings(overall, heavy, self.labels, self._members, self.attrs["level"], units)
-        return found + ([cautions.NO_LEAD] if 0 in self._by_start["lead"] else [])
+        return cautions.data_warnings(self.attrs) + found + ([cautions.NO_LEAD] if 0 in self._by_start["lead"] else [])
 
     def __repr__(self) -> str:
         columns = ["n", "hit_rate", "share_below", "share_above", "mean_width", "interval_score"]

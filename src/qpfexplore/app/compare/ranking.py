@@ -19,6 +19,7 @@ from qpfexplore.messages import Progress
 from qpfexplore.plots.chart import Chart
 from qpfexplore.plots.comparison import CHARTED, grouped_chart, level_chart, tradeoff_chart
 from qpfexplore.plots.markup import Html, caption, tag
+from qpfexplore.verification.cautions import CHECK
 from qpfexplore.verification.report import TAILS, Verification, all_warnings
 from qpfexplore.verification.wording import BOARD_TERMS, heavy_rain_cells, heavy_rain_title, leaderboard_cells
 
@@ -106,7 +107,11 @@ def _tables(choices: Choices, result: Verification) -> list[Table]:
 
 def _overview(choices: Choices, progress: Progress) -> Picture:
     result = choices.workspace.comparison(choices.setup, choices.compared, choices.selection, progress)
-    warnings = (tag("p", each, kind="warning") for each in all_warnings(result, choices.uncertainty, choices.units))
+    warnings = (
+        tag("p", each, kind="warning")
+        for each in all_warnings(result, choices.uncertainty, choices.units)
+        if not each.startswith(CHECK)
+    )
     trade = tradeoff_chart(result.scores(uncertainty=choices.uncertainty), result.labels, choices.units)
     legend = caption(replace(trade, layers=[]), "These colours serve all the charts below.")
     words = [tag("p", result.conclusion(), kind="note"), tag("div", *warnings), legend]

@@ -1,0 +1,1 @@
+"""From files to cases, in stages: decode, understand, pair, check, store."""

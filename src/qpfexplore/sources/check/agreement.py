@@ -1,0 +1,113 @@
+"""Compare forecasts with their observations. A misreading shows as a disagreement that no real forecast has."""
+
+import numpy as np
+import xarray as xr
+
+from qpfexplore.cases.layout import space_dims, valid_times
+
+MOST_CASES, FEWEST_CASES = 200_000, 20
+FAR_RATIO, GROWTH, CLEAR = 2.2, 1.6, 3
+"""A real forecast may be nearly twice too wet. A finding must also lie CLEAR standard errors from none."""
+_UNITS = {10: "tenths of a mm", 25.4: "inches", 100: "hundredths", 1000: "metres"}
+
+
+def _sample(cases: xr.Dataset) -> xr.Dataset:
+    """Places spread over the domain; of a store on disk, those of its middle, so that little is read."""
+    dims, pairs = space_dims(cases), cases[["qpf", "obs"]].isel(time=slice(-2000, None))
+    side = max(2, int((MOST_CASES / pairs["qpf"][:, :, *[0] * len(dims)].size) ** (1 / len(dims))))
+    if cases["qpf"].variable._in_memory:
+        return pairs.isel({dim: slice(None, None, -(-cases.sizes[dim] // side)) for dim in dims})
+    return pairs.isel(
+        {dim: slice(first := max(0, (cases.sizes[dim] - side) // 2), first + side) for dim in dims}
+    ).compute()
+
+
+def _log_ratio(qpf: np.ndarray, obs: np.ndarray) -> tuple[float, float]:
+    """Of the sums of totals by start, with its standard error."""
+    if min(np.count_nonzero(qpf), np.count_nonzero(obs)) < 3:
+        return 0, np.inf
+    return float(np.log(qpf.sum() / obs.sum())), float(np.linalg.norm(qpf / qpf.sum() - obs / obs.sum()))
+
+
+def _correlation(qpf: np.ndarray, obs: np.ndarray) -> tuple[float, int]:
+    """Of the square roots, and the number of starts behind it."""
+    known = np.isfinite(qpf + obs)
+    if known.sum() < FEWEST_CASES or not np.ptp(qpf[known]) or not np.ptp(obs[known]):
+        return 0, 0
+    r = np.corrcoef(np.sqrt(qpf[known]), np.sqrt(obs[known]))[0, 1]
+    return float(np.clip(r, -0.999, 0.999)), int(known.any(axis=(1, 2)).sum())
+
+
+def _better_shift(sample: xr.Dataset, qpf: np.ndarray, obs: np.ndarray) -> str | None:
+    valid = np.column_stack([valid_times(sample["time"].values, lead) for lead in sample["lead"].values])
+    seen = np.isfinite(obs).any(axis=2)
+    times, first = np.unique(valid[seen], return_index=True)
+    if times.size < 2:
+        return None
+    observed, (own, _) = obs[seen][first], _correlation(qpf, obs)
+    steps = {np.diff(times).min() / np.timedelta64(1, "h"), sample.attrs.get("accumulation_hours", 24), 24}
+    found = []
+    for hours in (sign * step for step in steps for sign in (-1, 1)):
+        wanted = valid_times(valid, hours)
+        at = np.minimum(np.searchsorted(times, wanted), times.size - 1)
+        shifted, starts = _correlation(qpf, np.where((times[at] == wanted)[..., None], observed[at], np.nan))
+        if starts > 10 and shifted > own + 0.05 and np.arctanh(shifted) - np.arctanh(own) > CLEAR * np.sqrt(2 / starts):
+            found.append((shifted, hours))
+    if not found:
+        return None
+    shifted, hours = max(found)
+    return (
+        f"the forecasts match the observations of {abs(hours):g} h {'later' if hours > 0 else 'earlier'} better than "
+        f"their own (correlation {shifted:.2f} against {own:.2f}); "
+        "check whether a time marks its period's start (--period obs=24:start), is local, "
+        "or is a valid time taken for a start (--var valid_time=NAME)"
+    )
+
+
+def _constant_fields(cases: xr.Dataset, sampled: dict[str, np.ndarray]) -> list[str]:
+    constant = [name for name, values in sampled.items() if not np.ptp(values)]
+    if constant[1:] and not (cases["obs"].variable._in_memory and cases["obs"].min() == cases["obs"].max()):
+        return []  # the sample may be all desert
+    return [
+        f"every {'QPF' if name == 'qpf' else 'observation'} checked is {sampled[name][0]:g}, so no score means "
+        "anything; check that the right column was read, and that no gap is written as that value"
+        for name in constant
+    ]
+
+
+def disagreements(cases: xr.Dataset) -> list[str]:
+    """Warnings, each with its likely cause."""
+    if "obs" not in cases:
+        return []
+    sample = _sample(cases)
+    qpf, obs = (
+        np.maximum(sample[name].values, 0).astype(float).reshape(*sample[name].shape[:2], -1) for name in ("qpf", "obs")
+    )
+    known = np.isfinite(qpf + obs)
+    if known.sum() < FEWEST_CASES:
+        return []
+    if constant := _constant_fields(cases, {"obs": obs[known], "qpf": qpf[known]}):
+        return constant
+    forecast, observed = (np.where(known, values, 0).sum(axis=2) for values in (qpf, obs))
+    found = []
+    by_lead = [(lead, *_log_ratio(forecast[:, i], observed[:, i])) for i, lead in enumerate(sample["lead"].values)]
+    by_lead = [each for each in by_lead if np.isfinite(each[2])]
+    ratio, error = _log_ratio(forecast.sum(axis=1), observed.sum(axis=1))
+    if len(by_lead) > 1 and by_lead[-1][1] - by_lead[0][1] > max(
+        np.log(GROWTH), CLEAR * np.hypot(by_lead[0][2], by_lead[-1][2])
+    ):
+        found.append(
+            f"the forecasts grow with lead, from {np.exp(by_lead[0][1]):.2g} times the observations at "
+            f"{by_lead[0][0]:g} h to {np.exp(by_lead[-1][1]):.2g} at {by_lead[-1][0]:g} h; if they are running totals, "
+            "add --period qpf=running"
+        )
+    elif abs(ratio) > max(np.log(FAR_RATIO), CLEAR * error):
+        factor = np.exp(abs(ratio))
+        units = [name for size, name in _UNITS.items() if 1 / 1.5 < factor / size < 1.5]
+        cause = f"the units of each, as one may be in {units[0]} (--units ROLE=UNIT), and " if units else ""
+        found.append(
+            f"the forecasts are implausibly {'wet' if ratio > 0 else 'dry'}: "
+            f"{np.exp(ratio):.3g} times the observations; check {cause}whether both cover the same period (--period "
+            "ROLE=HOURS)" + ("" if units else ", and their units")
+        )
+    return found + list(filter(None, [_better_shift(sample, qpf, obs)]))

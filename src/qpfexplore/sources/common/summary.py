@@ -1,0 +1,60 @@
+"""What was paired, and what was not."""
+
+from dataclasses import dataclass, field
+
+from qpfexplore.cases.layout import WARNING, warnings_in
+from qpfexplore.sources.common.reading import counted
+
+
+@dataclass
+class Summary:
+    """A *forecast* here is one start at one lead, over all points."""
+
+    output: str
+    accumulation_hours: float = 0
+    target: str = ""
+    forecasts: int = 0
+    """Forecasts in the store after this run."""
+    observed: int = 0
+    """Those of them that have observations."""
+    written: int = 0
+    """Forecasts that this run added or changed."""
+    paired_cells: int = 0
+    """Cases with a QPF, a spread and an observation, among the forecasts written."""
+    left_out: dict[str, list[str]] = field(default_factory=dict)
+    """The forecasts or fields that were left out, by reason."""
+    skipped_files: list[str] = field(default_factory=list)
+    """A line for each file that could not be used, with the reason."""
+    notes: list[str] = field(default_factory=list)
+    """What was assumed. Those that may make the results wrong start with ``warning:``."""
+    _listed: set[tuple[str, str]] = field(default_factory=set, repr=False, compare=False)
+
+    def leave_out(self, reason: str, what: str) -> None:
+        if (reason, what) not in self._listed:
+            self._listed.add((reason, what))
+            self.left_out.setdefault(reason, []).append(what)
+
+    def skip(self, complaint: object) -> None:
+        if str(complaint) not in self.skipped_files:
+            self.skipped_files.append(str(complaint))
+
+    def note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def reasons(self) -> list[str]:
+        left_out = [f"Left out {len(which)}, as {reason}: {_some(which)}" for reason, which in self.left_out.items()]
+        return left_out + [f"Skipped {line}" for line in self.skipped_files]
+
+    def __str__(self) -> str:
+        outcome = (
+            f"Wrote {counted(self.written, 'forecast')} with {self.paired_cells:,} paired cells. {self.output} holds "
+            f"{counted(self.forecasts, 'forecast')} of {self.accumulation_hours:g} h totals, {self.observed:,} with "
+            f"observations, on the {self.target}."
+        )
+        notes = [f"Note: {note}" for note in self.notes if not note.startswith(WARNING)]
+        return "\n".join([*notes, *self.reasons(), outcome, *(f"Warning: {each}" for each in warnings_in(self.notes))])
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names if len(names) <= 6 else [*names[:4], "...", names[-1]])

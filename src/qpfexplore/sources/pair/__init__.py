@@ -1,0 +1,1 @@
+"""Bring forecasts and observations to the same periods and places."""

@@ -1,0 +1,47 @@
+"""Find what was observed in each forecast's period."""
+
+from datetime import datetime, timedelta
+from functools import cached_property
+
+from qpfexplore.messages import InputError
+from qpfexplore.sources.common.summary import Summary
+from qpfexplore.sources.pair.catalogue import grouped, one_series
+from qpfexplore.sources.pair.series import Series, Terms, usual_step
+from qpfexplore.sources.understand.field import Field, Span
+
+
+class Observations:
+    def __init__(self, fields: list[Field], summary: Summary) -> None:
+        self.fields, self._summary = fields, summary
+        # An analysis in GRIB has a reference time too, but it is no forecast's start.
+        by_run = grouped((one for one in fields if one.run and not one.encoded), lambda one: one.run)
+        self._of_run = {run: one_series(own, "observed", summary) for run, own in by_run.items()}
+        self._found: dict[Span, Terms | None] = {}
+
+    @cached_property
+    def series(self) -> Series:
+        return one_series(self.fields, "observed", self._summary)
+
+    def terms(self, run: datetime, period: Span) -> Terms | None:
+        """Observations that are filed under forecast starts serve their own start first."""
+        if run in self._of_run and (terms := self._of_run[run].terms(period)):
+            return terms
+        if period not in self._found:
+            self._found[period] = self.series.terms(period)
+        return self._found[period]
+
+    def step(self) -> timedelta | None:
+        return usual_step(list(self._of_run.values()) or [self.series])
+
+    def nothing_paired(self, earliest: datetime, latest: datetime) -> InputError:
+        valid = f"{earliest:%Y-%m-%d %H:%M} to {latest:%Y-%m-%d %H:%M}"
+        first, last = (pick(self.fields, key=lambda one: one.end) for pick in (min, max))
+        lost = "".join(
+            f" {line}." for line in self._summary.reasons()[-3:] if "observed" in line or line.startswith("Skipped")
+        )
+        return InputError(
+            f"no forecast pairs with an observation. They are valid from {valid}. "
+            f"The observations cover {first.start:%Y-%m-%d %H:%M} to {first.end:%Y-%m-%d %H:%M}, "
+            f"and so on until {last.end:%Y-%m-%d %H:%M}.{lost} Check the dates, the places, "
+            "--period and --accumulation-hours"
+        )

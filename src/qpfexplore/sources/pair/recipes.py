@@ -1,0 +1,157 @@
+"""Decide which fields make each forecast. No values are read here."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from functools import cached_property
+
+from qpfexplore.messages import InputError
+from qpfexplore.sources.common.summary import Summary
+from qpfexplore.sources.pair.catalogue import EnsembleRun, by_run, ensemble_runs, one_series
+from qpfexplore.sources.pair.observations import Observations
+from qpfexplore.sources.pair.series import Series, Terms, usual_step
+from qpfexplore.sources.understand.field import HOUR, Field, Span, digest_of
+
+Key = tuple[datetime, float]
+"""A forecast's start, and its lead in hours."""
+NO_OBSERVATIONS = "no observations make up the period (the forecast is kept without them)"
+UNUSABLE = "a file that it needs cannot be used, or it has no values"
+
+
+def period_of(key: Key, length: timedelta) -> Span:
+    end = key[0] + timedelta(seconds=round(key[1] * 3600))
+    return end - length, end
+
+
+def label(key: Key) -> str:
+    return f"{key[0]:%Y-%m-%d %H:%M} +{key[1]:g} h"
+
+
+def terms_digest(terms: Terms) -> str:
+    return digest_of([(sign, one.digest) for sign, one in terms])
+
+
+@dataclass
+class Recipe:
+    """Empty terms stand for what is absent."""
+
+    qpf: Terms = field(default_factory=list)
+    members: dict[str, Terms] = field(default_factory=dict)
+    mean: Terms = field(default_factory=list)
+    spread: Terms = field(default_factory=list)
+    earlier: list[Terms] = field(default_factory=list)
+    """The same period from earlier runs of the QPF, newest first."""
+    made_spread: str | None = None
+
+    @property
+    def member_count(self) -> int:
+        return sum(len(terms[0][1].members) or 1 for terms in self.members.values())
+
+    def digest(self) -> str:
+        parts = [self.qpf, self.mean, self.spread, *self.members.values(), *self.earlier]
+        return digest_of(list(self.members), *map(terms_digest, parts))
+
+
+@dataclass
+class Pairing:
+    qpf: dict[datetime, Series]
+    ensemble: dict[datetime, EnsembleRun]
+    obs: Observations
+    has_starts: bool = True
+    """If not, all the forecasts are filed under one made-up run."""
+    delay: timedelta = timedelta(0)
+    lagged_runs: int = 2
+    made_spread: str | None = None
+
+    def accumulation(self) -> timedelta | None:
+        """The forecast's own step, unless only the longer one of the ensemble or the observations pairs."""
+        ensemble = [one for run in self.ensemble.values() for one in (*run.members.values(), run.mean)]
+        spreads = [end - start for run in self.ensemble.values() for start, end in run.spread.fields]
+        steps = [usual_step(self.qpf.values()), usual_step(ensemble), self.obs.step(), *sorted(set(spreads))]
+        lengths = list(dict.fromkeys(filter(None, steps)))
+        return max(lengths, key=self._how_well_paired, default=None)
+
+    def _how_well_paired(self, length: timedelta) -> int:
+        best = 0
+        for key, _ in self.recipes(length, Summary("")):
+            if not self.obs.fields or self.obs.terms(key[0], period_of(key, length)):
+                return 2
+            best = 1
+        return best
+
+    def recipes(self, length: timedelta, summary: Summary) -> Iterator[tuple[Key, Recipe]]:
+        for run in self.qpf or self.ensemble:
+            sources = [self.qpf[run]] if self.qpf else [*self.ensemble[run].members.values(), self.ensemble[run].mean]
+            periods = sorted({period for one in sources for period in one.periods(length) if period[0] >= run})
+            if not periods:
+                summary.leave_out(f"the run's fields make no period of {length / HOUR:g} h", f"{run:%Y-%m-%d %H:%M}")
+            for period in periods:
+                key = (run, (period[1] - run) / HOUR) if self.has_starts else (period[1], 0.0)
+                if recipe := self._recipe(run, period):
+                    yield key, recipe
+                else:
+                    summary.leave_out(self._lack(), label(key))
+
+    def _lack(self) -> str:
+        if self.made_spread == "lagged":
+            return f"fewer than {self.lagged_runs} runs of the QPF cover the period (give earlier runs, or --ensemble)"
+        early = f" that started {self.delay / HOUR:g} h or more before the QPF" if self.qpf else ""
+        return f"no ensemble run{early} has 2 members, or a spread (never summed), for the period"
+
+    def _recipe(self, run: datetime, period: Span) -> Recipe | None:
+        if not self.qpf:
+            recipe = _from_ensemble(self.ensemble[run], period)
+            return recipe if recipe and (recipe.members or recipe.mean) else None
+        if self.made_spread == "lagged":
+            recipe = self._lagged(run, period)
+        else:
+            recipe = Recipe(made_spread=self.made_spread) if self.made_spread else self._newest_ensemble(run, period)
+        if recipe:
+            recipe.qpf = self.qpf[run].terms(period) or []
+        return recipe
+
+    @cached_property
+    def _runs(self) -> tuple[list[datetime], timedelta]:
+        """Of those that give the spread: the starts, and the longest lead."""
+        series = {run: [one] for run, one in self.qpf.items()}
+        if self.made_spread != "lagged":
+            series = {run: [*one.members.values(), one.spread] for run, one in self.ensemble.items()}
+        leads = (end - run for run, own in series.items() for one in own for _, end in one.fields)
+        return list(series), max(leads, default=timedelta(0))
+
+    def _reaching(self, latest: datetime, period: Span) -> list[datetime]:
+        """Newest first."""
+        starts, longest = self._runs
+        return starts[bisect_left(starts, period[1] - longest) : bisect_right(starts, latest)][::-1]
+
+    def _newest_ensemble(self, run: datetime, period: Span) -> Recipe | None:
+        runs = (self.ensemble[start] for start in self._reaching(run - self.delay, period))
+        return next(filter(None, (_from_ensemble(one, period) for one in runs)), None)
+
+    def _lagged(self, run: datetime, period: Span) -> Recipe | None:
+        earlier = [
+            terms for start in self._reaching(run, period) if start < run and (terms := self.qpf[start].terms(period))
+        ]
+        return Recipe(earlier=earlier[: self.lagged_runs - 1]) if len(earlier) >= self.lagged_runs - 1 else None
+
+
+def pairing_of(qpf: list[Field], ensemble: list[Field], obs: Observations, summary: Summary) -> Pairing:
+    if not (has_starts := any(one.run for one in (*qpf, *ensemble)) or not (qpf or ensemble)):
+        first = min(one.start for one in (*qpf, *ensemble))
+        qpf, ensemble = ([replace(one, run=first) for one in fields] for fields in (qpf, ensemble))
+    runs = {run: one_series(of_run, "QPF", summary) for run, of_run in by_run(qpf, summary).items()}
+    ensembles = ensemble_runs(ensemble, summary)
+    if (qpf and not runs) or (ensemble and not ensembles):
+        raise InputError(summary.skipped_files[-1])
+    return Pairing(runs, ensembles, obs, has_starts)
+
+
+def _from_ensemble(run: EnsembleRun, period: Span) -> Recipe | None:
+    recipe = Recipe(members={name: terms for name, series in run.members.items() if (terms := series.terms(period))})
+    if recipe.member_count >= 2:
+        return recipe
+    # The spread of a sum depends on covariances that are not published, so only the very period will do.
+    if spread := run.spread.fields.get(period):
+        return Recipe(mean=run.mean.terms(period) or [], spread=[(1, spread)])
+    return None

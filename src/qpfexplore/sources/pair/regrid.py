@@ -1,0 +1,122 @@
+"""Area means from one grid to another, and samples at stations."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from qpfexplore.cases.layout import WARNING
+from qpfexplore.messages import InputError
+from qpfexplore.sources.common.summary import Summary
+from qpfexplore.sources.understand.places.grid import Grid
+from qpfexplore.sources.understand.places.layout import Places
+from qpfexplore.sources.understand.places.stations import NEAR_KM, Stations
+
+MIN_COVERAGE = 0.75
+_PIECES = 4_000_000  # the finer grid's cells are cut up until there are about so many pieces
+_PIECES_AT_A_TIME = 500_000
+
+
+class Regridder:
+    """Weights for one pair of grids. Call it with a field on the source."""
+
+    def __init__(self, source: Places, target: Places, summary: Summary) -> None:
+        self.shape, self._source_shape = target.shape, source.shape
+        self.cells: np.ndarray | None = None
+        if isinstance(source, Stations) or isinstance(target, Stations) or _is_part_of(target, source):
+            self.cells = _cells(source, target, summary)
+            self.overlaps = bool((self.cells >= 0).any())
+            return
+        is_finer = source.spacing_km <= target.spacing_km
+        self.weights = _shared_areas(source, target).T if is_finer else _shared_areas(target, source)
+        self.whole = _whole_areas(self.weights @ np.ones(source.size, np.float32), source, target)
+        self.overlaps = bool(self.weights.nnz)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """A last axis of members is kept."""
+        members = values.shape[len(self._source_shape) :]
+        values = values.reshape(-1, *members)
+        if self.cells is not None:
+            sampled = values[self.cells]
+            sampled[self.cells < 0] = np.nan
+            return sampled
+        present = np.isfinite(values)
+        covered, total = self.weights @ present.astype(np.float32), self.weights @ np.where(present, values, 0)
+        enough = (covered > 0) & (covered >= MIN_COVERAGE * self.whole.reshape(-1, *[1] * len(members)))
+        return np.divide(total, covered, out=np.full_like(total, np.nan), where=enough).reshape(*self.shape, *members)
+
+
+def _cells(source: Places, target: Places, summary: Summary) -> np.ndarray:
+    """The flat index in the source of each place of the target, or -1."""
+    if isinstance(source, Grid):
+        cells = source.cell_of(*target.centres())
+        for name in target.names[cells < 0] if isinstance(target, Stations) and (cells >= 0).any() else ():
+            summary.leave_out(f"the station lies outside the {source}, or has no position", name)
+        return cells
+    if isinstance(target, Grid):
+        raise InputError(f"the {source} cannot fill a grid; verify at the stations, with --grid obs or --stations")
+    cells, apart_km = source.find(target)
+    if (cells >= 0).any():
+        for name in (*target.names.ravel()[cells < 0], *np.delete(source.names.ravel(), cells[cells >= 0])):
+            summary.leave_out("the station is not in all the files", name)
+    if (far := apart_km > NEAR_KM).any():
+        summary.note(
+            f"{WARNING}the files put {far.sum()} of the stations over {NEAR_KM:g} km apart (first: "
+            f"{target.names.ravel()[far][0]}, {apart_km[far][0]:.0f} km); check that a name means one place"
+        )
+    return cells.reshape(target.shape)
+
+
+def _is_part_of(target: Grid, source: Grid) -> bool:
+    """Whether the target's cells are cells of the source, to within the rounding of a file's header."""
+    rows, columns = (np.unique(np.r_[0, 1, np.linspace(0, size - 1, 9).round()]) for size in target.shape)
+    index = np.array(source.index_of(*target.mesh(rows, columns)))
+    if not np.isfinite(index).all() or np.abs(index - index.round()).max() > 0.02:
+        return False
+    steps = [np.abs(index[:, row, column] - index[:, 0, 0]).sum().round() for row, column in ((0, 1), (1, 0))]
+    return steps == [1, 1]
+
+
+def _shared_areas(fine: Grid, coarse: Grid) -> sparse.csr_array:
+    """Area shared by each fine cell (row) and each coarse cell. A piece of a fine cell goes where its centre lies."""
+    ratio = coarse.spacing_km / fine.spacing_km
+    rows, columns = _window_near(fine, coarse, ratio)
+    cuts = max(math.ceil(4 / ratio), min(12, math.isqrt(_PIECES // max(1, len(rows) * len(columns)))))
+    step = max(1, _PIECES_AT_A_TIME // (cuts**2 * max(1, len(columns))))
+
+    def empty(row_count: int) -> sparse.csr_array:
+        return sparse.csr_array((row_count * fine.shape[1], coarse.size), dtype=np.float32)
+
+    bands = [_band(fine, coarse, rows[i : i + step], columns, cuts) for i in range(0, len(rows), step)]
+    return sparse.vstack([empty(rows.start), *bands, empty(fine.shape[0] - rows.stop)], format="csr")
+
+
+def _band(fine: Grid, coarse: Grid, rows: range, columns: range, cuts: int) -> sparse.csr_array:
+    offsets = (np.arange(cuts) + 0.5) / cuts - 0.5
+    holder = coarse.cell_of(*fine.mesh(*(np.add.outer(span, offsets).ravel() for span in (rows, columns))))
+    cell = np.add.outer(np.arange(len(rows)) * fine.shape[1], columns).astype(np.int32)
+    area = (fine.areas(rows, columns) / cuts**2).astype(np.float32)
+    cell, area = (array.repeat(cuts, 0).repeat(cuts, 1)[holder >= 0] for array in (cell, area))
+    return sparse.csr_array((area, (cell, holder[holder >= 0])), shape=(len(rows) * fine.shape[1], coarse.size))
+
+
+def _window_near(fine: Grid, coarse: Grid, ratio: float) -> tuple[range, range]:
+    """The rows and columns of the fine grid that the coarse one can reach."""
+    margin = 4 * ratio + 2
+    index = np.array(fine.index_of(*coarse.centres())).reshape(2, -1)
+    index = index[:, ((index > -margin) & (index < np.array(fine.shape)[:, None] + margin)).all(axis=0)]
+    if not index.size:
+        return range(0), range(0)
+    rows, columns = (
+        range(max(0, int(along.min() - margin)), min(size, int(along.max() + margin) + 1))
+        for along, size in zip(index, fine.shape, strict=True)
+    )
+    return rows, range(fine.shape[1]) if fine.is_global else columns
+
+
+def _whole_areas(reached: np.ndarray, source: Grid, target: Grid) -> np.ndarray:
+    """What full coverage is: all of a cell's weights, or its true area where it juts out of the source."""
+    rows, columns = target.shape
+    within = source.cell_of(*target.mesh(np.arange(rows + 1) - 0.5, np.arange(columns + 1) - 0.5)) >= 0
+    within = within[1:, 1:] & within[:-1, 1:] & within[1:, :-1] & within[:-1, :-1]
+    return np.where(within.ravel(), reached, target.areas(range(rows), range(columns)).ravel())

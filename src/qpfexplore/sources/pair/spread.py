@@ -1,0 +1,104 @@
+"""The spread of an ensemble, and the stand-ins for it where there is one forecast."""
+
+import numpy as np
+import xarray as xr
+
+from qpfexplore.cases.layout import MADE_SPREADS, space_dims, valid_times
+from qpfexplore.compiled import kernel
+from qpfexplore.messages import InputError
+from qpfexplore.sources.common.reading import Reading
+from qpfexplore.sources.pair.cubes import taken
+
+OLDER_RUN_WEIGHT = 0.15 / 0.35
+
+
+@kernel
+def _moments(members: np.ndarray) -> np.ndarray:
+    found = np.full((2, members.shape[0]), np.nan, members.dtype)
+    for case in range(members.shape[0]):
+        # Measured from one of the members, so that equal members give a spread of exactly 0.
+        origin, count, total, squares = np.nan, 0, 0.0, 0.0
+        for value in members[case]:
+            if np.isfinite(value):
+                origin = origin if count else np.float64(value)
+                count, total, squares = count + 1, total + (value - origin), squares + (value - origin) ** 2
+        found[0, case] = origin + total / count
+        found[1, case] = np.sqrt(max(squares - total * total / count, 0.0) / (count - 1)) if count > 1 else np.nan
+    return found
+
+
+def mean_and_spread(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Along the last axis, of the members that are present. The spread divides by n - 1, and needs two."""
+    mean, spread = _moments(members.reshape(-1, members.shape[-1]))
+    return mean.reshape(members.shape[:-1]), spread.reshape(members.shape[:-1])
+
+
+def lagged_spread(runs: list[np.ndarray]) -> np.ndarray:
+    """Equations 6 and 7 of Hamill and Wilks (1995), for runs given newest first."""
+    weights = OLDER_RUN_WEIGHT ** np.arange(len(runs))
+    pairs = list(zip((weights / weights.sum()).tolist(), runs, strict=True))
+    mean = sum(weight * run for weight, run in pairs)
+    return np.sqrt(sum(weight * (run - mean) ** 2 for weight, run in pairs) / (len(runs) - 1))
+
+
+def neighbourhood_spread(fields: np.ndarray) -> np.ndarray:
+    """The sample standard deviation of the cells present among the 3 x 3 around each, over the last two axes."""
+    spread = np.empty_like(fields)
+    for index in np.ndindex(fields.shape[:-2]):
+        around = np.lib.stride_tricks.sliding_window_view(np.pad(fields[index], 1, constant_values=np.nan), (3, 3))
+        spread[index] = mean_and_spread(around.reshape(*around.shape[:2], 9))[1]
+    return np.where(np.isnan(fields), np.nan, spread)
+
+
+def _made_spread(cases: xr.Dataset, kind: str) -> xr.Variable:
+    qpf = cases["qpf"].variable
+    if kind == "none":
+        return 0 * qpf
+    if kind == "neighbourhood":
+        if len(space_dims(cases)) != 2:
+            raise InputError("stations have no 3 x 3 neighbourhood; use --make-spread lagged, or a gridded forecast")
+        if not qpf.chunks:
+            return xr.Variable(qpf.dims, neighbourhood_spread(qpf.values))
+        return xr.Variable(qpf.dims, qpf.data.map_overlap(neighbourhood_spread, {2: 1, 3: 1}, "none", dtype=qpf.dtype))
+    starts, leads = cases["time"].values, cases["lead"].values
+    earlier = xr.full_like(qpf, np.nan).data
+    for longer in range(leads.size - 1, 0, -1):  # the newest run that has a value is taken last
+        run = np.column_stack([valid_times(starts, lead - leads[longer]) for lead in leads])
+        row = cases.indexes["time"].get_indexer(run.ravel()).reshape(run.shape)
+        values = taken(qpf.data[:, longer], starts.shape, np.where(leads < leads[longer], row, -1))
+        earlier = np.where(np.isnan(values), earlier, values)
+    if not qpf.chunks and np.isnan(earlier).all():
+        raise InputError("no earlier run covers any forecast's period; --make-spread lagged needs longer leads too")
+    return xr.Variable(qpf.dims, lagged_spread([qpf.data, earlier]))
+
+
+def with_spread(cases: xr.Dataset, make_spread: str | None, reading: Reading) -> xr.Dataset:
+    """With the spread, the ensemble mean and the QPF filled in where they are absent."""
+    if "members" in cases and not ("spread" in cases and "ensemble_mean" in cases):
+        members = cases["members"].variable
+        mean, spread = xr.apply_ufunc(
+            mean_and_spread,
+            members.chunk({"member": -1}) if members.chunks else members,
+            input_core_dims=[["member"]],
+            output_core_dims=[[], []],
+            dask="parallelized",
+            output_dtypes=[members.dtype] * 2,
+        )
+        found = {"ensemble_mean": mean} | ({"spread": spread} if members.sizes["member"] > 1 else {})
+        cases = cases.assign({name: new for name, new in found.items() if name not in cases})
+        cases = cases if members.sizes["member"] > 1 else cases.drop_dims("member")
+    if "qpf" not in cases:
+        cases["qpf"] = cases["ensemble_mean"].variable.copy(deep=False)
+        reading.note("no QPF found, so the ensemble mean serves as QPF; --var qpf=NAME names one")
+    if "spread" in cases and not make_spread:
+        return cases
+    kind = make_spread or "none"
+    if "spread_source" not in cases.attrs:
+        cases["spread"] = _made_spread(cases, kind)
+    reading.note(
+        "no spread or members found, so HPC's methods fit the intercept alone; --var names them, "
+        "and --make-spread derives one"
+        if kind == "none"
+        else f"the spread is no ensemble's: it is made from {MADE_SPREADS[kind]}"
+    )
+    return cases.assign_attrs(spread_source=MADE_SPREADS[kind])

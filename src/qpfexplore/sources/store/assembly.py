@@ -1,0 +1,149 @@
+"""Write the next version of a store from the last one and the staged fields. The last one is only read."""
+
+import os
+import shutil
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from qpfexplore.cases.layout import LONG_NAMES, amount_attrs
+from qpfexplore.sources.common.chunking import TILE
+from qpfexplore.sources.pair.recipes import Key
+
+TIME_RUN = 32
+LEDGER_GROUP = "sources"
+_BLOCK_BYTES = 2**27
+
+
+@dataclass(frozen=True)
+class Staged:
+    """A file of fields for one forecast. Each layer is named by its variable and, for a member, its label."""
+
+    key: Key
+    path: Path
+    variables: tuple[str, ...]
+    """What it replaces, whether or not it has layers for them."""
+    layers: tuple[tuple[str, str], ...]
+
+    def read(self) -> np.ndarray:
+        return np.load(self.path, mmap_mode="r")
+
+
+@dataclass
+class Assembly:
+    frame: xr.Dataset
+    """The new coordinates and attributes."""
+    space: tuple[str, ...]
+    old: xr.Dataset | None
+    old_folder: Path | None
+    staged: list[Staged]
+
+    def write(self, folder: Path, ledger: dict[str, str]) -> None:
+        names = {name for part in self.staged for name, _ in part.layers} | set(self.old or ())
+        with warnings.catch_warnings():
+            # zarr warns that its string types and consolidated metadata are not yet in the version 3 specification.
+            warnings.filterwarnings("ignore", message=".*(Zarr V3 specification|Zarr format 3 specification).*")
+            self.frame.to_zarr(folder, mode="w", consolidated=False, zarr_format=3)
+            group = zarr.open_group(folder)
+            for name in filter(names.__contains__, LONG_NAMES):
+                self._fill(self._create(group, name), name, folder)
+            zarr.consolidate_metadata(folder)
+            # After consolidation, so that opening the cases never has to parse it.
+            zarr.create_group(folder / LEDGER_GROUP, attributes={"digests": ledger})
+
+    def _create(self, group: zarr.Group, name: str) -> zarr.Array:
+        dims = ("time", "lead", *self.space, *(["member"] if name == "members" else []))
+        limits = {"lead": 1} | dict.fromkeys(self.space, TILE if len(self.space) > 1 else TILE * TILE)
+        shape = tuple(self.frame.sizes[dim] for dim in dims)
+        chunks = (TIME_RUN, *(min(size, limits.get(dim, size)) for dim, size in zip(dims[1:], shape[1:], strict=True)))
+        attrs: dict[str, Any] = amount_attrs(name, self.frame)
+        if auxiliary := [str(coord) for coord in self.frame.coords if coord not in self.frame.dims]:
+            attrs["coordinates"] = " ".join(auxiliary)
+        if "crs" in auxiliary:
+            attrs["grid_mapping"] = "crs"
+        return group.create_array(
+            name, shape=shape, chunks=chunks, dtype="float32", fill_value=np.nan, dimension_names=dims, attributes=attrs
+        )
+
+    def _positions(self, dim: str) -> np.ndarray:
+        """Where each new label was in the old store, or -1."""
+        if self.old is None or dim not in self.old.dims:
+            return np.full(self.frame.sizes.get(dim, 0), -1)
+        return self.old.indexes[dim].get_indexer(self.frame.indexes[dim])
+
+    def _fill(self, array: zarr.Array, name: str, folder: Path) -> None:
+        changes = defaultdict(list)
+        for part in self.staged:
+            if name in part.variables:
+                time, lead = (self.frame.indexes[dim].get_loc(part.key[i]) for i, dim in enumerate(("time", "lead")))
+                changes[time // TIME_RUN, lead].append((time % TIME_RUN, part))
+        old_times, has_old = self._positions("time"), self.old is not None and name in self.old
+        for lead, old_lead in enumerate(self._positions("lead")):
+            for run, first in enumerate(range(0, old_times.size, TIME_RUN)):
+                times = old_times[first : first + TIME_RUN]
+                is_old = has_old and old_lead >= 0 and (times >= 0).any()
+                if is_old and not changes[run, lead] and self._can_share(array, name, times, first):
+                    assert self.old_folder
+                    _share(self.old_folder / f"{name}/c/{run}/{old_lead}", folder / f"{name}/c/{run}/{lead}")
+                elif is_old or changes[run, lead]:
+                    for rows in _bands(array):
+                        block = self._old_block(array, name, times, old_lead if is_old else -1, rows)
+                        self._overlay(block, name, changes[run, lead], rows)
+                        array[first : first + times.size, lead, rows] = block
+
+    def _can_share(self, array: zarr.Array, name: str, times: np.ndarray, first: int) -> bool:
+        """Whether the old chunks hold these very times, laid out in the same way."""
+        if self.old_folder is None or self.old is None:
+            return False
+        expected = np.arange(first, first + times.size)
+        expected[expected >= self.old.sizes["time"]] = -1
+        old = self.old[name]
+        return np.array_equal(times, expected) and (old.shape[2:], old.encoding["chunks"]) == (
+            array.shape[2:],
+            array.chunks,
+        )
+
+    def _old_block(self, array: zarr.Array, name: str, times: np.ndarray, lead: int, rows: slice) -> np.ndarray:
+        block = np.full((times.size, rows.stop - rows.start, *array.shape[3:]), np.nan, np.float32)
+        if lead >= 0 and self.old is not None:
+            kept = times[times >= 0]
+            values = self.old.variables[name][kept[0] : kept[-1] + 1, lead, rows].values
+            if name == "members":  # new members go after the old ones
+                block[times >= 0, ..., : values.shape[-1]] = values
+            else:
+                block[times >= 0] = values
+        return block
+
+    def _overlay(self, block: np.ndarray, name: str, changes: list[tuple[int, Staged]], rows: slice) -> None:
+        for time, part in changes:
+            block[time] = np.nan
+            for values, (variable, member) in zip(part.read(), part.layers, strict=True):
+                if variable == name == "members":
+                    block[time, ..., self.frame.indexes["member"].get_loc(member)] = values[rows]
+                elif variable == name:
+                    block[time] = values[rows]
+
+
+def _bands(array: zarr.Array) -> list[slice]:
+    """Whole rows of chunks, as many at a time as the memory allows."""
+    height, rows = array.chunks[2], array.shape[2]
+    step = height * max(1, _BLOCK_BYTES // (4 * TIME_RUN * height * int(np.prod(array.shape[3:]))))
+    return [slice(first, min(first + step, rows)) for first in range(0, rows, step)]
+
+
+def _share(old: Path, new: Path) -> None:
+    if old.exists():  # chunks that are all missing are not stored
+        shutil.copytree(old, new, copy_function=_link_or_copy)
+
+
+def _link_or_copy(old: str, new: str) -> None:
+    try:
+        os.link(old, new)
+    except OSError:
+        shutil.copyfile(old, new)

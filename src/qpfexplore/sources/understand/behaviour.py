@@ -1,0 +1,91 @@
+"""What the values say about their period: a running total never falls, and an amount falls as often as it rises."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from qpfexplore.sources.understand.amount import Amount
+from qpfexplore.sources.understand.period import EPOCH, HOUR, Period
+from qpfexplore.sources.understand.values import NO_LIMITS, in_mm
+
+SAMPLED_VALUES, SAMPLED_MEMBERS = 1_000_000, 4
+CYCLES = (2, 3, 6, 12, 24)
+SELDOM, OFTEN = 0.05, 0.2
+"""Shares of falls among the changes. The first allows for the odd bad value."""
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    period: Period | None = None
+    """Running totals, or totals that restart, if the values go on as those would."""
+    falls: float = np.nan
+    is_clear: bool = False
+    """Whether there are too many changes for chance to have arranged them."""
+
+    def rules_out(self, is_cumulative: bool) -> bool:
+        return self.is_clear and (not self.period and self.falls >= OFTEN if is_cumulative else bool(self.period))
+
+
+def _sample(amount: Amount, budget: int) -> np.ndarray:
+    """In mm over (field, some places and members), spread over the whole domain."""
+    sizes, fields = amount.layout.sizes, amount.clock.stamps.size
+    members = 1 if amount.members is None else min(SAMPLED_MEMBERS, len(amount.members))
+    step = int(np.ceil((fields * members * np.prod(list(sizes.values())) / budget) ** (1 / len(sizes))))
+    chosen = {dim: slice(min(step, size) // 2, None, step) for dim, size in sizes.items()} | {"member": slice(members)}
+    values = amount.values.isel(chosen, missing_dims="ignore").values
+    return in_mm(values, amount.unit.mm, amount.values.attrs.get("limits", NO_LIMITS))[0].reshape(fields, -1)
+
+
+def _changes(amounts: list[Amount], budget: int) -> pd.DataFrame:
+    """For each step from one time to the next: its hours, and how many wet places rose and fell."""
+    values = np.concatenate([_sample(amount, budget) for amount in amounts])
+    stamps = np.concatenate([amount.clock.stamps.ravel() for amount in amounts])
+    origins = [EPOCH if amount.clock.starts is None else amount.clock.starts for amount in amounts]
+    starts = np.concatenate(
+        [np.broadcast_to(o, a.clock.stamps.shape).ravel() for o, a in zip(origins, amounts, strict=True)]
+    )
+    fields = pd.DataFrame({"start": starts, "hours": (stamps - starts) / HOUR}).dropna()
+    # Files that repeat a time are members, in the order of their names.
+    fields = fields.assign(copy=fields.groupby(["start", "hours"]).cumcount()).sort_values(["start", "copy", "hours"])
+    follows = fields.duplicated(["start", "copy"]).to_numpy()[1:]
+    before, after = fields.iloc[:-1][follows], fields.iloc[1:][follows]
+    largest = np.fmax.reduce(values, axis=None, initial=0)
+    noise = max(0.005 * largest, min(0.1, 0.05 * largest))
+    earlier = values[before.index]
+    change = np.where(earlier > 2 * noise, values[after.index] - earlier, 0)
+    counts = {"rises": (change > noise).sum(axis=1), "falls": (change < -noise).sum(axis=1)}
+    return pd.DataFrame({"before": before["hours"].to_numpy(), "after": after["hours"].to_numpy(), **counts})
+
+
+def _judged(changes: pd.DataFrame, period: Period | None = None) -> Behaviour:
+    count = changes["rises"] + changes["falls"]
+    steps, total = int(np.count_nonzero(count)), int(count.sum())
+    # The places of one field share their weather, so it takes several steps.
+    return Behaviour(
+        period, changes["falls"].sum() / total if total else np.nan, steps >= 12 or (steps >= 7 and total >= 50)
+    )
+
+
+def behaviour_of(amounts: list[Amount]) -> Behaviour:
+    """Files that hold one time each are taken together."""
+    groups: dict[object, list[Amount]] = {}
+    for amount in (amount for amount in amounts if not amount.unit.is_rate):
+        groups.setdefault(amount if amount.clock.stamps.size > 1 else amount.values.shape, []).append(amount)
+    if not groups:
+        return Behaviour()
+    changes = pd.concat([_changes(group, max(SAMPLED_VALUES // len(amounts), 10_000)) for group in groups.values()])
+    changes = changes[changes["rises"] + changes["falls"] > 0]
+    cycles = []
+    for hours in CYCLES:
+        for offset in np.unique(changes["before"] % hours)[:24]:
+            cycle, next_cycle = (np.ceil((changes[edge] - offset) / hours) for edge in ("before", "after"))
+            within = cycle == next_cycle
+            inside, across = _judged(changes[within], Period("reset", hours, offset)), changes[~within]
+            if inside.falls <= SELDOM and _judged(across).falls >= 2 * OFTEN and across["falls"].sum() >= 5:
+                cycles.append((inside.is_clear, within.sum(), inside))
+    whole = _judged(changes)
+    best = max(cycles, key=lambda each: each[:2], default=None)
+    if best and best[0]:
+        return best[2]
+    return _judged(changes, Period("running")) if whole.falls <= SELDOM else whole

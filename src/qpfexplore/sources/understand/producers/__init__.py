@@ -1,0 +1,10 @@
+"""What is peculiar to one program's files. Each function leaves any other file as it is.
+
+They put a file in the usual terms: CF coordinates, or plain columns. Attributes say the rest: ``period`` what the
+file states, ``usual_period`` what its producer normally writes, and for a table ``variables`` the roles of columns.
+"""
+
+from qpfexplore.sources.understand.producers import ecmwf, met, noaa, open_meteo, verification_tools
+
+TABLE_PRODUCERS = (open_meteo.translate, verification_tools.verif, verification_tools.harp)
+ARRAY_PRODUCERS = (ecmwf.translate, ecmwf.weatherbench, met.netcdf, noaa.gfe, noaa.wgrib2)

@@ -1,0 +1,216 @@
+"""Which column or variable plays which role: the user's word first, then the usual names."""
+
+import re
+import shlex
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+from typing import Any
+
+from qpfexplore.messages import InputError
+from qpfexplore.sources.common.names import NAMES, PRECIPITATION, name_key, named, speaks_of_precipitation, words_of
+from qpfexplore.sources.common.reading import Reading, listing
+from qpfexplore.sources.common.units import split_header
+
+Roles = dict[str, list[str]]
+Attrs = Mapping[Any, Any]
+KEY_ROLES = ("time", "valid_time", "lead", "station", "lat", "lon", "member", "units")
+AMOUNT_ROLES = ("qpf", "obs", "spread", "ensemble_mean", "members")
+AMOUNT = "amount"
+"""In ``Reading.variables``: the file's precipitation, whichever role it was given for."""
+_CONTROLS = ("ctr", "ctrl", "cntrl", "control", "cf", "ctrlfc", "cntrlfc", "controlfc", "c00", "gec00")
+_MEMBER_STEMS = ("mem", "mbr", "ens", "ensemble", "ensmember", "ensemblemember", "m", "p", "e", "pf", "gep")
+_STANDARD_NAME = re.compile(r"(lwe_)?(thickness_of_)?(precipitation|rainfall)_(amount|flux|rate)")
+_USUAL = re.compile(rf"({'|'.join(PRECIPITATION)}|qpf|qpe|prate|totprec)(\d+h?)?(surface|mean|spread)?|totalprecip.*")
+_NOT_A_TOTAL = re.compile(
+    r"convective|large.scale|stratiform|probabilit|percentile|quantile|anomal|error|flag|quality|type|history", re.I
+)
+
+
+def find_roles(names: Sequence[str], reading: Reading, keys: Roles | None = None) -> Roles:
+    """``keys`` are the roles that were found by other means. The name ``none`` leaves a role empty."""
+    stated = {_checked_role(role): wanted for role, wanted in reading.variables.items()}
+    stated = {role: wanted for role, wanted in stated.items() if role not in (keys or {})}
+    empty = {role for role, wanted in stated.items() if wanted == "none" and "none" not in names}
+    roles = (keys or {}) | {role: _chosen(role, stated[role], names) for role in stated.keys() - empty - {"members"}}
+
+    def free() -> list[str]:
+        return [name for name in names if not any(name in found for found in roles.values())]
+
+    members = stated.get("members", "") if "members" not in empty else ""
+    listed = [part.strip() for part in members.split(",")]
+    for role, spellings in NAMES.items():
+        if role not in roles and role not in empty:
+            # A member may be the QPF as well.
+            roles |= _best(role, named([n for n in free() if role == "qpf" or n not in listed], spellings), reading)
+    if members:
+        roles["members"] = _chosen_members(members, names, roles, reading)
+    elif "members" not in empty and AMOUNT not in roles and (found := _members(free())):
+        roles["members"] = found
+    for name in free():
+        if predictor := re.fullmatch(r"spread[_ ](\w+)", split_header(name)[0].strip(), re.IGNORECASE):
+            roles.setdefault(predictor[0] if name.startswith("spread_") else f"spread_{predictor[1].lower()}", [name])
+    return {role: found for role, found in roles.items() if found}
+
+
+def _best(role: str, candidates: list[str], reading: Reading) -> Roles:
+    if len(candidates) > 1 and name_key(candidates[0]) == name_key(candidates[1]):
+        raise InputError(
+            f"both {candidates[0]!r} and {candidates[1]!r} could be {role}; "
+            f"choose with --var {shlex.quote(f'{role}={candidates[0]}')}"
+        )
+    if len(candidates) > 1 and name_key(candidates[0]) != name_key(role) and role != "station":
+        reading.note(f"{candidates[0]} is taken as {role}; --var {role}={candidates[1]} would take that instead")
+    return {role: candidates[:1]} if candidates else {}
+
+
+def _members(names: Sequence[str]) -> list[str]:
+    found = [name for name in names if re.match(r"member([_ .-]\w|\d)", name, re.IGNORECASE)]
+    found = [name for name in found if name_key(name)[6:] not in ("id", "name", "number", "count")]
+    families: dict[str, dict[str, int]] = defaultdict(dict)
+    for name in names:
+        if match := re.fullmatch(r"(.*[^\W\d_])[\W_]*(\d{1,4})(_lag\w+)?", split_header(name)[0].strip()):
+            stem, last_word = name_key(match[1]), words_of(match[1])[-1:]
+            is_forecast = stem.endswith("fc") and stem[:-2] in PRECIPITATION
+            if stem in _MEMBER_STEMS or last_word in (["member"], ["mbr"], ["mem"]) or is_forecast:
+                families[stem][name] = int(match[2])
+    # Members count up from 0 or 1, which tells them from percentiles such as p10, p50, p90.
+    runs = {stem: own for stem, own in families.items() if {1, 2} <= {*own.values()} or {0, 1} <= {*own.values()}}
+    if "p" in runs and (
+        len(runs["p"]) < max(runs["p"].values()) / 1.5 or any(re.match(r"(?i)p\d*\.\d", n) for n in names)
+    ):
+        del runs["p"]  # the chances of thresholds: p0.5, p1, p2, p5
+    wet = [stem for stem in runs if speaks_of_precipitation(next(iter(runs[stem])))] or list(runs)
+    if not found and len(wet) == 1:
+        found = list(runs[wet[0]])
+    return [*named(names, _CONTROLS), *found] if found else []
+
+
+def _checked_role(role: str) -> str:
+    if role not in (*KEY_ROLES, *AMOUNT_ROLES, AMOUNT) and not re.fullmatch(r"spread_\w+", role):
+        raise InputError(
+            f"--var has no role {role!r}; the roles are {', '.join(KEY_ROLES + AMOUNT_ROLES)} and spread_*"
+        )
+    return role
+
+
+def _chosen(role: str, wanted: str, names: Sequence[str]) -> list[str]:
+    several = role in ("members", "time", "valid_time", AMOUNT)
+    patterns = [part.strip() for part in wanted.split(",")] if several and wanted not in names else [wanted]
+    found: list[str] = []
+    for pattern in patterns:
+        matches = matching(pattern, names)
+        if not matches or (len(matches) > 1 and role not in ("members", AMOUNT)):
+            raise InputError(
+                f"--var {'' if role == AMOUNT else f'{role}='}{wanted}: "
+                f"{'more than one name' if matches else 'nothing'} matches {pattern!r}; "
+                f"choose from {listing(matches or names)}"
+            )
+        found += matches
+    return list(dict.fromkeys(found))
+
+
+def _chosen_members(wanted: str, names: Sequence[str], roles: Roles, reading: Reading) -> list[str]:
+    """A pattern takes nothing that has another role, but for the QPF, nor anything named like a time or observation."""
+    taken = {name for role, found in roles.items() if role != "qpf" for name in found}
+    keys = {*(key for role in NAMES.keys() - {"qpf"} for key in NAMES[role]), "time", "date", "elevation", "altitude"}
+    matches, literal = _chosen("members", wanted, names), [part.strip() for part in wanted.split(",")]
+    unfit = [
+        name
+        for name in matches
+        if name in taken
+        or (name not in literal and (name_key(name) in keys or {"obs", "observed"} & {*words_of(name)}))
+    ]
+    if not (members := [name for name in matches if name not in unfit]):
+        raise InputError(f"--var members={wanted} matches only {listing(unfit)}, which cannot be members; correct it")
+    if matches != literal:
+        without = f", and not {listing(unfit, 6)}" if unfit else ""
+        reading.note(f"--var members={wanted} takes {len(members)}: {listing(members, 8)}{without}")
+    return members
+
+
+def matching(pattern: str, names: Sequence[str]) -> list[str]:
+    return (
+        [name for name in names if name == pattern]
+        or [name for name in names if fnmatchcase(name, pattern)]
+        or [name for name in names if fnmatchcase(name.casefold(), pattern.casefold())]
+        or [name for name in names if split_header(name)[0].casefold() == pattern.casefold()]
+    )
+
+
+def cell_method(attrs: Attrs, axis: str) -> str | None:
+    match = re.search(rf"\b(?:{axis}):\s*(?:\w+:\s*)*(\w+)", str(attrs.get("cell_methods", "")))
+    return match[1] if match else None
+
+
+def _statistic(name: str, attrs: Attrs) -> str:
+    """The role of an ensemble's published mean or spread, or "" for an amount."""
+    method = cell_method(attrs, "realization|member|number|ensemble")
+    if method in (None, "point"):
+        return "spread" if re.search(r"spread|standard.deviation", f"{name} {attrs.get('long_name')}", re.I) else ""
+    if method not in ("mean", "standard_deviation"):
+        raise InputError(f"{name} is the members' {method}, not an amount, mean or spread; name another with --var")
+    return "ensemble_mean" if method == "mean" else "spread"
+
+
+def precipitation_among(candidates: Mapping[str, Attrs]) -> list[str]:
+    """Those that are total precipitation by their CF attributes or usual names; failing that, by a word in the name."""
+    surely, maybe = [], []
+    for name, attrs in candidates.items():
+        standard, long = (str(attrs.get(key, "")) for key in ("standard_name", "long_name"))
+        is_standard = _STANDARD_NAME.fullmatch(standard)
+        if _NOT_A_TOTAL.search(f"{name} {long}") or ("_" in standard and not is_standard):
+            continue
+        if is_standard or any(_USUAL.fullmatch(name_key(text)) for text in (name, long)):
+            surely.append(name)
+        elif speaks_of_precipitation(name):
+            maybe.append(name)
+    return surely or maybe
+
+
+def add_lone_amount(roles: Roles, candidates: Mapping[str, Attrs], reading: Reading) -> None:
+    """Give a role to precipitation whose name does not say whether it is forecast or observed."""
+    lone = "obs" if reading.given_as == "obs" else "qpf"
+    free = {name: attrs for name, attrs in candidates.items() if not any(name in found for found in roles.values())}
+    has_members = "members" in roles
+    if stated := roles.pop(AMOUNT, None):
+        for role in AMOUNT_ROLES:
+            roles.pop(role, None)
+        roles["members" if stated[1:] else lone] = stated
+    elif has_members and "obs" not in roles and (twin := [n for n in free if roles["members"][0].startswith(f"{n}fc")]):
+        roles["obs"] = twin[:1]  # rain beside rainfc.1, as in the R packages
+        reading.note(f"{twin[0]} is taken as the observations; --var obs=NAME chooses others")
+    elif lone not in roles and (lone == "obs" or "obs" in roles or not has_members):
+        usual = [name for name in named(list(free), PRECIPITATION) if precipitation_among({name: free[name]})]
+        found = precipitation_among(free) or (named(list(free), ("value", "amount")) if lone == "obs" else [])
+        if not reading.given_as:
+            found = usual[:1] or ([] if roles.keys() & {"members", "ensemble_mean"} else found)
+            found = [name for name in found if "obs" not in name_key(name)]
+        kinds = [_statistic(name, free[name]) or lone for name in found]
+        if len(set(kinds)) < len(kinds):
+            raise InputError(f"{listing(found)} could each be the precipitation; name one with --var {lone}=NAME")
+        roles |= {kind: [name] for kind, name in zip(kinds, found, strict=True) if kind not in roles}
+        if lone in roles and not reading.given_as:
+            reading.note(f"{roles[lone][0]} is taken as the QPF; --var qpf=NAME chooses another")
+
+
+def require_roles(roles: Roles, names: Sequence[str], reading: Reading) -> None:
+    """Refuse input that lacks a time or an amount."""
+    wanted, amounts = {}, AMOUNT_ROLES if reading.given_as else ("qpf", "ensemble_mean", "members")
+    if not roles.keys() & set(amounts):
+        wanted["precipitation" if reading.given_as else "QPF"] = f"--var {reading.given_as or 'qpf'}=NAME"
+        if "obs" in roles:
+            wanted["QPF"] += ", or give these observations with --obs"
+    elif not roles.keys() & {"time", "valid_time"}:
+        wanted["time"] = "--var time=NAME"
+    if wanted:
+        raise InputError(f"found no {', no '.join(wanted)} among {listing(names)}; add {' and '.join(wanted.values())}")
+    unused = [name for name in names if not any(name in found for found in roles.values())]
+    if not reading.given_as and (alike := [name for name in unused if "obs" not in roles and "obs" in name_key(name)]):
+        reading.note(f"no observations found; if {alike[0]} holds them, add --var {shlex.quote(f'obs={alike[0]}')}")
+    reading.understood |= {"unused": unused} | {role: found if found[1:] else found[0] for role, found in roles.items()}
+
+
+def amount_roles(roles: Roles) -> list[str]:
+    """The roles that become data variables."""
+    return [role for role in roles if role in AMOUNT_ROLES or role.startswith("spread_")]

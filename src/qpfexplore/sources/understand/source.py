@@ -1,0 +1,108 @@
+"""Understand one file, Dataset or DataFrame."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from qpfexplore.sources.common.reading import Reading
+from qpfexplore.sources.decode.delimited import text_cells
+from qpfexplore.sources.decode.files import first_bytes, unpacked_bytes
+from qpfexplore.sources.decode.header import named_columns
+from qpfexplore.sources.decode.large_text import large_table
+from qpfexplore.sources.decode.parquet import parquet_columns
+from qpfexplore.sources.decode.spreadsheets import sheet_columns
+from qpfexplore.sources.understand.amount import Amount, Source
+from qpfexplore.sources.understand.arrays import amounts_in_arrays
+from qpfexplore.sources.understand.producers import ARRAY_PRODUCERS, TABLE_PRODUCERS, met
+from qpfexplore.sources.understand.roles import AMOUNT, AMOUNT_ROLES, KEY_ROLES, matching
+from qpfexplore.sources.understand.scales import settle_units
+from qpfexplore.sources.understand.tables.header_roles import holds_cases, table_roles, with_plain_header
+from qpfexplore.sources.understand.tables.rows import amounts_in_rows, distinct_cells
+
+ARRAY_KINDS = ("netcdf", "zarr")
+
+
+def read_table(path: Path, kind: str, reading: Reading) -> pd.DataFrame:
+    if kind == "parquet":
+        return parquet_columns(unpacked_bytes(path, reading.max_bytes), reading)
+    if kind != "text":
+        return sheet_columns(unpacked_bytes(path, reading.max_bytes), kind, reading, holds_cases)
+    if met.is_stat_file(first_bytes(path, 1000)):
+        return met.stat_table(unpacked_bytes(path, reading.max_bytes))
+    if (table := large_table(path, reading)) is not None:
+        return table
+    rows, separator = text_cells(unpacked_bytes(path, reading.max_bytes), reading)
+    return named_columns(rows, separator, reading)
+
+
+def understand(data: xr.Dataset | pd.DataFrame, origin: str, reading: Reading) -> Source:
+    """What is peculiar to a producer is first put in the usual terms."""
+    if isinstance(data, pd.DataFrame):
+        table = with_plain_header(data)
+        for translate in TABLE_PRODUCERS:
+            table = translate(table, reading)
+        _narrow_variables(list(table.columns), table.attrs.get("variables", {}), reading)
+        source = Source(amounts_in_rows(table, table_roles(table, reading), origin, reading), dict(data.attrs))
+        if distinct_cells(table, "synthetic") - {"0", "0.0", "0,0", "false", "no"}:
+            source.attrs["synthetic"] = 1
+    else:
+        arrays = data.copy()
+        for translate_arrays in ARRAY_PRODUCERS:
+            arrays = translate_arrays(arrays, reading)
+        _narrow_variables(list(map(str, arrays.variables)), {}, reading)
+        source = Source(amounts_in_arrays(arrays, origin, reading), dict(data.attrs), data.close)
+    if 0 < (hours := pd.to_numeric(str(source.attrs.get("accumulation_hours")), errors="coerce")) < 1e5:
+        for amount in source.amounts.values():
+            amount.values.attrs.setdefault("period", f"{hours:g}")
+    settle_units(source.amounts, str(source.attrs.get("units", "")), reading)
+    if "obs" in source.amounts and _times_are_valid_times(source.amounts["obs"]):
+        _take_as_valid_times(source, reading)
+    return source
+
+
+def _narrow_variables(names: list[str], of_producer: dict[str, str], reading: Reading) -> None:
+    """One set of --var serves several files, so a key that this file of a single role lacks is meant for another."""
+    stated = dict(reading.variables)
+    if reading.given_as:
+        stated = {
+            role: name
+            for role, name in stated.items()
+            if role not in KEY_ROLES or name == "none" or matching(name.split(",")[0], names)
+        }
+    has_amounts = stated.keys() & {*AMOUNT_ROLES, AMOUNT} - {"obs"}
+    reading.variables = {
+        role: name for role, name in of_producer.items() if role in (*KEY_ROLES, "obs") or not has_amounts
+    } | stated
+
+
+def _times_are_valid_times(obs: Amount) -> bool:
+    """What was observed depends on the valid time alone, so it is the same at every lead of that."""
+    clock = obs.clock
+    if not clock.may_be_valid or clock.starts is None:
+        return False
+    points = {dim: slice(None, None, 1 + size // 8) for dim, size in obs.layout.sizes.items()}
+    values = pd.DataFrame(obs.values.isel(points).values.reshape(clock.stamps.size, -1))
+
+    def agreement(times: np.ndarray) -> tuple[float, int]:
+        by_time = values.groupby(times.ravel())
+        compared = ((by_time.count() > 1) & (by_time.max() > 0)).to_numpy()
+        return (by_time.max() == by_time.min()).to_numpy()[compared].sum() / max(compared.sum(), 1), compared.sum()
+
+    (as_valid, count), (as_starts, _) = agreement(clock.starts), agreement(clock.stamps)
+    return count >= 10 and as_valid > 0.95 and as_starts < 0.5
+
+
+def _take_as_valid_times(source: Source, reading: Reading) -> None:
+    old = source.amounts["obs"].clock
+    new, name = old.as_valid_times(), reading.understood.pop("time")
+    source.amounts = {
+        role: replace(each, clock=new) if each.clock is old else each for role, each in source.amounts.items()
+    }
+    reading.understood["valid_time"] = name
+    reading.note(
+        f"{name} is taken as the valid time, since its observations agree across leads; "
+        f"--var time={name} says otherwise"
+    )

@@ -1,0 +1,149 @@
+"""One column of a table to numbers, leads or labels. Each distinct cell is parsed once."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qpfexplore.messages import InputError
+from qpfexplore.sources.common.units import hours_per_unit
+from qpfexplore.sources.decode.cells import MISSING_WORDS, UNCOMPUTED, cell_text
+
+_TRACE = {"t", "tr", "trace"}
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([, '\u00a0\u202f]\d{3})+\.\d*|-9{1,2}[, '\u00a0\u202f]999")
+_EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_MAX_LABEL_LENGTH = 200  # every label takes the room of the longest
+_SWAP_MARKS = str.maketrans(",.", ".,")
+
+
+def place(column: pd.Series, row: int) -> str:
+    return f"{column.index.name or 'row'} {column.index[row]}, column {column.name}"
+
+
+def parse_cells(column: pd.Series, parse: Callable[[str], Any], dtype: Any, decimal: str = ".") -> np.ndarray:
+    """Apply ``parse``, which raises ValueError with a complaint and a remedy, to every cell."""
+    codes, parsed = _parse_distinct(column, parse, dtype, decimal)
+    return parsed[codes]
+
+
+def _parse_distinct(column: pd.Series, parse: Callable[[str], Any], dtype: Any, decimal: str) -> tuple[np.ndarray, ...]:
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    parsed = np.empty(len(distinct), dtype)
+    for code, value in enumerate(distinct):
+        try:
+            if (text := cell_text(value)) == UNCOMPUTED:
+                raise ValueError("is a formula without a value; open the workbook in Excel and save it again")
+            parsed[code] = parse(text if isinstance(value, str | bytes) else text.replace(".", decimal))
+        except ValueError as error:
+            where = place(column, int(np.argmax(codes == code)))
+            raise InputError(f"{where}: {cell_text(value)[:40]!r} {error}") from None
+    return codes, parsed
+
+
+def decimal_mark(columns: pd.DataFrame) -> str:
+    """The mark that the table's numbers use. "1,234" alone proves nothing."""
+    texts = columns.select_dtypes(exclude=["number", "timedelta"])
+    # True numbers say nothing about those typed as text.
+    cells = [cell for _, column in texts.items() for cell in column.unique().tolist() if isinstance(cell, str)]
+    if "," not in "".join(cells):
+        return "."
+    numbers = [cell for cell in dict.fromkeys(cells) if re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cell)]
+    with_comma = [cell for cell in numbers if "," in cell]
+    proofs = [max(".,", key=cell.rfind) for cell in numbers if re.search(r"[.,]\d", cell) and _proves_mark(cell)]
+    if with_comma and not proofs:
+        raise InputError(
+            f"the comma in {with_comma[0]!r} may mark decimals or thousands; add --decimal , or --decimal ."
+        )
+    return "," if proofs.count(",") > proofs.count(".") else "."
+
+
+def _proves_mark(cell: str) -> bool:
+    return not _EITHER_MARK.fullmatch(cell)
+
+
+def _number(text: str, decimal: str) -> float:
+    text = unicodedata.normalize("NFKC", text) if re.search("[\uff01-\uff5e]", text) else text  # full-width forms
+    text = text.lower().replace("−", "-").lstrip("'")
+    if text in MISSING_WORDS:
+        return np.nan
+    if decimal == ",":
+        text = text.translate(_SWAP_MARKS)
+    if _NUMBER.fullmatch(text):
+        return float(text)
+    if _GROUPED.fullmatch(text):
+        return float(re.sub(r"[^-\d.]", "", text))
+    if re.fullmatch(r"[-+\d.]*,[\d.,]*", text):
+        raise ValueError(
+            f"does not fit the decimal mark {decimal!r}; use one mark throughout and name it with --decimal"
+        )
+    raise ValueError("is not a number; correct it, or leave the cell empty if the value is missing")
+
+
+def numbers(column: pd.Series, decimal: str) -> np.ndarray:
+    """Amounts, with a trace as 0 and the usual words for a gap as NaN."""
+    if column.dtype.kind in "fiu":
+        return column.to_numpy(float, na_value=np.nan)
+    if decimal == "." and column.dtype == object:
+        try:
+            if "_" not in "".join(column.tolist()):  # float() would read "1_0" as 10
+                return column.to_numpy().astype(float)
+        except (TypeError, ValueError):
+            pass
+    return parse_cells(column, lambda text: 0.0 if text.lower() in _TRACE else _number(text, decimal), float, decimal)
+
+
+def degrees(column: pd.Series, decimal: str) -> np.ndarray:
+    def parse(text: str) -> float:
+        if match := re.fullmatch(r"([\d.,]+)\s*°?\s*([NSEW])", text.upper()):
+            return _number(match[1], decimal) * (-1 if match[2] in "SW" else 1)
+        return _number(text.removesuffix("°"), decimal)
+
+    return numbers(column, decimal) if column.dtype.kind in "fiu" else parse_cells(column, parse, float, decimal)
+
+
+def lead_hours(column: pd.Series, units: str | None, decimal: str = ".") -> np.ndarray:
+    """Leads from durations, from numbers in ``units``, or from text such as ``24h``, ``f024`` and ``1 days``."""
+    scale = hours_per_unit(units or "h")
+    if column.dtype.kind == "m":
+        hours = (column / pd.Timedelta(hours=1)).to_numpy(float)
+    elif scale is None:
+        raise InputError(f"the lead {column.name} has the unknown units {units!r}; give it in hours, days or minutes")
+    else:
+        hours = parse_cells(column, lambda text: _lead(text.lower(), scale, decimal), float, decimal)
+    if (bad := ~((hours >= 0) & (hours < 1e5))).any():
+        row = int(np.argmax(bad))
+        raise InputError(f"{place(column, row)}: {cell_text(column.iloc[row])!r} is no lead; give hours from the start")
+    return np.round(hours * 3600) / 3600
+
+
+def _lead(text: str, scale: float, decimal: str) -> float:
+    if match := re.fullmatch(r"(?:f|t?\+)?([-\d.,]*(?:e[-+]?\d+)?)\s*([a-z]*)", text):
+        factor = hours_per_unit(match[2]) if match[2] else scale
+        if factor:
+            return _number(match[1], decimal) * factor
+    if match := re.fullmatch(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d))?", text):
+        days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
+        return days * 24 + hours + minutes / 60 + seconds / 3600
+    if re.fullmatch(r"p(\d+d)?(t(\d+h)?(\d+m)?(\d+s)?)?", text) and text[-1] in "dhms":
+        return float(pd.Timedelta(text.upper()) / pd.Timedelta(hours=1))
+    raise ValueError("is no lead; give hours from the start, such as 24 or 24h")
+
+
+def labels(column: pd.Series, noun: str = "station") -> tuple[np.ndarray, np.ndarray]:
+    """Each row's place among the distinct labels, and those labels in the order of their first rows."""
+
+    def parse(text: str) -> str:
+        if not text:
+            raise ValueError(f"is no {noun}; fill in the {noun} on every row")
+        if len(text) > _MAX_LABEL_LENGTH:
+            raise ValueError(f"is too long for a {noun}; shorten it to {_MAX_LABEL_LENGTH} characters")
+        text = " ".join(text.split())
+        return re.sub(r'^="(.*)"$', r"\1", text)  # how spreadsheets are made to keep leading zeros
+
+    codes, parsed = _parse_distinct(column, parse, object, ".")
+    places, distinct = pd.factorize(parsed)
+    return places[codes], distinct.astype(str)

@@ -1,0 +1,137 @@
+"""The roles of a table's columns. Where the names do not settle them, the cells may."""
+
+import re
+
+import pandas as pd
+
+from qpfexplore.messages import InputError
+from qpfexplore.sources.common.names import MEMBER_DIMS, NAMES, PLAIN_TIMES, PRECIPITATION, name_key, named, words_of
+from qpfexplore.sources.common.reading import Reading
+from qpfexplore.sources.decode.cells import cell_text
+from qpfexplore.sources.understand.roles import (
+    AMOUNT,
+    Roles,
+    add_lone_amount,
+    find_roles,
+    precipitation_among,
+    require_roles,
+)
+from qpfexplore.sources.understand.tables.dates import holds_dates, parse_times
+
+_MEMBER_LABELS = (*MEMBER_DIMS, "memberid", "membername", "membernumber", "ensmember", "mem", "mbr")
+_CLOCK = re.compile(r"\d\d?(:\d\d(:\d\d)?)? ?([ap]m|z|utc|[-+]\d\d:?\d\d)?|\d{3,4}z?", re.IGNORECASE)
+_PLACE_WORDS = {"station", "site", "gauge", "gage", "basin", "catchment", "location", "code"}
+
+
+def with_plain_header(table: pd.DataFrame) -> pd.DataFrame:
+    """With a pandas index as columns, and dates that have no name as ``time``."""
+    if table.index.name not in ("line", "data row"):
+        levels = [name for name in table.index.names if name is not None and name not in table.columns]
+        if not levels and isinstance(table.index, pd.DatetimeIndex) and not named(list(map(str, table)), ("time",)):
+            table, levels = table.rename_axis("time"), ["time"]
+        table = (table.reset_index(levels) if levels else table).reset_index(drop=True)
+    names = [" ".join(str(name).split()) for name in table.columns]
+    is_unnamed = names[:1] in ([""], ["Unnamed: 0"], ["rownames"]) and not named(names, (*PLAIN_TIMES, *NAMES["time"]))
+    if is_unnamed and holds_dates(table.iloc[:, 0]):
+        names[0] = "time"
+    table = table.set_axis(names, axis="columns")
+    return table.loc[:, table.columns != ""] if "" in names else table
+
+
+def holds_cases(table: pd.DataFrame, reading: Reading) -> bool:
+    """Whether there are rows, and columns for all the roles that are required."""
+    try:
+        table_roles(with_plain_header(table), reading)
+    except InputError:
+        return False
+    return not table.empty
+
+
+def table_roles(table: pd.DataFrame, reading: Reading) -> Roles:
+    names = list(dict.fromkeys(table.columns))
+    roles, repeated = find_roles(names, reading), set(table.columns[table.columns.duplicated()])
+
+    def free() -> list[str]:
+        return [name for name in names if name not in repeated and not any(name in found for found in roles.values())]
+
+    if twice := [name for name in repeated if any(name in found for found in roles.values())]:
+        raise InputError(f"two columns are named {twice[0]!r}; rename or remove one")
+    _add_plain_times(table, roles, free(), reading)
+    _join_date_and_clock(table, roles, free())
+    _add_member_rows(table, roles, free(), reading)
+    if "member" not in roles:
+        add_lone_amount(roles, {name: {} for name in free()}, reading)
+    places = [name for name in free() if words_of(name)[-1:] and words_of(name)[-1] in _PLACE_WORDS]
+    places = [name for name in places if not {"weather", "quality", "qc", "model", "error"} & {*words_of(name)}]
+    times = [name for role in ("time", "valid_time", "lead", "member") for name in roles.get(role, [])]
+    if not roles.keys() & {"station", "lat"} and len(places) == 1 and times and table.duplicated(times).any():
+        roles["station"] = places
+        reading.note(f"{places[0]} is taken as the station; --var station=NAME chooses another")
+    if "units" not in roles and (column := named(free(), ("units", "unit"))):
+        roles["units"] = column[:1]
+    require_roles(roles, names, reading)
+    return roles
+
+
+def _add_plain_times(table: pd.DataFrame, roles: Roles, free: list[str], reading: Reading) -> None:
+    plain, stated = named(free, PLAIN_TIMES)[:1], reading.variables.keys() & {"time", "valid_time"}
+    if "time" not in roles and not stated:
+        parts = named(free, ("year", "month", "day"))
+        if plain or (len(parts) == 3 and "valid_time" not in roles):
+            roles["time"] = plain or parts
+    elif plain and not roles.keys() & {"valid_time", "lead"} and not stated:
+        roles["valid_time"] = plain  # beside a start that is named as such
+    if roles.keys() & {"time", "valid_time"}:
+        return
+    dated = [name for name in free if {"date", "time", "datetime"} & {*words_of(name)} and holds_dates(table[name])]
+    if len(dated) == 2:
+        first, second = (parse_times(table[name], reading.date_order) for name in dated)
+        dated = dated if (first <= second).all() else dated[::-1] if (second <= first).all() else []
+    if len(dated) in (1, 2):
+        roles |= dict(zip(("time", "valid_time"), ([name] for name in dated), strict=False))
+        taken = f"{dated[0]} is taken as the " + (f"start and {dated[1]} as the valid time" if dated[1:] else "time")
+        reading.note(f"{taken}; --var time=NAME and --var valid_time=NAME say otherwise")
+
+
+def _add_member_rows(table: pd.DataFrame, roles: Roles, free: list[str], reading: Reading) -> None:
+    """Find members that are given as rows, and give the role ``members`` to the column of their amounts."""
+    labels = [name for name in named(free, _MEMBER_LABELS) if table[name].nunique() > 1]
+    if "spread" in roles:  # then no members are needed, and a bare "number" or "ens" is likelier something else
+        labels = [name for name in labels if "member" in name_key(name)]
+    labels = roles.pop("member", labels if reading.variables.get("member") != "none" else [])
+    forecasts = roles.get("qpf", [])
+    others = named(free, (*NAMES["qpf"], *PRECIPITATION, "value", "amount"))
+    others = others or precipitation_among({name: {} for name in free})
+    stated = roles.get("members") or roles.get(AMOUNT)
+    choices = stated or (others if "qpf" in reading.variables and others else [*others, *forecasts])
+    if not labels or not choices or len(stated or []) > 1:
+        return
+    # A deterministic forecast is repeated on the rows of a case, so it has fewer distinct values.
+    amount = max(choices, key=lambda name: table[name].nunique())
+    roles.pop(AMOUNT, None)
+    roles["members"], roles["member"] = [amount], labels[:1]
+    if amount in forecasts:
+        del roles["qpf"]
+        roles |= {"qpf": rest[:1]} if (rest := named(others, NAMES["qpf"])) else {}
+    reading.note(f"each row is one member, labelled by {labels[0]}, with its amount in {amount}")
+
+
+def _join_date_and_clock(table: pd.DataFrame, roles: Roles, free: list[str]) -> None:
+    """Extend a time role where the day and the hour are in separate columns."""
+
+    def is_clock(name: str) -> bool:
+        cells = [cell_text(cell) for cell in table[[name]].iloc[:50, 0]]
+        return all(_CLOCK.fullmatch(cell) for cell in cells)
+
+    for role in ("time", "valid_time"):
+        if len(found := roles.get(role, [])) not in (1, 3):
+            continue
+        stem = re.sub("(date|time)$", "", name_key(found[0])) if len(found) == 1 else ""
+        if len(found) == 1 and is_clock(found[0]):
+            days = named(free, (f"{stem}date",))[:1] or named(free, ("year", "month", "day"))
+            roles[role] = [*days, *found]
+        else:
+            keys = (f"{stem}time", f"{stem}hour", *(("hour", "hh", "cycle") if role == "time" else ()))
+            roles[role] = [*found, *[name for name in named(free, keys) if is_clock(name)][:1]]
+            if len(roles[role]) == 4:
+                roles[role] += named(free, ("minute",))[:1]

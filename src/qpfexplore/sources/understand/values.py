@@ -1,0 +1,159 @@
+"""Bring values to mm. Fill codes and impossible values become missing."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from qpfexplore.compiled import inlined, kernel
+from qpfexplore.messages import InputError
+from qpfexplore.sources.common.reading import Reading, counted
+from qpfexplore.sources.understand.amount import Amount
+
+Limits = tuple[float, float]
+"""The file's own valid range."""
+NO_LIMITS = (-np.inf, np.inf)
+_NEGATIVE_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
+MISSING_CODES = np.array([*_NEGATIVE_CODES, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65535], np.float32)
+SLIGHTLY_NEGATIVE_MM = -0.5  # packing and differencing stay above this; codes such as -1 and -3 do not
+IMPOSSIBLE_MM = 2000  # more than has ever been measured in a day
+FEW, FEW_SHARE = 3, 0.01
+
+
+class Survey(NamedTuple):
+    """What one pass over a variable finds, in mm."""
+
+    fills: float = 0
+    too_low: float = 0
+    too_high: float = 0
+    negative: float = 0
+    positive: float = 0
+    present: float = 0
+    total: float = 0
+    squares: float = 0
+    lowest: float = 0
+    highest: float = 0
+    highest_too_low: float = -np.inf
+
+    @property
+    def typical(self) -> float:
+        """The mean weighted by amount. Unlike the mean of wet cases, it does not depend on how drizzle is rounded."""
+        return self.squares / self.total if self.total > 0 else 0.0
+
+
+def combined(parts: list[Survey]) -> Survey:
+    *sums, lowest, highest, highest_too_low = zip(Survey(), *parts, strict=True)
+    return Survey._make([*map(sum, sums), min(lowest), max(highest), max(highest_too_low)])
+
+
+@inlined
+def _is_fill(value: float, low: float, high: float) -> bool:
+    if abs(value) < 99 and low <= value <= high:
+        return False
+    return abs(value) >= 1e9 or value < low or value > high or (np.float32(value) == MISSING_CODES).any()
+
+
+@kernel
+def _survey(values: np.ndarray, scale: float, low: float, high: float) -> tuple:
+    fills = too_low = too_high = negative = positive = present = total = squares = lowest = highest = 0.0
+    highest_too_low = -np.inf
+    for value in values:
+        mm = value * scale
+        if np.isnan(value):
+            continue
+        if _is_fill(value, low, high):
+            fills += 1
+        elif mm < SLIGHTLY_NEGATIVE_MM:
+            too_low, lowest, highest_too_low = too_low + 1, min(lowest, mm), max(highest_too_low, mm)
+        else:
+            too_high, negative, positive = too_high + (mm > IMPOSSIBLE_MM), negative + (mm < 0), positive + (mm > 0)
+            present, total, squares, highest = present + 1, total + mm, squares + mm * mm, max(highest, mm)
+    return fills, too_low, too_high, negative, positive, present, total, squares, lowest, highest, highest_too_low
+
+
+@kernel
+def _clean(values: np.ndarray, scale: float, low: float, high: float, least: float, most: float) -> np.ndarray:
+    """In place. Returns where a value was impossible: under ``least`` or over ``most`` mm."""
+    impossible = np.zeros(values.size, np.bool_)
+    for index, value in enumerate(values):
+        mm = value * scale
+        if np.isnan(value) or _is_fill(value, low, high):
+            values[index] = np.nan
+        elif mm < least or mm > most:
+            values[index], impossible[index] = np.nan, True
+        else:
+            values[index] = mm if least == -np.inf else max(mm, 0.0)
+    return impossible
+
+
+def _floats(values: np.ndarray, *, copy: bool | None = None) -> np.ndarray:
+    return np.array(values, np.float32 if values.dtype.str[1:] == "f4" else float, copy=copy)
+
+
+def in_mm(
+    values: np.ndarray, scale: float, limits: Limits, least: float = SLIGHTLY_NEGATIVE_MM, most: float = np.inf
+) -> tuple[np.ndarray, np.ndarray]:
+    """A cleaned copy, and where it is missing for being impossible."""
+    clean = np.array(_floats(values), order="C")
+    return clean, _clean(clean.reshape(-1), scale, float(limits[0]), float(limits[1]), least, most).reshape(clean.shape)
+
+
+def _surveyed(values: Any, scale: float, limits: Limits) -> Survey:
+    if isinstance(values, np.ndarray):
+        flat = np.require(_floats(values).ravel(order="K"), requirements=["W"])
+        return Survey(*_survey(flat, scale, float(limits[0]), float(limits[1])))
+    import dask  # slow to import, and tables never need it
+
+    pieces = (dask.delayed(_surveyed)(piece, scale, limits) for piece in values.to_delayed().ravel())
+    return combined(list(dask.compute(*pieces)))
+
+
+def clean_amount(amount: Amount, reading: Reading, *, is_predictor: bool = False) -> Survey:
+    """Put the amount's values in mm. A predictor keeps its units, and may be negative."""
+    values, limits = amount.values, amount.values.attrs.get("limits", NO_LIMITS)
+    scale, attrs = amount.unit.mm, {key: value for key, value in values.attrs.items() if key != "limits"}
+    survey, least, most = _surveyed(values.data, scale, limits), SLIGHTLY_NEGATIVE_MM, np.inf
+    if is_predictor:
+        least, survey = -np.inf, Survey(survey.fills)
+    allowed = min(max(FEW, FEW_SHARE * survey.present), survey.present / 2)
+    if survey.too_low > allowed and (survey.lowest != survey.highest_too_low or not survey.present):
+        raise InputError(
+            f"{amount.name} has the negative amount {survey.lowest / scale:g} {amount.unit.name} among "
+            f"{survey.too_low:,.0f}; check that it is precipitation, or mark missing values with -9999"
+        )
+    # Many huge values are more likely in other units, which the checks say.
+    if 0 < survey.too_high <= min(max(FEW, FEW_SHARE * survey.positive / 10), survey.positive / 10):
+        most = IMPOSSIBLE_MM
+    if survey.fills or survey.too_low or survey.negative or scale != 1 or most < np.inf or values.dtype.kind != "f":
+        clean, impossible = xr.apply_ufunc(
+            in_mm,
+            values,
+            kwargs={"scale": scale, "limits": limits, "least": least, "most": most},
+            output_core_dims=[[], []],
+            dask="parallelized",
+            output_dtypes=[_floats(np.empty(0, values.dtype)).dtype, bool],
+        )
+        if survey.too_low or most < np.inf:
+            reading.warn(_impossible_note(amount, impossible))
+        if most < np.inf:
+            survey = _surveyed(clean.data, 1, NO_LIMITS)._replace(fills=survey.fills, negative=survey.negative)
+        values = clean
+    if amount.unit.is_rate:
+        values = values * xr.Variable(amount.clock.dims, (amount.mm_per_unit / scale).astype(values.dtype))
+    amount.values, amount.unit = xr.Variable(values.dims, values.data, attrs), amount.unit._replace(mm=1, is_rate=False)
+    return survey
+
+
+def _impossible_note(amount: Amount, impossible: xr.Variable) -> str:
+    index = np.unravel_index(int(impossible.data.reshape(-1).argmax()), impossible.shape)
+    at = dict(zip(impossible.dims, index, strict=True))
+    stamp = np.datetime_as_string(amount.clock.stamps[index[: len(amount.clock.dims)]], "m")
+    where = [
+        f"{dim} {amount.layout.coords[dim].values[at[dim]] if dim in amount.layout.coords else at[dim]}"
+        for dim in amount.layout.sizes
+    ]
+    member = [] if amount.members is None else [f"member {amount.members[at['member']]}"]
+    return (
+        f"{counted(int(impossible.sum()), 'impossible value')} of {amount.name} taken as missing "
+        f"(first: {float(amount.values[index]):g}, valid {', '.join([str(stamp), *where, *member])})"
+    )

@@ -1,0 +1,73 @@
+"""Other programs must be able to read what this one writes."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+import xarray as xr
+from builders import station_cases
+from compliance_checker.suite import CheckSuite
+
+import qpfexplore as qx
+from qpfexplore.cli import main
+from qpfexplore.sources.store.write import write_dataset
+
+COMMANDS = [
+    "verify cases.nc --methods m4,easyuq --intervals intervals.nc --maps maps.nc",
+    "verify cases.nc --methods m4,easyuq --intervals cdo_intervals.nc --maps cdo_maps.nc --cdo",
+    "fit cases.nc --method m4 -o m4.nc",
+    "fit cases.nc --method easyuq -o easyuq.nc",
+    "predict m4.nc cases.nc -o product.nc",
+    "predict easyuq.nc cases.nc -o chances.nc --quantiles 0.1,0.9 --thresholds 1",
+    "predict easyuq.nc cases.nc -o cdo_chances.nc --quantiles 0.1,0.9 --thresholds 1 --cdo",
+    "prepare --qpf cases.nc --obs cases.nc -o prepared.nc",
+]
+
+
+def _cases(kind):
+    if kind == "projected":
+        sample = qx.open_sample().isel(time=slice(120), lead=[0])
+        return sample.isel(dict.fromkeys(sample["qpf"].dims[2:], slice(8, 12)))
+    stations = station_cases(days=120, stations=6, members=3).assign_attrs(accumulation_hours=6)
+    if kind == "stations":
+        return stations
+    grid = stations.drop_vars(["lat", "lon", "station"]).coarsen(station=3).construct(station=("lat", "lon"))
+    return qx.open_cases(grid.assign_coords(lat=[40.0, 41], lon=[1.0, 2, 3]))
+
+
+@pytest.fixture(scope="module", params=["stations", "degrees", "projected"])
+def folder(request, tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder := tmp_path_factory.mktemp("written"))
+        write_dataset(cases := _cases(request.param), "cases.nc")
+        xr.testing.assert_equal(qx.open_cases("cases.nc"), cases)
+        assert [main(command.split()) for command in COMMANDS] == [0] * len(COMMANDS)
+    return folder
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_every_file_passes_the_ioos_checker_and_states_its_period(folder):
+    suite = CheckSuite()
+    suite.load_all_available_checkers()
+    for path in folder.glob("*.nc"):
+        with suite.load_dataset(str(path)) as file:
+            assert (file.accumulation_hours, file.accumulation_period) == (6, "6 hours")
+            ((results, errors),) = suite.run_all(file, [file.Conventions.lower().replace("-", ":")]).values()
+        failed = [result for result in results if np.ptp(np.array(result.value, int)) or result.value is False]
+        assert (path.name, errors, [result.msgs for result in failed]) == (path.name, {}, [])
+
+
+def test_labels_and_models_read_back(folder):
+    with xr.open_dataset(folder / "intervals.nc") as intervals, xr.open_dataset(folder / "product.nc") as product:
+        assert intervals["upper"].sel(method_id="easyuq").dims[:2] == ("time", "lead")
+        cases = qx.open_cases(folder / "cases.nc")
+        np.testing.assert_allclose(product["upper"], qx.fit(cases, method="m4").predict(cases)["upper"])
+
+
+@pytest.mark.skipif(not shutil.which("cdo"), reason="CDO is not installed")
+def test_cdo_opens_the_flat_form(folder):
+    for path in folder.glob("cdo_*.nc"):
+        done = subprocess.run(["cdo", "-s", "showname", path], capture_output=True, text=True, check=True)
+        with xr.open_dataset(path) as written:
+            assert (set(done.stdout.split()), done.stderr) == (set(written.data_vars) - {"crs"}, "")
