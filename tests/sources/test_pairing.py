@@ -176,3 +176,22 @@ def test_verify_prints_to_an_ascii_terminal(tmp_path):
     command = [sys.executable, "-m", "qpfexplore", "verify", tmp_path / "Zürich.nc", "--methods", "m0,m4"]
     done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True, check=True)
     assert b"QPF >= 6.35" in done.stdout
+
+
+def test_names_for_the_observations_alone_and_slips_in_them():
+    renamed = GAUGES.rename(columns={"date": "when", "station": "code", "rain": "x"})
+    variables = {"time": "when", "obs.station": "code", "obs": "x"}
+    assert qx.open_cases(FORECASTS, obs=renamed, variables=variables)["obs"].sel(station="in").count() == 360
+    for slip in ({"ob.station": "code"}, {"lat": "nowhere"}):
+        with pytest.raises(qx.InputError, match="--var"):
+            qx.open_cases(FORECASTS, obs=renamed, variables=variables | slip)
+
+
+def test_a_column_for_each_gauge_and_a_stated_lead(tmp_path):
+    pd.DataFrame({"date": DAYS, "a (in)": FELL[:, 0, 0] / 25.4, "b (in)": FELL[:, 1, 1] / 25.4}).to_csv(
+        tmp_path / "o", index=False
+    )
+    pd.DataFrame({"init_time": DAYS[:120], "station": "b", "qpf": QPF[:, 1, 1, 1]}).to_csv(tmp_path / "f", index=False)
+    qx.prepare(qpf=tmp_path / "f", obs=tmp_path / "o", leads=[48], output=tmp_path / "s.zarr")
+    for cases in (qx.open_cases(tmp_path / "f", obs=tmp_path / "o", lead=48), qx.open_cases(tmp_path / "s.zarr")):
+        np.testing.assert_allclose(cases["obs"].squeeze(), FELL[2:122, 1, 1], atol=1e-4)

@@ -20,11 +20,11 @@ from qpfexplore.sources.decode.files import file_kind
 from qpfexplore.sources.pair.catalogue import ensemble_among
 from qpfexplore.sources.pair.merging import merged
 from qpfexplore.sources.pair.series import Series, usual_step
-from qpfexplore.sources.understand.amount import FORECAST_ROLES, Amount
+from qpfexplore.sources.understand.amount import FORECAST_ROLES, Amount, Source
 from qpfexplore.sources.understand.field import HOUR, Field, fields_of
 from qpfexplore.sources.understand.period import Period
 from qpfexplore.sources.understand.periods import assume_periods, settle_periods
-from qpfexplore.sources.understand.roles import AMOUNT, AMOUNT_ROLES, KEY_ROLES
+from qpfexplore.sources.understand.roles import AMOUNT, AMOUNT_ROLES, KEY_ROLES, matching
 from qpfexplore.sources.understand.source import ARRAY_KINDS, read_table, understand
 from qpfexplore.sources.understand.values import Survey, clean_amount, combined
 
@@ -38,6 +38,7 @@ GIVEN_AS: dict[str, dict[str, tuple[str, ...]]] = {
     "obs": {"obs": ("obs", "qpf", "ensemble_mean")},
 }
 SMALL_BYTES = 2**28
+_NO = ("", "0", "0.0", "false", "no")
 _KINDS = {"members": "amount", "ensemble_mean": "mean", "spread": "spread"}
 
 
@@ -53,6 +54,7 @@ class Inputs:
         self.attrs: dict[str, Any] = {}
         self.surveys: dict[str, Survey] = {}
         self.is_synthetic = False
+        self._matched: set[tuple[str, str]] = set()
         self.given: set[str] = set()
         """What the files so far were given as."""
 
@@ -66,37 +68,53 @@ class Inputs:
         """Raises InputError, naming the file, unless it holds something for the role that it was given as."""
         origin = origin or (str(item) if isinstance(item, Path) else f"the {type(item).__name__}")
         variables = _variables_for(self.reading.variables, given_as)
+        if self.reading.obs_apart and not given_as:
+            variables.pop("obs", None)
         reading = replace(self.reading, variables=variables, given_as=given_as, remarks=[], understood={})
         with blaming(origin):
-            kind = file_kind(item) if isinstance(item, Path) else ""
-            if isinstance(item, Path) and kind == "grib":
+            if isinstance(item, Path) and file_kind(item) == "grib":
                 self._add_grib(item, given_as)
-                return self.given.add(given_as)
-            if isinstance(item, Path):
-                is_arrays = kind in ARRAY_KINDS
-                item = (
-                    self.files.enter_context(open_arrays(item, kind, reading.max_bytes))
-                    if is_arrays
-                    else read_table(item, kind, reading)
-                )
-            source = understand(item, origin, reading)
-            is_whole = not given_as or (with_ensemble and source.amounts.keys() & {"members", "spread"})
-            chosen = {role: each for role, each in source.amounts.items() if not given_as or role in FORECAST_ROLES}
-            for role, amount in (chosen if is_whole else _for_role(source.amounts, given_as)).items():
-                self.amounts[role].append(amount)
-        self.attrs = source.attrs | self.attrs if given_as != "obs" else self.attrs
-        self.is_synthetic |= str(source.attrs.get("synthetic", 0)).strip().lower() not in (
-            "",
-            "0",
-            "0.0",
-            "false",
-            "no",
-        )
+            else:
+                self._add_source(understand(self._decoded(item, reading), origin, reading), given_as, with_ensemble)
+                self._matched |= {(role, name) for role, name in reading.variables.items()}
         if given_as not in self.given:
             self.given.add(given_as)
-            self.reading.understood.update(
-                {f"{given_as}.{key}" if given_as else key: value for key, value in reading.understood.items()}
-            )
+            prefix = f"{given_as}." if given_as else ""
+            self.reading.understood.update({prefix + key: value for key, value in reading.understood.items()})
+
+    def _decoded(self, item: Item, reading: Reading) -> xr.Dataset | pd.DataFrame:
+        if not isinstance(item, Path):
+            return item
+        if (kind := file_kind(item)) in ARRAY_KINDS:
+            return self.files.enter_context(open_arrays(item, kind, reading.max_bytes))
+        return read_table(item, kind, reading)
+
+    def _add_source(self, source: Source, given_as: str, with_ensemble: bool) -> None:
+        amounts = source.amounts
+        if with_ensemble and amounts.keys() & {"members", "spread"}:
+            amounts = {role: each for role, each in amounts.items() if role in FORECAST_ROLES}
+        elif given_as:
+            amounts = _for_role(amounts, given_as)
+        for role, amount in amounts.items():
+            self.amounts[role].append(amount)
+        self.attrs = source.attrs | self.attrs if given_as != "obs" else self.attrs
+        self.is_synthetic |= str(source.attrs.get("synthetic", 0)).strip().lower() not in _NO
+
+    def _require_settings_used(self) -> None:
+        """A slip in an option must not pass for a setting that was obeyed."""
+        names = {amount.name for amounts in self.amounts.values() for amount in amounts}
+        for flag, setting in (("--units", self.reading.units), ("--period", self.reading.period)):
+            if unknown := setting.keys() - {"", *GIVEN_AS, *AMOUNT_ROLES, *names}:
+                raise InputError(f"{flag} has no role {min(unknown)!r}; use one of {listing([*GIVEN_AS, 'members'])}")
+        for key, name in self.reading.variables.items():
+            files, _, role = key.rpartition(".")
+            is_known = role in ("", AMOUNT, *GIVEN_AS, *AMOUNT_ROLES, *KEY_ROLES) or role.startswith("spread_")
+            if not is_known or (files and files not in self.given):
+                raise InputError(
+                    f"--var has no role {key!r} here; the roles are {listing([*KEY_ROLES, *AMOUNT_ROLES])}"
+                )
+            if role in KEY_ROLES and not any(own == role and matching(name, [found]) for own, found in self._matched):
+                raise InputError(f"--var {key}={name} matches nothing in the files; `qpfexplore inspect` lists names")
 
     def _add_grib(self, path: Path, given_as: str) -> None:
         from qpfexplore.sources.understand.grib.fields import scan_grib  # ecCodes is slow to load
@@ -118,10 +136,7 @@ class Inputs:
 
     def settle(self, *, is_raw: bool = False) -> None:
         """Decide the periods, now that all the files are known. ``is_raw`` is for a model's own output."""
-        names = {amount.name for amounts in self.amounts.values() for amount in amounts}
-        for flag, setting in (("--units", self.reading.units), ("--period", self.reading.period)):
-            if unknown := setting.keys() - {"", *GIVEN_AS, *AMOUNT_ROLES, *names}:
-                raise InputError(f"{flag} has no role {min(unknown)!r}; use one of {listing([*GIVEN_AS, 'members'])}")
+        self._require_settings_used()
         if unsorted := self.grib.pop("", []):
             ensemble = ensemble_among(unsorted)
             for field in unsorted:

@@ -29,6 +29,10 @@ def joined(inputs: Inputs, length: timedelta | None, make_spread: str | None, le
     for role, amounts in list(inputs.amounts.items()):
         inputs.clean(amounts, role)
     if "obs" in inputs.given:
+        if "obs" in inputs.surveys and not inputs.surveys["obs"].present:
+            raise InputError(
+                f"every value of {inputs.amounts['obs'][0].name} is missing; check --obs and --var obs=NAME"
+            )
         inputs.assume_periods()
     forecasts = [amount for role in FORECAST_ROLES for amount in inputs.amounts.get(role, [])]
     if forecasts and forecasts[0].clock.starts is None and lead is None:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from qpfexplore.cases.layout import FORMAT_ATTR, FORMAT_VERSION, MADE_SPREADS
+from qpfexplore.cases.layout import FORMAT_ATTR, FORMAT_VERSION, MADE_SPREADS, warnings_in
 from qpfexplore.messages import InputError, tell
 from qpfexplore.sources.check.agreement import disagreements
 from qpfexplore.sources.check.plausibility import judge_amounts
@@ -117,14 +117,14 @@ def open_cases(
     name, lazy = _name(source, forecasts), lazy if max_bytes is None else False
     with blaming(name):
         settings = (duplicates, date_order, decimal, encoding, sheet, max_bytes)
-        reading = Reading(dict(variables or {}), by_role(units), by_role(period), *settings)
+        reading = Reading(dict(variables or {}), by_role(units), by_role(period), *settings, obs_apart=obs is not None)
         require_choice("--make-spread", make_spread or "none", tuple(MADE_SPREADS))
         check_hours(lead or 0, "--lead")
         length = check_length(accumulation_hours)
         is_plain = not (forecasts[1:] or observations or variables or units or period or length or make_spread)
         cases = _already_cases(forecasts[0], lazy, reading, is_plain)
     if cases is None:
-        with Inputs(reading, Summary(name)) as inputs:
+        with Inputs(reading, Summary(name, notes=reading.notes)) as inputs:
             _add(inputs, forecasts, "", source)
             if obs is not None:
                 inputs.amounts.pop("obs", None)
@@ -245,7 +245,8 @@ def _restored(data: xr.Dataset, reading: Reading) -> xr.Dataset:
     """Cases that the user has since sliced or reordered. No value is read."""
     amounts = amounts_in_arrays(data, "", replace(reading, notes=[]))
     cubes = {role: as_cube(amount, reading).assign_attrs(data[amount.name].attrs) for role, amount in amounts.items()}
-    return labelled(with_spread(xr.Dataset(cubes), None, reading)).assign_attrs(data.attrs)
+    attrs = {key: value for key, value in data.attrs.items() if key != "spread_source" or "spread" in cubes}
+    return labelled(with_spread(xr.Dataset(cubes, attrs=attrs), None, reading))
 
 
 def _load(inputs: Inputs, lazy: bool | None) -> bool:
@@ -276,8 +277,9 @@ def _finished(cases: xr.Dataset, inputs: Inputs, items: list[Item]) -> xr.Datase
     judge_amounts(
         inputs.surveys, {role: each[0] for role, each in inputs.amounts.items()}, cases.sizes["time"], reading
     )
-    for line in inputs.summary.notes:
-        reading.note(line)
+    # An earlier reading's doubts hold until the user states what they were about.
+    for doubt in [] if reading.units or reading.period else warnings_in(str(given.get("notes", "")).splitlines()):
+        reading.warn(doubt)
     for line in inputs.summary.reasons():
         (reading.warn if line.startswith("Skipped") else reading.note)(line)
     for finding in disagreements(cases):

@@ -19,7 +19,7 @@ from qpfexplore.sources.decode.files import PathLike, Paths, find_files, local_p
 from qpfexplore.sources.inputs import GIVEN_AS, Inputs
 from qpfexplore.sources.pair.observations import Observations
 from qpfexplore.sources.pair.recipes import Key, Pairing, Recipe, pairing_of
-from qpfexplore.sources.ready import NO_LEAD
+from qpfexplore.sources.ready import NO_LEAD, times_are_starts
 from qpfexplore.sources.store.filling import fill
 from qpfexplore.sources.store.growing import Store, locked_store
 from qpfexplore.sources.understand.field import HOUR, Field
@@ -106,11 +106,8 @@ def prepare(
         fields = {role: inputs.fields(role) for role in ("qpf", "obs")} | {
             "ensemble": inputs.fields("ensemble", "mean", "spread")
         }
-        if leads and not leads[1:]:  # the lead of forecasts that have none
-            fields |= {
-                role: [replace(one, run=one.run or one.end - leads[0] * HOUR) for one in fields[role]]
-                for role in ("qpf", "ensemble")
-            }
+        for role in ("qpf", "ensemble") if leads and not leads[1:] else ():
+            fields[role] = [one if one.run else _at_lead(one, min(leads or ()), reading) for one in fields[role]]
         pairing = pairing_of(fields["qpf"], fields["ensemble"], Observations(fields["obs"], summary), summary)
         pairing.delay, pairing.lagged_runs = delay, lagged_runs
         _choose_spread(pairing, make_spread, stored, length, summary)
@@ -142,6 +139,11 @@ def _scan(inputs: Inputs, files: dict[str, list[Path]], with_ensemble: bool, pro
     inputs.settle(is_raw=True)
     inputs.assume_periods()
     inputs.load_if_small()
+
+
+def _at_lead(field: Field, hours: float, reading: Reading) -> Field:
+    shift = hours * HOUR if times_are_starts(reading) else timedelta(0)
+    return replace(field, run=field.end + shift - hours * HOUR, start=field.start + shift, end=field.end + shift)
 
 
 def _choose_spread(

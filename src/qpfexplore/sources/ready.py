@@ -75,14 +75,19 @@ def labelled(cases: xr.Dataset) -> xr.Dataset:
     return cases[sorted(cases.data_vars, key=[*LONG_NAMES, *cases.data_vars].index)]
 
 
+def times_are_starts(reading: Reading) -> bool:
+    """For forecasts that have no lead."""
+    names = [str(reading.understood.get(key)) for key in ("time", "qpf.time", "ensemble.time")]
+    return "time" in reading.variables or any(name_key(name) in NAMES["time"] for name in names)
+
+
 def at_lead(cases: xr.Dataset, lead: float | None, reading: Reading) -> xr.Dataset:
     leads = cases["lead"].values.tolist()
     if lead is None or leads == [lead]:
         return cases
     if leads != [0]:
         raise InputError(f"it has its own lead ({listing(f'{each:g}' for each in leads)} h); leave --lead out")
-    source = reading.understood.get("time")
-    are_starts = "time" in reading.variables or (isinstance(source, str) and name_key(source) in NAMES["time"])
+    are_starts = times_are_starts(reading)
     reading.note(
         f"the lead is {lead:g} h as stated, and the times are taken as {'starts' if are_starts else 'valid times'}"
     )

@@ -28,6 +28,7 @@ class Reading:
     max_bytes: int | None = None
     given_as: str = ""
     """The one role that the file was given for, such as ``obs``; empty where it may hold them all."""
+    obs_apart: bool = False
     notes: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  # text around a table, which may state its units
     understood: dict[str, object] = field(default_factory=dict)

@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 from functools import cached_property
 
+from qpfexplore.cases.layout import warnings_in
 from qpfexplore.messages import InputError
 from qpfexplore.sources.common.summary import Summary
 from qpfexplore.sources.pair.catalogue import grouped, one_series
@@ -36,9 +37,8 @@ class Observations:
     def nothing_paired(self, earliest: datetime, latest: datetime) -> InputError:
         valid = f"{earliest:%Y-%m-%d %H:%M} to {latest:%Y-%m-%d %H:%M}"
         first, last = (pick(self.fields, key=lambda one: one.end) for pick in (min, max))
-        lost = "".join(
-            f" {line}." for line in self._summary.reasons()[-3:] if "observed" in line or line.startswith("Skipped")
-        )
+        causes = [line for line in self._summary.reasons() if "observed" in line or line.startswith("Skipped")]
+        lost = "".join(f" {line[0].upper()}{line[1:]}." for line in (causes or warnings_in(self._summary.notes))[:2])
         return InputError(
             f"no forecast pairs with an observation. They are valid from {valid}. "
             f"The observations cover {first.start:%Y-%m-%d %H:%M} to {first.end:%Y-%m-%d %H:%M}, "

@@ -19,7 +19,12 @@ from qpfexplore.sources.understand.arrays import amounts_in_arrays
 from qpfexplore.sources.understand.producers import ARRAY_PRODUCERS, TABLE_PRODUCERS, met
 from qpfexplore.sources.understand.roles import AMOUNT, AMOUNT_ROLES, KEY_ROLES, matching
 from qpfexplore.sources.understand.scales import settle_units
-from qpfexplore.sources.understand.tables.header_roles import holds_cases, table_roles, with_plain_header
+from qpfexplore.sources.understand.tables.header_roles import (
+    holds_cases,
+    table_roles,
+    with_a_row_a_gauge,
+    with_plain_header,
+)
 from qpfexplore.sources.understand.tables.rows import amounts_in_rows, distinct_cells
 
 ARRAY_KINDS = ("netcdf", "zarr")
@@ -42,7 +47,7 @@ def understand(data: xr.Dataset | pd.DataFrame, origin: str, reading: Reading) -
     """What is peculiar to a producer is first put in the usual terms."""
     if isinstance(data, pd.DataFrame):
         table = with_plain_header(data)
-        for translate in TABLE_PRODUCERS:
+        for translate in (*TABLE_PRODUCERS, with_a_row_a_gauge):
             table = translate(table, reading)
         _narrow_variables(list(table.columns), table.attrs.get("variables", {}), reading)
         source = Source(amounts_in_rows(table, table_roles(table, reading), origin, reading), dict(data.attrs))
@@ -64,9 +69,9 @@ def understand(data: xr.Dataset | pd.DataFrame, origin: str, reading: Reading) -
 
 
 def _narrow_variables(names: list[str], of_producer: dict[str, str], reading: Reading) -> None:
-    """One set of --var serves several files, so a key that this file of a single role lacks is meant for another."""
+    """One set of --var serves several files, so a key that this one lacks is meant for another."""
     stated = dict(reading.variables)
-    if reading.given_as:
+    if reading.given_as or reading.obs_apart:
         stated = {
             role: name
             for role, name in stated.items()

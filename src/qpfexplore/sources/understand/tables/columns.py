@@ -121,6 +121,7 @@ def lead_hours(column: pd.Series, units: str | None, decimal: str = ".") -> np.n
 
 
 def _lead(text: str, scale: float, decimal: str) -> float:
+    text = unicodedata.normalize("NFKC", text)
     if match := re.fullmatch(r"(?:f|t?\+)?([-\d.,]*(?:e[-+]?\d+)?)\s*([a-z]*)", text):
         factor = hours_per_unit(match[2]) if match[2] else scale
         if factor:

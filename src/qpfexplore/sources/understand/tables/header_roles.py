@@ -5,8 +5,18 @@ import re
 import pandas as pd
 
 from qpfexplore.messages import InputError
-from qpfexplore.sources.common.names import MEMBER_DIMS, NAMES, PLAIN_TIMES, PRECIPITATION, name_key, named, words_of
-from qpfexplore.sources.common.reading import Reading
+from qpfexplore.sources.common.names import (
+    MEMBER_DIMS,
+    NAMES,
+    PLAIN_TIMES,
+    PRECIPITATION,
+    TIMES,
+    name_key,
+    named,
+    words_of,
+)
+from qpfexplore.sources.common.reading import Reading, listing
+from qpfexplore.sources.common.units import shared_units, split_header
 from qpfexplore.sources.decode.cells import cell_text
 from qpfexplore.sources.understand.roles import (
     AMOUNT,
@@ -36,6 +46,28 @@ def with_plain_header(table: pd.DataFrame) -> pd.DataFrame:
         names[0] = "time"
     table = table.set_axis(names, axis="columns")
     return table.loc[:, table.columns != ""] if "" in names else table
+
+
+def with_a_row_a_gauge(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Observations with a time and then a column for each gauge, as one row for each time and gauge."""
+    names = list(table.columns)
+    times, usual = named(names, TIMES), [name for spellings in NAMES.values() for name in spellings]
+    gauges = [name for name in names if name not in times]
+    has_roles = named(gauges, (*usual, "value", "amount")) or precipitation_among({name: {} for name in gauges})
+    is_named = reading.variables.keys() & {AMOUNT, "obs"} or "variables" in table.attrs
+    if (
+        reading.given_as != "obs"
+        or not times
+        or not gauges[1:]
+        or has_roles
+        or is_named
+        or len(set(names)) < len(names)
+    ):
+        return table
+    reading.note(f"each column is taken as a gauge: {listing(gauges, 6)}")
+    unit = shared_units({name: split_header(name)[1] for name in gauges})
+    table = table.rename(columns={name: split_header(name)[0].strip() for name in gauges})
+    return table.melt(times, var_name="station", value_name=f"obs ({unit})" if unit else "obs", ignore_index=False)
 
 
 def holds_cases(table: pd.DataFrame, reading: Reading) -> bool:
