@@ -64,6 +64,8 @@ def with_a_row_a_gauge(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         or len(set(names)) < len(names)
     ):
         return table
+    if table.duplicated(times).any():  # then the rows are the gauges already
+        return table
     reading.note(f"each column is taken as a gauge: {listing(gauges, 6)}")
     unit = shared_units({name: split_header(name)[1] for name in gauges})
     table = table.rename(columns={name: split_header(name)[0].strip() for name in gauges})
