@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import codecs
 import io
 import os
 import sys
@@ -15,19 +14,11 @@ from qpfexplore.cli import fit, inspect, predict, prepare, sample, serve, verify
 from qpfexplore.messages import InputError
 
 COMMANDS = (serve, verify, fit, predict, prepare, inspect, sample)
-_PLAIN = str.maketrans({"–": "-", "−": "-", "≥": ">=", "≤": "<=", "×": "x", "·": "-"})
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}; see '{self.prog} --help'\n")
-
-
-def _plain(error: UnicodeError) -> tuple[str, int]:
-    """What to print where the output's encoding lacks a character."""
-    assert isinstance(error, UnicodeEncodeError)
-    text = error.object[error.start : error.end].translate(_PLAIN)
-    return text.encode("ascii", "backslashreplace").decode(), error.end
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -37,8 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for command in COMMANDS:
         command.register(commands)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        codecs.register_error("plain", _plain)
-        sys.stdout.reconfigure(errors="plain")
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = parser.parse_args(arguments)
     try:
         options.run(options)

@@ -26,6 +26,9 @@ from qpfexplore.verification.runner import run_verification
 from qpfexplore.verification.uncertainty import GUARDED, KINDS, Uncertainty
 from qpfexplore.verification.wording import BOARD_TERMS, heavy_rain_cells, heavy_rain_title, leaderboard_cells
 
+_PLAIN = str.maketrans({"–": "-", "−": "-", "≥": ">=", "≤": "<=", "×": "x"})
+"""So that the table is the same on every terminal."""
+
 
 def register(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("verify", help="score methods out of sample")
@@ -73,7 +76,7 @@ def _verify(options: argparse.Namespace) -> None:
         from qpfexplore.plots.report_page import report_page
 
         write_text(report_page(result, experiment.cases, uncertainty or Uncertainty()), options.report)
-    print(_as_json(result, uncertainty) if options.json else _as_text(result, uncertainty))
+    print(_as_json(result, uncertainty) if options.json else _as_text(result, uncertainty).translate(_PLAIN))
 
 
 def _as_text(result: Verification, uncertainty: Uncertainty | None) -> str:

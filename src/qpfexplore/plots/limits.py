@@ -11,7 +11,9 @@ from qpfexplore.verification.wording import listed
 
 WILD = 5
 """A method is left off a chart when it reaches this many times as far as the middle one."""
-LEAST_REACH_IN_PERCENT = 3
+LEAST_REACH_IN_PERCENT = 8
+"""So a rate that is under 40 points from its promise always shows: that it misses is the finding."""
+LEAST_ROOM_IN_PERCENT = 3
 
 
 def runaways(reaches: np.ndarray) -> np.ndarray:
@@ -31,7 +33,7 @@ def readable_limits(values: np.ndarray, promised: float | None = None) -> tuple[
     estimates = np.r_[kept[:, 0][np.isfinite(kept[:, 0])], [] if promised is None else promised]
     if not estimates.size:
         return (0, 1), left_out
-    room = max(np.ptp(estimates), 0.5 * estimates.max() if promised is None else LEAST_REACH_IN_PERCENT)
+    room = max(np.ptp(estimates), 0.5 * estimates.max() if promised is None else LEAST_ROOM_IN_PERCENT)
     shown = np.clip(np.r_[estimates, kept[np.isfinite(kept)]], estimates.min() - room, estimates.max() + room)
     pad = 0.06 * np.ptp(shown) or 0.5
     return (float(shown.min() - pad), float(shown.max() + pad)), left_out
