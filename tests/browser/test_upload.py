@@ -78,7 +78,7 @@ def test_monthly_forecasts_with_observations_apart_and_a_doubt_that_stays_in_sig
     visitor.press("Use this data")
     visitor.figure("Error against spread · Method 4")
     visitor.text("implausibly dry")
-    visitor.text("fit the intercept alone")
+    visitor.text("No ensemble")
 
 
 @pytest.mark.parametrize(

@@ -172,10 +172,10 @@ def test_inspect_shows_how_a_table_was_understood(tmp_path, capsys):
 
 
 def test_verify_prints_to_an_ascii_terminal(tmp_path):
-    station_cases().to_netcdf(tmp_path / "Zürich.nc")
+    station_cases().assign_attrs(title="Zürich").to_netcdf(tmp_path / "Zürich.nc")
     command = [sys.executable, "-m", "qpfexplore", "verify", tmp_path / "Zürich.nc", "--methods", "m0,m4"]
     done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True, check=True)
-    assert b"QPF >= 6.35" in done.stdout
+    assert b"Z\\xfcrich" in done.stdout
 
 
 def test_names_for_the_observations_alone_and_slips_in_them():
@@ -195,3 +195,11 @@ def test_a_column_for_each_gauge_and_a_stated_lead(tmp_path):
     qx.prepare(qpf=tmp_path / "f", obs=tmp_path / "o", leads=[48], output=tmp_path / "s.zarr")
     for cases in (qx.open_cases(tmp_path / "f", obs=tmp_path / "o", lead=48), qx.open_cases(tmp_path / "s.zarr")):
         np.testing.assert_allclose(cases["obs"].squeeze(), FELL[2:122, 1, 1], atol=1e-4)
+
+
+def test_a_numbered_file_for_each_member(tmp_path):
+    for number in (1, 2, 3):
+        (FORECASTS * number).assign_coords(number=number).to_netcdf(tmp_path / f"{number}.nc")
+    cases = qx.open_cases(tmp_path, obs=ANALYSES)
+    np.testing.assert_allclose(cases["qpf"], 2 * QPF)
+    np.testing.assert_allclose(cases["spread"], QPF)

@@ -43,7 +43,9 @@ def test_each_tail_is_warned_of_where_it_fails(side, other, factor, heavy):
     assert (board[f"heavy_share_{side}"] > 0.15) == heavy
     assert f"fall {side} the interval" in said and f"fall {other}" not in said
     assert f"Overall: Raw ensemble {board[f'share_{side}']:.1%}." in said
-    assert (f"In heavy rain (QPF ≥ 6.35 mm): Raw ensemble {board[f'heavy_share_{side}']:.1%}." in said) == heavy
+    assert (
+        f"In heavy rain (QPF of 6.35 mm or more): Raw ensemble {board[f'heavy_share_{side}']:.1%}." in said
+    ) == heavy
     rates = [board[f"heavy_{name}"] for name in ("hit_rate", "share_below", "share_above")]
     assert ("clearly below 95%: Raw ensemble {:.1%} ({:.1%} below, {:.1%} above)".format(*rates) in said) == heavy
 

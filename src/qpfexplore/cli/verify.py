@@ -26,7 +26,7 @@ from qpfexplore.verification.runner import run_verification
 from qpfexplore.verification.uncertainty import GUARDED, KINDS, Uncertainty
 from qpfexplore.verification.wording import BOARD_TERMS, heavy_rain_cells, heavy_rain_title, leaderboard_cells
 
-_PLAIN = str.maketrans({"–": "-", "−": "-", "≥": ">=", "≤": "<=", "×": "x"})
+_PLAIN = str.maketrans({"–": "-", "−": "-"})
 """So that the table is the same on every terminal."""
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from qpfexplore.cases.layout import warnings_in
 from qpfexplore.plots.chart import Chart, Layer, dots
+from qpfexplore.verification.cautions import CHECK
 
 STYLE = """
 :host, body { font-family: system-ui, -apple-system, "Segoe UI", Roboto, Arial, sans-serif; color: #1d2733; }
@@ -30,7 +31,7 @@ pre { background: #f3f5f8; padding: 8px; margin: 0; font-size: 12px; white-space
 .note, .warning { padding: 6px 10px; border-left: 4px solid #0072b2; background: #eef6fb; }
 .warning { border-color: #d55e00; background: #fdf1e8; }
 .alert { margin: 6px 0; padding: 2px 12px; border: 2px solid #b00020; border-radius: 4px; background: #fdecee; }
-.alert b { color: #b00020; }
+.alert p { color: #8a0019; font-weight: 600; }
 /* Out of the flow, so that the page does not jump under the pointer. */
 .working { position: absolute; right: 0; top: 2px; box-shadow: 0 1px 4px #0004; }
 .badge { background: #ffe9b8; color: #5c4100; padding: 1px 7px; border-radius: 9px; font-size: 11.5px; }
@@ -93,8 +94,4 @@ def frame_table(cells: pd.DataFrame) -> Html:
 def data_alert(cases: xr.Dataset) -> Html:
     """Doubts about how the data was read, in a box that is like no routine note."""
     doubts = warnings_in(str(cases.attrs.get("notes", "")).splitlines())
-    return (
-        tag("div", *(tag("p", tag("b", "Check the data: "), f"{each}.") for each in doubts), kind="alert")
-        if doubts
-        else Html()
-    )
+    return tag("div", *(tag("p", f"{CHECK}{each}.") for each in doubts), kind="alert") if doubts else Html()

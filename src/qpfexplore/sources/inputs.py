@@ -141,6 +141,8 @@ class Inputs:
             ensemble = ensemble_among(unsorted)
             for field in unsorted:
                 self.grib["ensemble" if field in ensemble else "qpf"].append(field)
+        if len({amount.values.attrs.get("member") for amount in self.amounts.get("qpf", [])}) > 1 and not is_raw:
+            self.amounts["members"] += self.amounts.pop("qpf")  # a numbered file for each
         is_used = settle_periods(self.amounts, self.reading, is_raw)
         self.reading.understood["period"] = {
             role: each[0].describe_period() for role, each in self.amounts.items() if role in AMOUNT_ROLES

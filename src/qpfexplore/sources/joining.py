@@ -35,19 +35,17 @@ def joined(inputs: Inputs, length: timedelta | None, make_spread: str | None, le
             )
         inputs.assume_periods()
     forecasts = [amount for role in FORECAST_ROLES for amount in inputs.amounts.get(role, [])]
-    if forecasts and forecasts[0].clock.starts is None and lead is None:
+    if forecasts and not forecasts[0].clock.has_starts and lead is None:
         reading.note(NO_LEAD)
     cases = _as_they_are(inputs, forecasts, length, lead)
     if cases is None:
         cases = _field_by_field(inputs, forecasts, length, make_spread, lead)
-    if "obs" in inputs.given or (
-        "obs" in cases and inputs.amounts["obs"][0].clock.starts is None and forecasts[0].clock.starts is not None
-    ):
+    by_valid_times = "obs" in cases and inputs.amounts.get("obs") and not inputs.amounts["obs"][0].clock.has_starts
+    if "obs" in inputs.given or (by_valid_times and forecasts[0].clock.has_starts):
         _report_pairs(cases, inputs)
-    cases = with_spread(cases, make_spread, reading)
-    return cases.assign_attrs(
-        {key: inputs.attrs[key] for key in ("spread_source",) if key in inputs.attrs} | cases.attrs
-    )
+    if "spread_source" in inputs.attrs and "spread" in cases and not make_spread:
+        cases.attrs["spread_source"] = inputs.attrs["spread_source"]
+    return with_spread(cases, make_spread, reading)
 
 
 def _same_spans(first: Amount, second: Amount) -> bool:
@@ -66,23 +64,19 @@ def _as_they_are(
 ) -> xr.Dataset | None:
     """None unless the forecasts need no sums, differences or regridding."""
     reading, obs = inputs.reading, inputs.amounts.get("obs", [])
-    if (
-        inputs.grib["qpf"]
-        or inputs.grib["ensemble"]
-        or any(each[1:] for role, each in inputs.amounts.items() if role != "obs")
-    ):
+    are_several = any(each[1:] for role, each in inputs.amounts.items() if role != "obs")
+    if are_several or inputs.grib["qpf"] or inputs.grib["ensemble"]:
         return None
     first, is_apart = forecasts[0], "obs" in inputs.given
-    if any(_is_cumulative(each) or not _same_spans(first, each) for each in forecasts) or (
-        length and length / HOUR != first.hours
-    ):
+    has_other_length = length and length / HOUR != first.hours
+    if has_other_length or any(_is_cumulative(each) or not _same_spans(first, each) for each in forecasts):
         return None
     alike = len(obs) == 1 and _same_spans(first, obs[0]) and not _is_cumulative(obs[0]) and not inputs.grib["obs"]
     if first.spans is not None and not first.hours and (is_apart or not alike):
         return None
     if _observed_places(inputs, first.layout) is not first.layout:
         return None
-    beside = alike and not is_apart and (obs[0].clock.starts is None) == (first.clock.starts is None)
+    beside = alike and not is_apart and obs[0].clock.has_starts == first.clock.has_starts
     cases = _aligned({role: each[0] for role, each in inputs.amounts.items() if role != "obs" or beside}, inputs)
     cases.attrs = {"accumulation_hours": first.hours} if first.hours else {}
     if beside or not (obs or inputs.grib["obs"]):
@@ -90,7 +84,7 @@ def _as_they_are(
     cases = at_lead(cases, lead, reading) if is_apart else cases
     if not is_apart and obs[0].spans is None and first.spans is None and obs[0].layout.sizes != first.layout.sizes:
         raise InputError(f"{obs[0].name} lies at other points than {first.name}; give it to --obs")
-    if alike and obs[0].clock.starts is None and (obs[0].layout is first.layout or first.spans is None):
+    if alike and not obs[0].clock.has_starts and (obs[0].layout is first.layout or first.spans is None):
         return cases.assign(obs=by_valid_time(cases, as_cube(obs[0], reading)))
     inputs.assume_periods()
     if not first.hours:
@@ -129,11 +123,8 @@ def _field_by_field(
     reading, summary = inputs.reading, inputs.summary
     inputs.assume_periods()
     qpf, ensemble = inputs.fields("qpf"), inputs.fields("ensemble")
-    own = (
-        forecasts[0].layout
-        if forecasts
-        else layout_of(Counter(one.grid for one in ensemble or qpf).most_common(1)[0][0])
-    )
+    grids = Counter(one.grid for one in ensemble or qpf)
+    own = forecasts[0].layout if forecasts else layout_of(grids.most_common(1)[0][0])
     layout = _observed_places(inputs, own)
     if not qpf and all(one.kind == "mean" for one in ensemble):
         qpf, ensemble = ensemble, []
@@ -143,9 +134,9 @@ def _field_by_field(
     if not (length := length or pairing.accumulation()):
         raise InputError("; ".join(["the forecasts give no period to pair", *summary.reasons()[:2]]))
     cases = paired_forecasts(pairing, length, layout, summary, reading.max_bytes)
-    cases.attrs = {"accumulation_hours": length / HOUR} | (
-        {"spread_source": MADE_SPREADS["neighbourhood"]} if on_own_grid else {}
-    )
+    cases.attrs = {"accumulation_hours": length / HOUR}
+    if on_own_grid:
+        cases.attrs["spread_source"] = MADE_SPREADS["neighbourhood"]
     if pairing.made_spread == "none":
         del cases["spread"]
     if not qpf:
@@ -160,24 +151,20 @@ def _field_by_field(
 
 def _with_obs(cases: xr.Dataset, plan: dict, layout: Layout, inputs: Inputs) -> xr.Dataset:
     cases["obs"] = observed(cases, plan, layout, inputs.summary)
-    gauges, places = inputs.fields("obs")[0].grid if "lat" not in cases.coords else None, layout.geometry[0]
-    if (
-        isinstance(gauges, Stations)
-        and isinstance(places, Stations)
-        and "station" in cases.dims
-        and np.isfinite(gauges.lat).any()
-    ):
+    if "lat" in cases.coords or "station" not in cases.dims:
+        return cases
+    # Forecasts that only name their stations take the gauges' positions.
+    gauges, places = inputs.fields("obs")[0].grid, layout.geometry[0]
+    if isinstance(gauges, Stations) and isinstance(places, Stations) and np.isfinite(gauges.lat).any():
         index = gauges.find(places)[0]
-        cases = cases.assign_coords(
-            {name: ("station", np.append(getattr(gauges, name), np.nan)[index]) for name in ("lat", "lon")}
-        )
+        for name, degrees in (("lat", gauges.lat), ("lon", gauges.lon)):
+            cases.coords[name] = ("station", np.append(degrees, np.nan)[index])
     return cases
 
 
 def _report_pairs(cases: xr.Dataset, inputs: Inputs) -> None:
-    forecast = (
-        next(cases[role] for role in FORECAST_ROLES if role in cases).isel(member=0, missing_dims="ignore").notnull()
-    )
+    role = next(role for role in FORECAST_ROLES if role in cases)
+    forecast = cases[role].notnull().any("member") if role == "members" else cases[role].notnull()
     seen = forecast & cases["obs"].notnull() if "obs" in cases else forecast & False
     made, paired = (each.sum(forecast.dims[2:]).to_series() for each in (forecast, seen))
     if not paired.any():

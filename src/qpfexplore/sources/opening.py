@@ -153,7 +153,11 @@ def source_names(path: PathLike, *, variables: Mapping[str, str] | None = None, 
         if (kind := file_kind(file)) in ARRAY_KINDS:
             with open_arrays(file, kind, reading.max_bytes) as data:
                 return [str(name) for name in data.variables]
-        return [] if kind == "grib" else list(dict.fromkeys(with_plain_header(read_table(file, kind, reading)).columns))
+        return (
+            []
+            if kind == "grib"
+            else list(dict.fromkeys(with_plain_header(read_table(file, kind, reading), reading).columns))
+        )
 
 
 def as_cases(data: xr.Dataset) -> xr.Dataset:

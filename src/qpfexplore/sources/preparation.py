@@ -103,9 +103,8 @@ def prepare(
         with_ensemble = not (files["ensemble"] or files["spread"] or make_spread) and stored in (None, ENSEMBLE_SPREAD)
         # Scanning is the first quarter of the progress, as a rough share of the time.
         _scan(inputs, files, with_ensemble, lambda done, total: report(250 * done // total, 1000))
-        fields = {role: inputs.fields(role) for role in ("qpf", "obs")} | {
-            "ensemble": inputs.fields("ensemble", "mean", "spread")
-        }
+        fields = {role: inputs.fields(role) for role in ("qpf", "obs")}
+        fields["ensemble"] = inputs.fields("ensemble", "mean", "spread")
         for role in ("qpf", "ensemble") if leads and not leads[1:] else ():
             fields[role] = [one if one.run else _at_lead(one, min(leads or ()), reading) for one in fields[role]]
         pairing = pairing_of(fields["qpf"], fields["ensemble"], Observations(fields["obs"], summary), summary)
@@ -114,10 +113,8 @@ def prepare(
         target = places or _target(grid, fields, store, reading)
         length = _settle(store, target.cut_to(box) if box else target, pairing, length, inputs)
         recipes = {key: one for key, one in pairing.recipes(length, summary) if not leads or key[1] in leads}
-        keep, observations = (
-            _keeps_members(keep_members, recipes, store, summary),
-            pairing.obs if files["obs"] else None,
-        )
+        keep = _keeps_members(keep_members, recipes, store, summary)
+        observations = pairing.obs if files["obs"] else None
         fill(store, recipes, observations, keep, summary, lambda done, total: report(250 + 750 * done // total, 1000))
         for finding in disagreements(store.cases) if summary.paired_cells and store.cases is not None else []:
             reading.warn(finding)
@@ -151,26 +148,25 @@ def _choose_spread(
 ) -> None:
     if not pairing.has_starts:
         summary.note(NO_LEAD.replace("--lead", "--leads"))
-    if not pairing.qpf:
-        if wish and pairing.ensemble:
+    if pairing.ensemble and not pairing.qpf:
+        if wish:
             raise InputError("--make-spread is for one forecast; give that as --qpf")
-        return summary.note("no QPF was given, so the ensemble mean serves as QPF") if pairing.ensemble else None
-    if pairing.ensemble and not wish:
-        return None
+        summary.note("no QPF was given, so the ensemble mean serves as QPF")
+    if not pairing.qpf or (pairing.ensemble and not wish):
+        return
     pairing.made_spread = wish or next((kind for kind, source in MADE_SPREADS.items() if source == stored), "lagged")
-    if not wish and not stored:
-        are_grids = not any(
-            isinstance(one.grid, Stations) for series in pairing.qpf.values() for one in series.fields.values()
-        )
-        if not (
-            are_grids and (length := length or pairing.accumulation()) and any(pairing.recipes(length, Summary("")))
-        ):
-            pairing.made_spread = "none"
-    if pairing.made_spread == "none":
-        return summary.note(
-            "no ensemble was given, so HPC's methods will fit the intercept alone; --make-spread derives a spread"
-        )
-    return summary.note(f"no ensemble is used, so the spread is made from {_spread_source(pairing)}")
+    if not wish and not stored and not _is_grid_with_overlapping_runs(pairing, length):
+        pairing.made_spread = "none"
+        summary.note("no ensemble was given, so HPC's methods will fit the intercept alone; see --make-spread")
+    else:
+        summary.note(f"no ensemble is used, so the spread is made from {_spread_source(pairing)}")
+
+
+def _is_grid_with_overlapping_runs(pairing: Pairing, length: timedelta | None) -> bool:
+    if any(isinstance(one.grid, Stations) for series in pairing.qpf.values() for one in series.fields.values()):
+        return False
+    length = length or pairing.accumulation()
+    return bool(length and any(pairing.recipes(length, Summary(""))))
 
 
 def _spread_source(pairing: Pairing) -> str:
@@ -184,18 +180,16 @@ def _target(choice: PathLike | None, fields: dict[str, list[Field]], store: Stor
     forecasts = fields["ensemble"] or fields["qpf"]
     if choice == "store" or not forecasts:
         return store.stored_target()
-    at_gauges = any(isinstance(one.grid, Stations) for one in fields["obs"]) and not isinstance(
-        forecasts[0].grid, Stations
-    )
+    are_gauges = any(isinstance(one.grid, Stations) for one in fields["obs"])
+    at_gauges = are_gauges and not isinstance(forecasts[0].grid, Stations)
     role = str(choice or ("obs" if at_gauges else "ensemble" if fields["ensemble"] else "qpf"))
     if role in fields:
         places = [one.grid for one in fields[role]]
     elif local_path(role).exists():
         with Inputs(replace(reading, notes=[]), Summary("")) as other:
             other.add(local_path(role), "ensemble")
-            places = [each[0].layout.geometry[0] for each in other.amounts.values()] + [
-                one.grid for one in other.grib["ensemble"]
-            ]
+            places = [each[0].layout.geometry[0] for each in other.amounts.values()]
+            places += [one.grid for one in other.grib["ensemble"]]
     else:
         raise InputError(f"--grid cannot be {role!r}; use ensemble, qpf, obs, store or a file of precipitation")
     if not places:
@@ -214,10 +208,8 @@ def _settle(store: Store, target: Places, pairing: Pairing, length: timedelta | 
     if pairing.qpf or pairing.ensemble:
         length = length or pairing.accumulation()
     elif store.cases is not None:
-        length, attrs = (
-            length or store.cases.attrs["accumulation_hours"] * HOUR,
-            {name: store.cases.attrs[name] for name in attrs},
-        )
+        length = length or store.cases.attrs["accumulation_hours"] * HOUR
+        attrs = {name: store.cases.attrs[name] for name in attrs}
     if not length:
         raise InputError("; ".join(["the forecasts give no period to pair", *summary.reasons()[:2]]))
     if isinstance(target, Stations) and len(target.shape) > 1:

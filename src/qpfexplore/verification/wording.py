@@ -51,7 +51,7 @@ def heavy_rain_cells(board: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataF
 
 
 def heavy_rain_title(units: str) -> str:
-    return f"In heavy rain (QPF ≥ {format_amount(CATEGORY_EDGES[HEAVY_CATEGORY - 1], units)} {units})"
+    return f"In heavy rain (QPF of {format_amount(CATEGORY_EDGES[HEAVY_CATEGORY - 1], units)} {units} or more)"
 
 
 def leaderboard_cells(board: pd.DataFrame, labels: Mapping[str, str], units: str) -> pd.DataFrame:

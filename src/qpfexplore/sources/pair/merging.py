@@ -22,7 +22,8 @@ def merged(amounts: list[Amount], reading: Reading) -> list[Amount]:
     are_stations = all("station" in each.layout.sizes for each in amounts)
     kinds = {(each.clock.starts is None, each.spans is None, each.members is None) for each in amounts}
     same_grid = all(each.layout is first.layout and np.array_equal(each.members, first.members) for each in amounts)  # type: ignore[arg-type]
-    if len(amounts) == 1 or not (are_stations or same_grid):
+    are_members = len({each.values.attrs.get("member") for each in amounts}) > 1
+    if len(amounts) == 1 or are_members or not (are_stations or same_grid):
         return amounts
     if len(kinds) > 1:
         if len({(starts, members) for starts, _, members in kinds}) == 1:  # some state the period

@@ -134,6 +134,7 @@ def matching(pattern: str, names: Sequence[str]) -> list[str]:
         [name for name in names if name == pattern]
         or [name for name in names if fnmatchcase(name, pattern)]
         or [name for name in names if fnmatchcase(name.casefold(), pattern.casefold())]
+        or [name for name in names if fnmatchcase(split_header(name)[0].casefold(), pattern.casefold())]
         or [name for name in names if split_header(name)[0].casefold() == pattern.casefold()]
     )
 

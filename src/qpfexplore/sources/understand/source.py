@@ -36,7 +36,7 @@ def read_table(path: Path, kind: str, reading: Reading) -> pd.DataFrame:
     if kind != "text":
         return sheet_columns(unpacked_bytes(path, reading.max_bytes), kind, reading, holds_cases)
     if met.is_stat_file(first_bytes(path, 1000)):
-        return met.stat_table(unpacked_bytes(path, reading.max_bytes))
+        return met.stat_table(unpacked_bytes(path, reading.max_bytes), reading)
     if (table := large_table(path, reading)) is not None:
         return table
     rows, separator = text_cells(unpacked_bytes(path, reading.max_bytes), reading)
@@ -46,7 +46,7 @@ def read_table(path: Path, kind: str, reading: Reading) -> pd.DataFrame:
 def understand(data: xr.Dataset | pd.DataFrame, origin: str, reading: Reading) -> Source:
     """What is peculiar to a producer is first put in the usual terms."""
     if isinstance(data, pd.DataFrame):
-        table = with_plain_header(data)
+        table = with_plain_header(data, reading)
         for translate in (*TABLE_PRODUCERS, with_a_row_a_gauge):
             table = translate(table, reading)
         _narrow_variables(list(table.columns), table.attrs.get("variables", {}), reading)

@@ -36,6 +36,10 @@ class Clock:
     has_gaps: bool = False
     """Whether a NaT is only a start and lead that no row has."""
 
+    @property
+    def has_starts(self) -> bool:
+        return self.starts is not None
+
     def as_valid_times(self) -> Clock:
         assert self.starts is not None
         return replace(self, stamps=self.starts, starts=self.starts - (self.stamps - self.starts), may_be_valid=False)

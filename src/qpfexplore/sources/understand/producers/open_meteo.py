@@ -39,7 +39,8 @@ def translate(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         if any(match[2] for match in found)
         else {"amount" if reading.given_as else "qpf": names[0]}
     )
-    if earlier := {match[0]: 24 * int(match[3]) for match in found if match[3] and reading.given_as != "obs"}:
+    is_named = reading.given_as == "obs" or reading.variables.keys() & {"qpf", "members", "obs", "time", "amount"}
+    if earlier := {match[0]: 24 * int(match[3]) for match in found if match[3] and not is_named}:
         amount = f"qpf ({found[0][4]})"
         parts = [table.drop(columns=names).assign(lead=lead, **{amount: table[name]}) for name, lead in earlier.items()]
         table, variables = pd.concat(parts).rename(columns={"time": "valid_time"}), {}

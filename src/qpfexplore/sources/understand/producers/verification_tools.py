@@ -16,8 +16,10 @@ def verif(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         names & own for own in ({"date", "unixtime"}, {"leadtime", "offset"}, {"fcst", "obs"})
     ):
         return table
-    unwanted = [] if "members" in reading.variables else [name for name in names if re.fullmatch(r"[pq]-?[\d.]+", name)]
-    return table.drop(columns=unwanted).rename(columns={} if "leadtime" in names else {"offset": "leadtime"})
+    unwanted = {name for name in names if re.fullmatch(r"[pq]-?[\d.]+", name)} - set(reading.variables.values())
+    table = table.drop(columns=[] if "members" in reading.variables else list(unwanted))
+    table.attrs["variables"] = {} if "leadtime" in names else {"lead": "offset"}
+    return table
 
 
 def harp(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -25,7 +27,9 @@ def harp(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if not {"SID", "parameter"} <= set(table.columns):
         return table
     parameters = [str(each) for each in table["parameter"].unique()]
-    if len(wet := list(filter(speaks_of_precipitation, parameters))) != 1:
+    wet = list(filter(speaks_of_precipitation, parameters))
+    wet = parameters if reading.variables and not wet else wet  # the user has named the columns, so knows better
+    if len(wet) != 1:
         raise InputError(f"it must hold one parameter of precipitation, and has {listing(parameters)}; filter it in R")
     table = table[table["parameter"] == wet[0]].copy()
     single = [name for name in table.columns if name.endswith("_det")]

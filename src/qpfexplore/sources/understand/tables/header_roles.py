@@ -33,7 +33,7 @@ _CLOCK = re.compile(r"\d\d?(:\d\d(:\d\d)?)? ?([ap]m|z|utc|[-+]\d\d:?\d\d)?|\d{3,
 _PLACE_WORDS = {"station", "site", "gauge", "gage", "basin", "catchment", "location", "code"}
 
 
-def with_plain_header(table: pd.DataFrame) -> pd.DataFrame:
+def with_plain_header(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """With a pandas index as columns, and dates that have no name as ``time``."""
     if table.index.name not in ("line", "data row"):
         levels = [name for name in table.index.names if name is not None and name not in table.columns]
@@ -42,7 +42,8 @@ def with_plain_header(table: pd.DataFrame) -> pd.DataFrame:
         table = (table.reset_index(levels) if levels else table).reset_index(drop=True)
     names = [" ".join(str(name).split()) for name in table.columns]
     is_unnamed = names[:1] in ([""], ["Unnamed: 0"], ["rownames"]) and not named(names, (*PLAIN_TIMES, *NAMES["time"]))
-    if is_unnamed and holds_dates(table.iloc[:, 0]):
+    stated = {reading.variables.get(role, "time") for role in ("time", "valid_time")}
+    if is_unnamed and stated == {"time"} and holds_dates(table.iloc[:, 0]):
         names[0] = "time"
     table = table.set_axis(names, axis="columns")
     return table.loc[:, table.columns != ""] if "" in names else table
@@ -75,7 +76,7 @@ def with_a_row_a_gauge(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 def holds_cases(table: pd.DataFrame, reading: Reading) -> bool:
     """Whether there are rows, and columns for all the roles that are required."""
     try:
-        table_roles(with_plain_header(table), reading)
+        table_roles(with_plain_header(table, reading), reading)
     except InputError:
         return False
     return not table.empty
