@@ -203,3 +203,11 @@ def test_a_numbered_file_for_each_member(tmp_path):
     cases = qx.open_cases(tmp_path, obs=ANALYSES)
     np.testing.assert_allclose(cases["qpf"], 2 * QPF)
     np.testing.assert_allclose(cases["spread"], QPF)
+
+
+def test_noisy_running_totals_with_the_odd_bad_value_are_differenced():
+    running = FORECASTS["qpf"].values.cumsum(axis=1) + np.random.default_rng(1).uniform(-0.01, 0.01, QPF.shape)
+    running[:5, 1, 0, 0] += 500
+    cases = qx.open_cases(FORECASTS.copy(data={"qpf": running}), obs=ANALYSES)
+    np.testing.assert_allclose(cases["qpf"][5:], QPF[5:], atol=0.03)
+    assert cases["qpf"].isnull().sum() == 5 and "a running total falls" in cases.attrs["notes"]
