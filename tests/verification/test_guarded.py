@@ -193,3 +193,10 @@ def test_one_wild_case_neither_escapes_a_verdict_nor_flattens_the_charts(factor)
     if np.isfinite(factor):
         assert result.difference("wild", "emos")[1] > 1e5
         assert all("Off the chart: wild." in chart.caption for chart in charts)
+
+
+def test_a_raw_ensemble_that_misses_a_third_does_not_flatten_the_pooled_hit_rates(real_data):
+    cases = qx.open_cases(real_data / "east_africa/stations.csv.gz").sel(lead=[24])
+    result = qx.verify(cases, methods="m0,m3,m4,raw", maps=False)
+    chart = tradeoff_chart(result.scores(uncertainty="guarded"), result.labels, "mm")
+    assert chart.ylim[0] > 85 and "Off the chart: Raw ensemble" in chart.caption

@@ -26,7 +26,7 @@ from qpfexplore.plots.chart import (
     line,
     segments,
 )
-from qpfexplore.plots.limits import off_the_chart, readable_limits
+from qpfexplore.plots.limits import GROUPED_REACH, off_the_chart, readable_limits
 
 GROUP_NAMES = {"category": "QPF category", "lead": "lead", "season": "season"}
 CHARTED = {
@@ -106,7 +106,7 @@ def grouped_chart(
     if promised is not None:
         layers.insert(0, guide("promised", [-0.5, x.size - 0.5], promised))
     drawn = [each if key in featured else each[[0, 0, 0]] for key, each in values.items()]
-    ylim, left_out = readable_limits(np.array(drawn), promised)
+    ylim, left_out = readable_limits(np.array(drawn), promised, GROUPED_REACH)
     ticks = (
         category_labels(units)
         if group == "category"

@@ -11,8 +11,8 @@ from qpfexplore.verification.wording import listed
 
 WILD = 5
 """A method is left off a chart when it reaches this many times as far as the middle one."""
-LEAST_REACH_IN_PERCENT = 8
-"""So a rate that is under 40 points from its promise always shows: that it misses is the finding."""
+POOLED_REACH, GROUPED_REACH = 3, 8
+"""The least reach of a rate, in points. Within a group, such as heavy rain, a large miss is the finding itself."""
 LEAST_ROOM_IN_PERCENT = 3
 
 
@@ -21,14 +21,16 @@ def runaways(reaches: np.ndarray) -> np.ndarray:
     return reaches > WILD * finite[(finite.size - 1) // 2] if finite.size else np.zeros(reaches.size, bool)
 
 
-def readable_limits(values: np.ndarray, promised: float | None = None) -> tuple[Limits, np.ndarray]:
+def readable_limits(
+    values: np.ndarray, promised: float | None = None, least_reach: float = POOLED_REACH
+) -> tuple[Limits, np.ndarray]:
     """Limits for values over (method, estimate and its two bounds, ...), and which methods run off them.
 
     An amount reaches out from 0, and a percentage from what was ``promised``. Error bars get only so much room.
     """
     values = values.reshape(len(values), 3, -1)
     reaches = np.fmax.reduce(np.abs(values[:, 0] - (promised or 0)), axis=1)
-    left_out = runaways(reaches if promised is None else np.fmax(reaches, LEAST_REACH_IN_PERCENT))
+    left_out = runaways(reaches if promised is None else np.fmax(reaches, least_reach))
     kept = values[~left_out]
     estimates = np.r_[kept[:, 0][np.isfinite(kept[:, 0])], [] if promised is None else promised]
     if not estimates.size:

@@ -40,14 +40,15 @@ def scatter_chart(fit: PointFit, units: str, predictor: str = "spread", predicto
 
 
 def correlogram_chart(correlogram: xr.Dataset, name: str, step: np.timedelta64) -> Chart:
-    lag, bound = correlogram["lag"].values, correlogram[f"{name}_bound"].values
-    both_sides = np.r_[lag, np.nan, lag]
+    lag, bound = correlogram["lag"].values, correlogram[f"{name}_bound"].values.repeat(2)
+    across = np.add.outer(lag, [-0.3, 0.3]).ravel()  # so that a lag with no neighbour still shows its bound
+    both_sides = np.r_[across, np.nan, across]
     layers = [
         segments(name.upper(), lag, 0, lag, correlogram[name].values, BLUE, line_width=3),
         guide("95% bounds", both_sides, np.r_[bound, np.nan, -bound]),
     ]
     if name == "acf":
-        wider = correlogram["ma1_bound"].values
+        wider = correlogram["ma1_bound"].values.repeat(2)
         layers.append(guide("MA(1)", both_sides, np.r_[wider, np.nan, -wider], ORANGE))
     hours = step / np.timedelta64(1, "h")
     title, caption = {
