@@ -22,7 +22,7 @@ from qpfexplore.app.state import State
 from qpfexplore.app.tab import Switcher
 from qpfexplore.app.upload import Upload
 from qpfexplore.app.workspace import Workspace
-from qpfexplore.cases.layout import ENSEMBLE_SPREAD, NO_SPREAD, spread_source
+from qpfexplore.cases.layout import ENSEMBLE_SPREAD, NO_SPREAD, notes_in, spread_source
 from qpfexplore.plots.markup import Html, data_alert, tag
 
 TABS = (Explore, Compare, Forecast, DistributionTab, Contest)
@@ -141,7 +141,7 @@ class Dashboard(pn.viewable.Viewer):
 def _describe(workspace: Workspace) -> Html:
     count = workspace.places.count
     size = f"{count:,} point{'s' * (count > 1)}, {workspace.starts.size:,} starts. "
-    notes = str(workspace.cases.attrs.get("notes", "")).splitlines()
+    notes = notes_in(workspace.cases.attrs)
     if (source := spread_source(workspace.cases)) != ENSEMBLE_SPREAD:
         size += (
             "No ensemble: HPC's methods fit the intercept alone. "

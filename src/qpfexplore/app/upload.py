@@ -15,7 +15,7 @@ from qpfexplore.app.file_picker import MAX_UPLOAD_BYTES, FilePicker, Receiver
 from qpfexplore.app.isolated_reading import MAX_UNPACKED_BYTES, read_isolated
 from qpfexplore.app.section import Section, Status
 from qpfexplore.app.workspace import Workspace, opening_call
-from qpfexplore.cases.layout import WARNING
+from qpfexplore.cases.layout import WARNING, notes_in
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.training import format_time
 from qpfexplore.plots.markup import Html, data_alert, table, tag
@@ -75,34 +75,24 @@ class Outcome:
 def _report(workspace: Workspace) -> Html:
     cases, starts = workspace.cases, workspace.starts
     understood = json.loads(cases.attrs.get("understood", "{}"))
-    units, periods, rows = (
-        understood.pop("units", {}) | understood.pop("obs.units", {}),
-        understood.pop("period", {}),
-        [],
-    )
+    units = understood.pop("units", {}) | understood.pop("obs.units", {})
+    periods, rows = understood.pop("period", {}), []
     for key, source in filter(lambda item: item[1], understood.items()):
         role = key.replace("obs.obs", "obs")
         largest = f"{float(cases[role].max()):.4g}" if role in units and role in cases else ""
-        rows.append(
-            [
-                role,
-                listing(source, 8) if isinstance(source, list) else source,
-                units.get(role, ""),
-                periods.get(role, ""),
-                largest,
-            ]
-        )
+        names = listing(source, 8) if isinstance(source, list) else source
+        rows.append([role, names, units.get(role, ""), periods.get(role, ""), largest])
     leads = listing(f"{lead:g}" for lead in workspace.leads)
     summary = (
         f"{int((cases['qpf'] + cases['obs']).count()):,} cases at {workspace.places.count:,} point(s), from "
         f"{format_time(starts[0])} to {format_time(starts[-1])}, at leads of {leads} h."
     )
-    lines = str(cases.attrs.get("notes", "")).splitlines()
-    notes = [data_alert(cases), *(tag("p", note, kind="note") for note in lines if not note.startswith(WARNING))]
+    notes = [tag("p", note, kind="note") for note in notes_in(cases.attrs) if not note.startswith(WARNING)]
     return tag(
         "div",
         tag("h3", "How it was understood"),
         tag("p", summary),
+        data_alert(cases),
         *notes,
         table(["Role", "Read from", "Units", "Period", "Largest, as mm"], rows),
     )

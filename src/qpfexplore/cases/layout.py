@@ -4,7 +4,7 @@ Amounts are in mm over ``(time, lead, *space)``. ``time`` is the forecast start,
 space is ``station`` or two grid dimensions. ``members`` has a last dimension ``member``.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -44,6 +44,10 @@ def amount_attrs(name: str, cases: xr.Dataset) -> dict[str, str]:
         return {"long_name": LONG_NAMES[name], "units": "mm", "standard_name": "lwe_thickness_of_precipitation_amount"}
     source = spread_source(cases)
     return {"long_name": LONG_NAMES[name] if source == ENSEMBLE_SPREAD else f"spread made from {source}", "units": "mm"}
+
+
+def notes_in(attrs: Mapping) -> list[str]:
+    return str(attrs.get("notes", "")).splitlines()
 
 
 def warnings_in(notes: Iterable[str]) -> list[str]:
@@ -100,5 +104,5 @@ def provenance(cases: xr.Dataset) -> dict:
         for key in ("title", "synthetic", "accumulation_hours", "spread_source")
         if key in cases.attrs
     }
-    doubts = warnings_in(str(cases.attrs.get("notes", "")).splitlines())
+    doubts = warnings_in(notes_in(cases.attrs))
     return {"Conventions": "CF-1.10", **kept} | ({"data_warnings": "\n".join(doubts)} if doubts else {})

@@ -9,7 +9,7 @@ from html import escape
 import pandas as pd
 import xarray as xr
 
-from qpfexplore.cases.layout import warnings_in
+from qpfexplore.cases.layout import notes_in, warnings_in
 from qpfexplore.plots.chart import Chart, Layer, dots
 from qpfexplore.verification.cautions import CHECK
 
@@ -93,5 +93,5 @@ def frame_table(cells: pd.DataFrame) -> Html:
 
 def data_alert(cases: xr.Dataset) -> Html:
     """Doubts about how the data was read, in a box that is like no routine note."""
-    doubts = warnings_in(str(cases.attrs.get("notes", "")).splitlines())
+    doubts = warnings_in(notes_in(cases.attrs))
     return tag("div", *(tag("p", f"{CHECK}{each}.") for each in doubts), kind="alert") if doubts else Html()

@@ -38,8 +38,6 @@ GIVEN_AS: dict[str, dict[str, tuple[str, ...]]] = {
     "obs": {"obs": ("obs", "qpf", "ensemble_mean")},
 }
 SMALL_BYTES = 2**28
-_NO = ("", "0", "0.0", "false", "no")
-_KINDS = {"members": "amount", "ensemble_mean": "mean", "spread": "spread"}
 
 
 class Inputs:
@@ -72,20 +70,22 @@ class Inputs:
             variables.pop("obs", None)
         reading = replace(self.reading, variables=variables, given_as=given_as, remarks=[], understood={})
         with blaming(origin):
-            if isinstance(item, Path) and file_kind(item) == "grib":
+            kind = file_kind(item) if isinstance(item, Path) else ""
+            if isinstance(item, Path) and kind == "grib":
                 self._add_grib(item, given_as)
             else:
-                self._add_source(understand(self._decoded(item, reading), origin, reading), given_as, with_ensemble)
-                self._matched |= {(role, name) for role, name in reading.variables.items()}
+                source = understand(self._decoded(item, kind, reading), origin, reading)
+                self._add_source(source, given_as, with_ensemble)
+                self._matched |= set(reading.variables.items())
         if given_as not in self.given:
             self.given.add(given_as)
             prefix = f"{given_as}." if given_as else ""
             self.reading.understood.update({prefix + key: value for key, value in reading.understood.items()})
 
-    def _decoded(self, item: Item, reading: Reading) -> xr.Dataset | pd.DataFrame:
+    def _decoded(self, item: Item, kind: str, reading: Reading) -> xr.Dataset | pd.DataFrame:
         if not isinstance(item, Path):
             return item
-        if (kind := file_kind(item)) in ARRAY_KINDS:
+        if kind in ARRAY_KINDS:
             return self.files.enter_context(open_arrays(item, kind, reading.max_bytes))
         return read_table(item, kind, reading)
 
@@ -98,7 +98,7 @@ class Inputs:
         for role, amount in amounts.items():
             self.amounts[role].append(amount)
         self.attrs = source.attrs | self.attrs if given_as != "obs" else self.attrs
-        self.is_synthetic |= str(source.attrs.get("synthetic", 0)).strip().lower() not in _NO
+        self.is_synthetic |= source.is_synthetic
 
     def _require_settings_used(self) -> None:
         """A slip in an option must not pass for a setting that was obeyed."""
@@ -129,7 +129,7 @@ class Inputs:
         for kind in {"mean": ("mean", "amount"), "spread": ("spread", "amount")}.get(given_as, ("amount", "mean")):
             if chosen := [field for field in fields if field.kind == kind]:
                 self.grib[given_as] += (
-                    [replace(one, kind=given_as) for one in chosen] if given_as in _KINDS.values() else chosen
+                    [replace(one, kind=given_as) for one in chosen] if given_as in ("mean", "spread") else chosen
                 )
                 return
         raise InputError(f"it holds an ensemble's {fields[0].kind}, not a {given_as}; give it to --ensemble")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from qpfexplore.cases.layout import FORMAT_ATTR, FORMAT_VERSION, MADE_SPREADS, warnings_in
+from qpfexplore.cases.layout import FORMAT_ATTR, FORMAT_VERSION, MADE_SPREADS, notes_in, warnings_in
 from qpfexplore.messages import InputError, tell
 from qpfexplore.sources.check.agreement import disagreements
 from qpfexplore.sources.check.plausibility import judge_amounts
@@ -234,15 +234,15 @@ def _already_cases(item: Item, lazy: bool | None, reading: Reading, is_plain: bo
         if cases is None:
             return None
         is_lazy = _is_lazy(cases.variables.values(), lazy)
-        if kind and (is_lazy or not looks_edited(cases := cases.compute())):
-            for finding in disagreements(cases):
-                reading.warn(finding)
-        cases = _chunked(cases) if is_lazy else cases.compute()
-        if looks_edited(cases):
+        opened = _chunked(cases) if is_lazy else cases.compute()
+        if looks_edited(opened):
             return None
-        cases.attrs["title"] = cases.attrs.get("title") or (item.name if isinstance(item, Path) else "Dataset")
-        cases.set_close(files.pop_all().close if is_lazy else None)
-        return cases
+        # A lazy file is sampled directly, since dask would read whole chunks.
+        for finding in disagreements(cases if is_lazy else opened) if kind else []:
+            reading.warn(finding)
+        opened.attrs["title"] = opened.attrs.get("title") or (item.name if isinstance(item, Path) else "Dataset")
+        opened.set_close(files.pop_all().close if is_lazy else None)
+        return opened
 
 
 def _restored(data: xr.Dataset, reading: Reading) -> xr.Dataset:
@@ -282,7 +282,7 @@ def _finished(cases: xr.Dataset, inputs: Inputs, items: list[Item]) -> xr.Datase
         inputs.surveys, {role: each[0] for role, each in inputs.amounts.items()}, cases.sizes["time"], reading
     )
     # An earlier reading's doubts hold until the user states what they were about.
-    for doubt in [] if reading.units or reading.period else warnings_in(str(given.get("notes", "")).splitlines()):
+    for doubt in [] if reading.units or reading.period else warnings_in(notes_in(given)):
         reading.warn(doubt)
     for line in inputs.summary.reasons():
         (reading.warn if line.startswith("Skipped") else reading.note)(line)
@@ -299,5 +299,5 @@ def _finished(cases: xr.Dataset, inputs: Inputs, items: list[Item]) -> xr.Datase
 
 
 def _with_notes(cases: xr.Dataset, notes: list[str]) -> xr.Dataset:
-    earlier = [note for note in str(cases.attrs.get("notes", "")).splitlines() if note != NO_LEAD or 0 in cases["lead"]]
+    earlier = [note for note in notes_in(cases.attrs) if note != NO_LEAD or 0 in cases["lead"]]
     return cases.assign_attrs(notes="\n".join(dict.fromkeys([*earlier, *notes]))) if notes else cases

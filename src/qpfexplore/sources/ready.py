@@ -52,8 +52,8 @@ def looks_edited(data: xr.Dataset) -> bool:
 
 
 def stored_cases(data: xr.Dataset, reading: Reading) -> xr.Dataset | None:
-    """The cases, if this program wrote them and they still have their layout."""
-    if not is_marked(data) or "time" not in data.coords:
+    """Of data that is marked as cases: those cases, if they still have their layout."""
+    if "time" not in data.coords:
         return None
     cases = as_written(data, ("member",))
     if " since " in str(data["time"].attrs.get("units")):

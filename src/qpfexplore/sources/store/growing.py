@@ -15,7 +15,7 @@ import xarray as xr
 import zarr
 from filelock import FileLock, Timeout
 
-from qpfexplore.cases.layout import COORD_ATTRS, FORMAT_ATTR, FORMAT_VERSION, coords_over, space_dims
+from qpfexplore.cases.layout import COORD_ATTRS, FORMAT_ATTR, FORMAT_VERSION, coords_over, notes_in, space_dims
 from qpfexplore.messages import InputError, tell
 from qpfexplore.sources.common.reading import blaming
 from qpfexplore.sources.decode.files import is_zarr_store
@@ -118,7 +118,7 @@ class Store:
                     f"{self.path}: its {name} comes from {source}, not {attrs[f'{name}_source']}; "
                     "give the same kinds of files as before, or choose a new output"
                 )
-        notes = dict.fromkeys(line for each in (stored, attrs) for line in each.get("notes", "").splitlines())
+        notes = dict.fromkeys(line for each in (stored, attrs) for line in notes_in(each))
         self.target, self._attrs = self.stored_target(), attrs | stored | ({"notes": "\n".join(notes)} if notes else {})
 
     def keys(self, part: str) -> list[Key]:

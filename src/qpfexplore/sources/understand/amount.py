@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -64,4 +63,4 @@ class Source:
 
     amounts: dict[str, Amount]
     attrs: dict[str, Any] = field(default_factory=dict)
-    close: Callable[[], None] = lambda: None
+    is_synthetic: bool = False

@@ -28,6 +28,7 @@ from qpfexplore.sources.understand.tables.header_roles import (
 from qpfexplore.sources.understand.tables.rows import amounts_in_rows, distinct_cells
 
 ARRAY_KINDS = ("netcdf", "zarr")
+_NO = {"", "0", "0.0", "0,0", "false", "no"}
 
 
 def read_table(path: Path, kind: str, reading: Reading) -> pd.DataFrame:
@@ -51,14 +52,14 @@ def understand(data: xr.Dataset | pd.DataFrame, origin: str, reading: Reading) -
             table = translate(table, reading)
         _narrow_variables(list(table.columns), table.attrs.get("variables", {}), reading)
         source = Source(amounts_in_rows(table, table_roles(table, reading), origin, reading), dict(data.attrs))
-        if distinct_cells(table, "synthetic") - {"0", "0.0", "0,0", "false", "no"}:
-            source.attrs["synthetic"] = 1
+        source.is_synthetic = bool(distinct_cells(table, "synthetic") - _NO)
     else:
         arrays = data.copy()
         for translate_arrays in ARRAY_PRODUCERS:
             arrays = translate_arrays(arrays, reading)
         _narrow_variables(list(map(str, arrays.variables)), {}, reading)
-        source = Source(amounts_in_arrays(arrays, origin, reading), dict(data.attrs), data.close)
+        source = Source(amounts_in_arrays(arrays, origin, reading), dict(data.attrs))
+    source.is_synthetic |= str(source.attrs.get("synthetic", 0)).strip().lower() not in _NO
     if 0 < (hours := pd.to_numeric(str(source.attrs.get("accumulation_hours")), errors="coerce")) < 1e5:
         for amount in source.amounts.values():
             amount.values.attrs.setdefault("period", f"{hours:g}")
