@@ -6,16 +6,11 @@ import holoviews as hv
 from timing import best_time
 
 import qpfexplore as qx
-from qpfexplore.api import make_experiment
-from qpfexplore.app.canvas import ChartCanvas
-from qpfexplore.methods.registry import METHODS
-from qpfexplore.plots.point import scatter_chart
-from qpfexplore.verification.point_fit import fit_at_point
+from qpfexplore.app.bridge.canvas import ChartCanvas
 
 hv.Store.set_current_backend("bokeh")
-experiment = make_experiment(qx.open_sample())
-fits = (fit_at_point(experiment, METHODS["m4"], 0, point, 0, 3.0, 0.95) for point in (760, 761))
-charts = itertools.cycle([scatter_chart(fit, "mm") for fit in fits])
+fits = (qx.fit_at(qx.open_sample(), "m4", point=point) for point in (760, 761))
+charts = itertools.cycle([qx.plot.scatter.definition(fit) for fit in fits])
 
 canvas, live = (
     ChartCanvas(),

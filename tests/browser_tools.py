@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 from playwright.sync_api import sync_playwright
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+QUIET.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1")
 FIGURES = """() => {
     const found = [];
     const walk = (view) => {

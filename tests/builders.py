@@ -41,3 +41,13 @@ def runaway_cases():
     cases["obs"][:, 0, 0] = 1 + 30 * spread * rng.lognormal(0, 0.3, 120)
     cases["spread"][-1] = 8
     return cases
+
+
+class PastErrors:
+    """A user's method that keeps what it learns on itself."""
+
+    def train(self, history):
+        self.errors = (history.obs - history.qpf)[history.complete()]
+
+    def quantiles(self, parameters, cases, levels):
+        return np.maximum(cases.qpf[:, None] + np.quantile(self.errors, levels), 0)

@@ -54,3 +54,25 @@ def error_rates(rng, whole, starts, records, *, spell=1, kind=None):
             outcome[f"{name} covered"] = blend[f"{name}_low"] <= truth[name]["blend"] <= blend[f"{name}_high"]
         found.append(outcome)
     return {name: np.mean([outcome[name] for outcome in found]) for name in found[0]}
+
+
+def two_qpfs_coverage(rng, cases, starts, records, *, spell=1, kind="guarded"):
+    """How often the intervals of the QPF less the ensemble mean hold the whole record's difference.
+
+    For a score by threshold, it is the worst single interval, and all the joint ones at once.
+    """
+    cases = cases[["qpf", "spread", "obs", "ensemble_mean"]]
+    truth, held = qx.compare_qpfs(cases, "ensemble_mean").sel(forecast="difference"), {}
+    times = np.datetime64("2030-01-01", "ns") + np.arange(starts) * DAY
+    for _ in range(records):
+        record = cases.isel(time=_rows(rng, cases.sizes["time"], starts, spell)).assign_coords(time=times)
+        found = qx.compare_qpfs(record, "ensemble_mean", uncertainty=kind).sel(forecast="difference")
+        for name in (str(each) for each in found if each.endswith("_ci")):
+            true, (low, high) = truth[name.removesuffix("_ci").removesuffix("_joint")].values, found[name].values.T
+            inside = np.where(np.isnan(low), np.nan, (low <= true) & (true <= high))
+            held.setdefault(name, []).append(not (inside == 0).any() if "joint" in name else inside)
+    given = {name: np.ma.masked_invalid(np.array(each, float)) for name, each in held.items()}
+    enough = {
+        name: np.ma.masked_where(each.count(axis=0) < records / 4, each.mean(axis=0)) for name, each in given.items()
+    }
+    return {name: float(each.min()) for name, each in enough.items()}

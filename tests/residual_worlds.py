@@ -5,8 +5,8 @@ from scipy import signal
 
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.strata import ALL, Rule
-from qpfexplore.verification.point_fit import Line, PointFit, Sample
-from qpfexplore.verification.residuals import diagnose
+from qpfexplore.verification.fitted_line import Line, Sample
+from qpfexplore.verification.point_fit import PointFit
 
 BREAKS = ("dependent", "fanning", "skewed")
 ASSUMPTIONS = {
@@ -34,7 +34,7 @@ def fit_in_a_world(rng, broken=(), present=1.0, shift=0.0):
     ae = 50 + spread + noise * (spread if "fanning" in broken else 1) + shift * (day >= DAYS)
     times = np.datetime64("2020-01-01") + day.astype("timedelta64[D]")
     training, later = (
-        Sample(times[rows], np.ones(rows.sum()), spread[rows], ae[rows])
+        Sample(times[rows], np.ones(rows.sum()), spread[rows], ae[rows], 1 + ae[rows])
         for rows in (kept & (day < DAYS), kept & (day >= DAYS))
     )
     slope, intercept = np.polyfit(training.spread, training.ae, 1)
@@ -47,7 +47,7 @@ def fit_in_a_world(rng, broken=(), present=1.0, shift=0.0):
 
 def alarm_rates(rng, records, broken=(), present=1.0, shift=0.0):
     """The share of records in which each test fails, and of drawn bars that pass their bounds."""
-    found = [diagnose(fit_in_a_world(rng, broken, present, shift)) for _ in range(records)]
+    found = [fit_in_a_world(rng, broken, present, shift).diagnosis for _ in range(records)]
     failed = np.mean([[verdict.outcome == "fails" for verdict in each.verdicts] for each in found], axis=0)
     rates = dict(zip([verdict.assumption for verdict in found[0].verdicts], failed, strict=True))
     for name in ("acf", "pacf"):

@@ -10,7 +10,7 @@ from dask.callbacks import Callback
 from distributed import Client, LocalCluster
 
 import qpfexplore as qx
-from qpfexplore.api import make_experiment
+from qpfexplore.api.settings import make_experiment
 from qpfexplore.cases import tiles
 from qpfexplore.cli import main
 from qpfexplore.sources.store.write import write_dataset

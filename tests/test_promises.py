@@ -1,9 +1,12 @@
 """What users rely on from release to release. The files in stored/ are synthetic, and are never rewritten."""
 
 import ast
+import inspect
 import json
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -15,7 +18,8 @@ from qpfexplore.contest.score_book import ScoreBook
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests/stored/v1"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
-LAYERS = ["cases", "sample", "sources", "methods", "verification", "api", "contest", "plots", "app", "cli"]
+RETURNED = ("Verification", "Model", "Distribution", "PointFit", "CaseDistributions", "MetaGaussianFit")
+LAYERS = ["cases", "sample", "sources", "methods", "verification", "api", "contest", "plot", "app", "cli"]
 
 
 @pytest.mark.parametrize("method", EXPECTED["upper"])
@@ -63,14 +67,51 @@ def test_a_version_1_score_book_opens(tmp_path):
 def test_every_public_name_is_documented():
     manual = (ROOT / "docs/api.md").read_text()
     assert [name for name in qx.__all__ if f"{name}`" not in manual or not getattr(qx, name).__doc__] == []
+    assert [name for name in qx.plot.__all__ if f"{name}`" not in (ROOT / "docs/notebooks.md").read_text()] == []
+
+
+def public_callables():
+    """The functions, the classes that users make, and the members that the manual lists."""
+    found = {name: getattr(qx, name) for name in qx.__all__ if name not in (*RETURNED, "InputError")}
+    found |= {f"plot.{name}": getattr(qx.plot, name) for name in qx.plot.__all__}
+    for name in RETURNED:
+        row = re.search(rf"(?m)^\| `{name}` \|(.*)", (ROOT / "docs/api.md").read_text())[1]
+        members = {each: getattr(getattr(qx, name), each, None) for each in re.findall(r"`(\w+)`", row)}
+        found |= {f"{name}.{key}": each for key, each in members.items() if inspect.isfunction(each)}
+    return found
+
+
+@pytest.mark.parametrize("name", public_callables())
+def test_a_docstring_explains_every_argument_and_what_returns(name):
+    public = public_callables()[name]
+    text, signature = inspect.getdoc(public), inspect.signature(public)
+    headings = re.findall(r"(?m)^([\w*, ]+?)(?: : .*)?\n    \S", text.partition("Parameters\n----------\n")[2])
+    explained = {each.strip(" *") for heading in headings for each in heading.split(",")}
+    assert set(signature.parameters) - {"self"} <= explained
+    assert inspect.isclass(public) or signature.return_annotation == "None" or "Returns\n-------\n" in text
+    assert not re.search(r"(?m)^ *\{\w+\}$", text)
+
+
+def test_importing_loads_no_plotting_library_until_plot_is_used():
+    loaded = "print([name for name in ('holoviews', 'bokeh', 'matplotlib', 'panel') if name in sys.modules][:1])"
+    script = f"import sys, qpfexplore as qx; {loaded}; qx.plot.scatter; {loaded}"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["[]", "['holoviews']"]
+
+
+def test_only_the_bridge_reaches_into_bokeh():
+    package = ROOT / "src/qpfexplore"
+    reaching = re.compile(
+        r"(?m)^\s*(from|import) (bokeh|panel\.\w+)|\._comms|session_context|add_(timeout|periodic|next_tick)_callback"
+    )
+    assert {file.parent for file in package.rglob("*.py") if reaching.search(file.read_text())} == {
+        package / "app/bridge"
+    }
 
 
 def test_the_manuals_new_method_works():
     names = {"__name__": "builtins"}
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text(), re.DOTALL)[1], names)
-    assert (
-        0.9 < qx.verify(station_cases(days=400), methods=names["PastErrors"]("errors")).table()["hit_rate"].item() < 1
-    )
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/own-methods.md").read_text(), re.DOTALL)[1], names)
+    assert 0.9 < qx.verify(station_cases(days=400), methods=names["PastErrors"]()).table()["hit_rate"].item() < 1
 
 
 @pytest.mark.parametrize("layer", LAYERS)

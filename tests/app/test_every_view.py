@@ -3,11 +3,13 @@
 import itertools
 
 import numpy as np
+import panel as pn
 import pytest
-from builders import station_cases
+from builders import PastErrors, station_cases
+from sklearn.linear_model import QuantileRegressor
 
 import qpfexplore as qx
-from qpfexplore.app.score_maps import FIELDS
+from qpfexplore.app.state import MAP_CHOICES
 
 STATIONS = station_cases(days=200, stations=4, members=4, leads=(24, 48))
 DATA = {
@@ -34,8 +36,28 @@ def test_no_view_breaks(name, caplog):
     if name in ("grid", "stations", "one station", "no positions"):
         assert refusals == {""}
     state.param.update(tab="explore", point=0)
-    for field, method in itertools.product(FIELDS, ["m3", "emos"]):
+    for field, method in itertools.product(MAP_CHOICES.values(), ["m3", "emos"]):
         state.param.update(left_map=field, method=method)
+    assert [record.exc_text for record in caplog.records if record.exc_info] == []
+
+
+def own_methods():
+    issued = qx.intervals(STATIONS, methods="emos", quantiles=[0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99])
+    regressor = qx.from_sklearn(QuantileRegressor(alpha=0), "linear", levels=[0.025, 0.5, 0.975], max_cases=100)
+    return [PastErrors(), regressor, qx.given("bounds", issued[["lower", "upper"]]), qx.given("whole", issued)]
+
+
+def test_own_methods_are_in_every_view(caplog):
+    app = qx.dashboard(STATIONS, methods=own_methods())
+    app.state.left_out = ["metagaussian", "easyuq", "blend", "climatology"]
+    for (tab, question), method in itertools.product(VIEWS, ["PastErrors", "linear", "bounds", "whole"]):
+        app.state.param.update(tab=tab, question=question, method=method)
+        assert app.status.view.object == ""
+    text = " ".join(pane.object for pane in app.__panel__().select(pn.pane.HTML))
+    assert text.count("<td>bounds</td>") == 2 and text.count("<td>linear</td>") == 5
+    assert "cannot vouch" in text
+    app.state.param.update(method="m4", level=0.8)
+    assert any("bounds has no 80% interval" in pane.object for pane in app.__panel__().select(pn.pane.HTML))
     assert [record.exc_text for record in caplog.records if record.exc_info] == []
 
 

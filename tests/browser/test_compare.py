@@ -61,5 +61,5 @@ def test_the_report_stands_alone(visit, tmp_path):
     assert main(["verify", "--report", str(tmp_path / "report.html")]) == 0
     visitor = visit((tmp_path / "report.html").as_uri())
     visitor.figure("Hit rate by QPF category · synthetic")
-    visitor.figure("Mean width (mm)")
+    visitor.figure("Interval width (mm)")
     visitor.text("On this synthetic data")

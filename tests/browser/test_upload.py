@@ -6,7 +6,7 @@ import pytest
 from builders import station_cases
 
 from qpfexplore.app import isolated_reading
-from qpfexplore.app.file_picker import MAX_UPLOAD_BYTES, PIECE_BYTES, FilePicker, Receiver
+from qpfexplore.app.bridge.file_picker import MAX_UPLOAD_BYTES, PIECE_BYTES, FilePicker, Receiver
 
 
 def upload_form(visit, sample_app):

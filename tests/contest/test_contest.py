@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import qpfexplore as qx
-from qpfexplore.api import make_experiment
+from qpfexplore.api.settings import make_experiment
 from qpfexplore.contest import standings
 from qpfexplore.contest.drawing import draw_contest
 from qpfexplore.contest.entries import TENTHS, Entry, in_tenths

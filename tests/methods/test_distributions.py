@@ -10,7 +10,7 @@ from scipy import special, stats
 from sklearn.isotonic import IsotonicRegression
 
 import qpfexplore as qx
-from qpfexplore.api import make_experiment
+from qpfexplore.api.settings import make_experiment
 from qpfexplore.methods.blend import _regression_quantile
 from qpfexplore.methods.emos import fit_censored
 from qpfexplore.methods.marginals import FAMILIES, MARGINALS, fit_marginal, fit_truncated

@@ -3,7 +3,7 @@ import pytest
 from builders import station_cases
 
 import qpfexplore as qx
-from qpfexplore.methods.registry import METHODS
+from qpfexplore.methods.registry import KNOWN
 
 
 @pytest.mark.parametrize("settings", [{"split": "2021-02-01"}, {"training": "seasonal"}, {"training": "rolling"}])
@@ -12,7 +12,7 @@ def test_changing_later_observations_changes_no_earlier_interval(settings, momen
     cases, moment = station_cases(days=480, leads=(0, 72), members=5), np.datetime64(moment)
     known = cases["time"] + cases["lead"] * np.timedelta64(1, "h") < moment
     changed = cases.assign(obs=cases["obs"].where(known, (cases["obs"] * 3 + 5).where(cases["qpf"] < 9)))
-    before, after = (qx.intervals(each, methods=list(METHODS), **settings) for each in (cases, changed))
+    before, after = (qx.intervals(each, methods=list(KNOWN), **settings) for each in (cases, changed))
     for bound in ("lower", "upper"):
         earlier = before[bound].sel(time=slice(None, moment))
         assert earlier.notnull().any(["time", "station"]).all()

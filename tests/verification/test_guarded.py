@@ -14,7 +14,6 @@ from statsmodels.stats.multitest import multipletests
 
 import qpfexplore as qx
 from qpfexplore.methods.emos import Emos
-from qpfexplore.plots.comparison import grouped_chart, tradeoff_chart
 from qpfexplore.verification import guarded
 from qpfexplore.verification.contrasts import holm
 from qpfexplore.verification.dependence import long_run_inflation
@@ -181,14 +180,11 @@ def test_one_wild_case_neither_escapes_a_verdict_nor_flattens_the_charts(factor)
     with np.errstate(all="ignore"):
         result = qx.verify(cases, methods=["m1", "emos", Stretched("wild", factor=factor, at=7.77)], **SPLIT)
         said, board = result.conclusion(), result.leaderboard()
-        pooled, grouped = (result.scores(by, uncertainty="guarded") for by in ((), "season"))
+        by_season = qx.plot.scores_by.definition(result, "season", "mean_width", highlight=["wild"])
+        charts = (qx.plot.tradeoff.definition(result), by_season)
     assert "wild are clearly worse" in said or "wild is clearly worse" in said or "every other" in said
     assert board.index[-1] == "wild"
     assert board.loc["emos", "interval_score_high"] < 30
-    charts = (
-        tradeoff_chart(pooled, result.labels, "mm"),
-        grouped_chart(grouped, "season", "mean_width", result.labels, ["wild"], "mm"),
-    )
     assert charts[0].limits("x")[1] < 30 and charts[1].limits("y")[1] < 30
     if np.isfinite(factor):
         assert result.difference("wild", "emos")[1] > 1e5
@@ -198,5 +194,5 @@ def test_one_wild_case_neither_escapes_a_verdict_nor_flattens_the_charts(factor)
 def test_a_raw_ensemble_that_misses_a_third_does_not_flatten_the_pooled_hit_rates(real_data):
     cases = qx.open_cases(real_data / "east_africa/stations.csv.gz").sel(lead=[24])
     result = qx.verify(cases, methods="m0,m3,m4,raw", maps=False)
-    chart = tradeoff_chart(result.scores(uncertainty="guarded"), result.labels, "mm")
+    chart = qx.plot.tradeoff.definition(result)
     assert chart.ylim[0] > 85 and "Off the chart: Raw ensemble" in chart.caption

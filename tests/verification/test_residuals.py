@@ -10,13 +10,11 @@ from residual_worlds import ASSUMPTIONS, BREAKS, alarm_rates, fit_in_a_world
 from scipy import signal
 
 import qpfexplore as qx
-from qpfexplore.api import make_experiment
+from qpfexplore.api.settings import make_experiment
 from qpfexplore.methods.registry import METHODS
-from qpfexplore.plots.point import scatter_chart
 from qpfexplore.verification.assumptions import uncorrelated
 from qpfexplore.verification.autocorrelation import correlogram
 from qpfexplore.verification.point_fit import fit_at_point
-from qpfexplore.verification.residuals import diagnose
 
 
 def ar1(count, coefficient=0.6):
@@ -58,9 +56,9 @@ def test_verdicts_tell_sound_residuals_from_unsound():
     cases["qpf"][:] = 3.0
     noise, spread = ar1(900, 0), cases["spread"].values.ravel()
     cases["obs"][:, 0, 0] = 13 + spread + noise
-    assert [verdict.outcome for verdict in diagnose(point_fit(cases)).verdicts] == ["not rejected"] * 4
+    assert [verdict.outcome for verdict in point_fit(cases).diagnosis.verdicts] == ["not rejected"] * 4
     cases["obs"][:, 0, 0] = 13 + (1 + spread) * np.exp(ar1(900) / 2) + 9 * (np.arange(900) > 274)
-    assert [verdict.outcome for verdict in diagnose(point_fit(cases)).verdicts] == ["fails"] * 4
+    assert [verdict.outcome for verdict in point_fit(cases).diagnosis.verdicts] == ["fails"] * 4
 
 
 @pytest.mark.parametrize("present", [1, 0.23])
@@ -80,7 +78,7 @@ def test_a_later_shift_of_the_errors_is_found():
 
 @given(seed=st.integers(0, 999), broken=st.sets(st.sampled_from(BREAKS)), present=st.sampled_from([0.15, 0.4, 1]))
 def test_the_verdict_on_correlation_is_what_the_plot_shows(seed, broken, present):
-    found = diagnose(fit_in_a_world(np.random.default_rng(seed), broken, present))
+    found = fit_in_a_world(np.random.default_rng(seed), broken, present).diagnosis
     passing = (abs(found.correlogram["acf"]) > found.correlogram["acf_bound"]).values
     if found.verdicts[2].outcome == "fails":
         assert passing.any()
@@ -99,7 +97,7 @@ def test_the_drawn_band_is_capped_as_the_issued_one_is():
     cases = runaway_cases()
     fit = point_fit(cases, "m3", split="2020-04-01")
     issued = qx.intervals(cases, methods="m3", split="2020-04-01")["ae_upper"].isel(time=-1).item()
-    assert scatter_chart(fit, "mm").layers[0].columns["y2"][-1] == pytest.approx(issued)
+    assert qx.plot.scatter.definition(fit).layers[0].columns["y2"][-1] == pytest.approx(issued)
 
 
 def test_the_hybrid_says_which_fit_it_chose_and_why():
@@ -112,18 +110,18 @@ def test_the_hybrid_says_which_fit_it_chose_and_why():
 
 def test_too_few_cases_give_a_sentence():
     fit = point_fit(station_cases(gaps=0), split="2020-01-06")
-    assert diagnose(fit) is None
+    assert fit.diagnosis is None
     assert fit.explanation() == "No fit: this point has 4 training cases, and a fit needs 10."
 
 
 def test_a_desert_is_untested_and_not_an_error():
     cases = station_cases(days=400)
     cases = cases.assign({name: cases[name] * 0 for name in ("qpf", "obs", "spread")})
-    assert {verdict.outcome for verdict in diagnose(point_fit(cases, amount=0)).verdicts} == {"untested"}
+    assert {verdict.outcome for verdict in point_fit(cases, amount=0).diagnosis.verdicts} == {"untested"}
 
 
 def test_the_sentences_point_the_right_way():
-    verdicts = diagnose(fit_in_a_world(np.random.default_rng(0), ["fanning"], shift=2)).verdicts
+    verdicts = fit_in_a_world(np.random.default_rng(0), ["fanning"], shift=2).diagnosis.verdicts
     assert [each.sentence for each in verdicts[:2]] == [
         "Later errors are larger than predicted.",
         "The scatter grows with spread.",
@@ -138,7 +136,7 @@ def test_the_points_misses_and_mse_are_those_of_its_cases():
         (wet < issued["lower"]).sum(),
         (wet > issued["upper"]).sum(),
     ]
-    found = diagnose(fit)
+    found = fit.diagnosis
     assert found.mse_by_category[0] == pytest.approx(np.mean(found.residuals[fit.training.qpf < 0.254] ** 2))
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import panel as pn
 import param
 
+from qpfexplore import markup
+from qpfexplore.app.bridge.page import Text, after_typing
 from qpfexplore.cases.amounts import mm_per
-from qpfexplore.plots import markup
 
-TYPING_MILLISECONDS = 120
 WIDGET_STYLE = """
 :host { font-size: 12.5px; }
 label { color: #4d5966; font-size: 11.5px; }
@@ -22,17 +22,9 @@ label { color: #4d5966; font-size: 11.5px; }
 """
 
 
-class _Text(pn.pane.HTML):
-    __abstract = True  # so that Panel does not choose it for other people's strings
-
-    def _update(self, ref: str, model: Any) -> None:
-        """Send the text alone. Panel would also send its stylesheets again, in a notebook as links to a CDN."""
-        model.text = self._transform_object(self.object)["object"]
-
-
 def text_pane(content: str = "", **options: Any) -> pn.pane.HTML:
     options = {"sizing_mode": "stretch_width", "margin": (4, 8), **options}
-    return _Text(content, disable_math=True, stylesheets=[markup.STYLE], **options)
+    return Text(content, disable_math=True, stylesheets=[markup.STYLE], **options)
 
 
 def styled(**options: Any) -> dict[str, Any]:
@@ -68,15 +60,7 @@ def _number_box(kind: Any, parameter: param.Parameter, options: dict[str, Any]) 
 
 
 def button(label: str, action: Callable[[], object], **options: Any) -> pn.widgets.Button:
-    def clicked(_: object) -> None:
-        document = pn.state.curdoc
-        if document is not None and document.session_context:
-            # Panel passes a click on at once, but waits 50 ms with the text that was typed just before it.
-            document.add_timeout_callback(action, TYPING_MILLISECONDS)
-        else:
-            action()
-
-    return pn.widgets.Button(label=label, on_click=clicked, **styled(**options))
+    return pn.widgets.Button(label=label, on_click=lambda _: after_typing(action), **styled(**options))
 
 
 def row(*items: Any, **options: Any) -> pn.Row:

@@ -3,27 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import panel as pn
-from bokeh.models import UIElement
-from panel.io.notebook import patch_inline_stylesheets
 
 from qpfexplore.app import url
+from qpfexplore.app.bridge.page import Page, served_document
 from qpfexplore.app.compare import Compare
 from qpfexplore.app.contest import Contest
 from qpfexplore.app.controls import column, row, styled, text_pane
 from qpfexplore.app.distribution import DistributionTab
 from qpfexplore.app.explore import Explore
 from qpfexplore.app.forecast import Forecast
-from qpfexplore.app.section import Status, served_document
+from qpfexplore.app.section import Status
 from qpfexplore.app.sidebar import sidebar
 from qpfexplore.app.state import State
 from qpfexplore.app.tab import Switcher
 from qpfexplore.app.upload import Upload
 from qpfexplore.app.workspace import Workspace
 from qpfexplore.cases.layout import ENSEMBLE_SPREAD, NO_SPREAD, notes_in, spread_source
-from qpfexplore.plots.markup import Html, data_alert, tag
+from qpfexplore.markup import Html, data_alert, tag
 
 TABS = (Explore, Compare, Forecast, DistributionTab, Contest)
 Sources = Mapping[str, tuple[str, Callable[[], Workspace]]]
@@ -36,15 +34,6 @@ TERMS = {
 }
 STAYS_IN_VIEW = {"position": "sticky", "top": "0", "max-height": "100vh", "overflow": "hidden auto"}
 BACKGROUND = "linear-gradient(to right, #f3f5f8 232px, white 232px)"
-
-
-class _Page(pn.Row):
-    def _preprocess(self, root: Any, changed: Any = None, old_models: Any = None) -> None:
-        """In a notebook, Panel's theme points whatever is added later to a CDN, even when asked to inline."""
-        super()._preprocess(root, changed, old_models)
-        if self._comms and pn.config.inline:
-            for model in root.select({"type": UIElement}):
-                patch_inline_stylesheets(model)
 
 
 class Dashboard(pn.viewable.Viewer):
@@ -76,7 +65,7 @@ class Dashboard(pn.viewable.Viewer):
             styles={"padding": "4px", "flex": "none"} | (STAYS_IN_VIEW if self._location else {}),
         )
         main = column(self._header, self.status.view, self._body, margin=(0, 8), styles={"min-width": "0"})
-        self._page = _Page(
+        self._page = Page(
             side,
             main,
             sizing_mode="stretch_width",

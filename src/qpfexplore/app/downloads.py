@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 import panel as pn
 
-from qpfexplore.app.canvas import MapCanvas
+from qpfexplore.app.bridge.canvas import MapCanvas
 from qpfexplore.app.controls import column, row, styled, text_pane
 from qpfexplore.app.workspace import Workspace
 from qpfexplore.cases.layout import provenance
+from qpfexplore.markup import frame_table, tag
 from qpfexplore.methods.results import over_space
-from qpfexplore.plots.chart import synthetic_title
-from qpfexplore.plots.markup import frame_table, tag
+from qpfexplore.plot.drawing.chart import titled
 from qpfexplore.sources.store.export import safe_csv
 from qpfexplore.sources.store.write import write_dataset
 
@@ -71,5 +71,8 @@ class TableView:
         self.view = column(row(self._title, button), self._cells, flex=flex)
 
     def show(self, table: Table) -> None:
-        self._numbers, self._title.object = table.numbers, tag("h3", synthetic_title(table.title, self._synthetic))
+        self._numbers, self._title.object = (
+            table.numbers,
+            tag("h3", titled(table.title, {"synthetic": self._synthetic})),
+        )
         self._cells.object = tag("div", frame_table(table.cells), tag("p", table.caption, kind="caption"))

@@ -2,34 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from qpfexplore.app.canvas import ChartCanvas
+from qpfexplore import plot
+from qpfexplore.app.bridge.canvas import ChartCanvas
 from qpfexplore.app.controls import amount_box, column, row, text_pane
 from qpfexplore.app.downloads import map_download
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import SETUP, Choices, State
 from qpfexplore.app.tab import Tab, show_each
-from qpfexplore.cases.amounts import format_amount, mm_per
+from qpfexplore.cases.amounts import mm_per
 from qpfexplore.cases.layout import valid_times
+from qpfexplore.markup import Html, number, tag
 from qpfexplore.messages import Progress
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.issuing import point_series
 from qpfexplore.methods.results import Details
 from qpfexplore.methods.training import format_time
-from qpfexplore.plots.chart import Chart
-from qpfexplore.plots.maps import NO_POINTS, Map, Scale
-from qpfexplore.plots.markup import Html, number, tag
-from qpfexplore.plots.point import band_chart
+from qpfexplore.plot.drawing.chart import Chart
+from qpfexplore.plot.drawing.maps import Map
+from qpfexplore.plot.forecasts import FIELDS
 from qpfexplore.verification.rules import side_of_interval
-
-PANELS = {
-    "qpf": ("QPF", "The single-number forecast."),
-    "ae": ("Predicted AE", "The expected error; ✕ is outside the training range."),
-    "obs": ("Observed", "What fell; ✕ marks a miss."),
-    "lower": ("Lower bound", "Less than this would be a miss."),
-    "upper": ("Upper bound", "More than this would be a miss."),
-}
 
 
 class Forecast(Tab):
@@ -38,7 +33,7 @@ class Forecast(Tab):
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
         self._headline, self._case = text_pane(align="end", css_classes=["headline"]), text_pane(css_classes=["case"])
-        self._maps = [self.point_map(195) for _ in PANELS] if self.workspace.frame else []
+        self._maps = [self.point_map(195) for _ in FIELDS] if self.workspace.frame else []
         chance, downloads = self.point_map(195), []
         if self._maps:
             downloads = [
@@ -54,7 +49,7 @@ class Forecast(Tab):
         self.section([*SETUP, "method", "row", "point"], _point_picture, self._show_point, point)
         if self._maps:
             bottom.append(self.section([*SETUP, "method", "row", "threshold"], _chance_map, chance.show, chance.view))
-        self.view = column(day, point)
+        self.view = column(day, point, self.recipe())
 
     def _show_day(self, picture: tuple[Html, list[Map]]) -> None:
         self._headline.object, maps = picture
@@ -66,10 +61,10 @@ class Forecast(Tab):
 
 
 def _day_picture(choices: Choices, progress: Progress) -> tuple[Html, list[Map]]:
-    workspace, per = choices.workspace, mm_per(choices.units)
+    workspace = choices.workspace
     workspace.train(choices.setup, [choices.chosen], progress)
     day = workspace.day(choices.setup, choices.chosen, choices.row, Details(ae=True))
-    fields = {name: day[name].values.ravel() for name in PANELS}
+    fields = {name: day[name].values.ravel() for name in FIELDS}
     side = side_of_interval(fields["lower"], fields["upper"], fields["obs"])
     missed, outside = np.flatnonzero(side), int((day["outside_training"] == 1).sum())
     verified = np.isfinite(fields["obs"] + fields["upper"]).sum()
@@ -81,37 +76,24 @@ def _day_picture(choices: Choices, progress: Progress) -> tuple[Html, list[Map]]
         f"and {np.count_nonzero(side > 0):,} above."
     )
     untrained = f" Forecasts outside the training range: {outside:,}." if outside else ""
-    headline = tag("p", tag("b", when), misses, untrained, moved)
+    cautions = (tag("p", each, kind="warning") for each in day.attrs.get("method_warnings", "").splitlines())
+    headline = tag("div", tag("p", tag("b", when), misses, untrained, moved), *cautions)
     if not workspace.frame:
         return headline, []
-    # One scale for all, from what no method changes.
-    amounts = np.r_[fields["qpf"], fields["obs"]] / per
-    scale = Scale.spanning(1.5 * amounts[amounts > 0], from_zero=True)
-    marks = {"obs": (missed, "miss"), "ae": (np.flatnonzero(day["outside_training"] == 1), "outside_training")}
-    maps = [
-        Map(
-            workspace.frame,
-            choices.titled(f"{label} ({choices.units})"),
-            fields[name] / per,
-            scale,
-            caption,
-            choices.units,
-            *marks.get(name, (NO_POINTS, "")),
-        )
-        for name, (label, caption) in PANELS.items()
-    ]
-    return headline, maps
+    return headline, [plot.forecast_map.definition(day, name, units=choices.units) for name in FIELDS]
 
 
 def _chance_map(choices: Choices, progress: Progress) -> Map:
-    workspace, method, caption = choices.workspace, choices.chosen, "Probability of at least the threshold."
-    assert workspace.frame
-    if not isinstance(method, DistributionMethod):
-        method, caption = choices.methods["blend"], f"From the Blend: {method.label} gives no probabilities."
-    workspace.train(choices.setup, [method], progress)
-    day = workspace.day(choices.setup, method, choices.row, Details(thresholds=(choices.threshold,)))
-    title = choices.titled(f"Chance (%) of ≥ {format_amount(choices.threshold, choices.units)} {choices.units}")
-    return Map(workspace.frame, title, 100 * day["probability"].values.ravel(), Scale.sequential(0, 100), caption, "%")
+    workspace, method = choices.workspace, choices.chosen
+    whole = method if isinstance(method, DistributionMethod) else choices.methods["blend"]
+    workspace.train(choices.setup, [whole], progress)
+    day = workspace.day(choices.setup, whole, choices.row, Details(thresholds=(choices.threshold,)))
+    picture = plot.forecast_map.definition(day, "probability", units=choices.units)
+    return (
+        picture
+        if whole is method
+        else replace(picture, caption=f"From the Blend: {method.label} gives no probabilities.")
+    )
 
 
 def _point_picture(choices: Choices, _progress: Progress) -> tuple[Html, Chart]:
@@ -125,4 +107,4 @@ def _point_picture(choices: Choices, _progress: Progress) -> tuple[Html, Chart]:
     if qpf == "–":
         text = ": there is no forecast for this start."
     case = tag("p", tag("b", workspace.places.describe(choices.point)), text)
-    return case, choices.labelled(band_chart(series, day, units, setup.level), choices.chosen.label)
+    return case, plot.intervals_in_time.definition(series, around=day, units=units)

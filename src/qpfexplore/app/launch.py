@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import gc
-import sys
 from os import PathLike
 from pathlib import Path
 
@@ -12,10 +11,12 @@ import holoviews as hv
 import panel as pn
 import xarray as xr
 
+from qpfexplore.app.bridge.page import served_document
 from qpfexplore.app.dashboard import Dashboard, Sources
-from qpfexplore.app.section import served_document
 from qpfexplore.app.workspace import Workspace, opening_call
 from qpfexplore.messages import InputError, tell
+from qpfexplore.methods.registry import MethodsLike
+from qpfexplore.notebook import in_notebook
 from qpfexplore.sources.bundled import innsbruck_installed, open_innsbruck, open_sample
 from qpfexplore.sources.opening import as_cases, open_cases
 
@@ -49,11 +50,14 @@ def page_for(own: Workspace | None) -> Dashboard:
     return Dashboard(_sources(own), query)
 
 
-def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None) -> Dashboard:
-    if not served_document() and getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)():
+def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None, methods: MethodsLike = None) -> Dashboard:
+    if not served_document() and in_notebook():
         pn.extension(inline=True)  # inline, so that the notebook asks nothing of another host
     if isinstance(cases, xr.Dataset):
-        return page_for(Workspace(as_cases(cases)))
+        return page_for(Workspace(as_cases(cases), own=methods))
+    if methods is not None:
+        opened_by = "qx.open_sample()" if cases is None else opening_call([cases], {})
+        return page_for(Workspace(open_sample() if cases is None else open_cases(cases), opened_by, own=methods))
     if cases is not None and served_document():
         return page_for(_file_workspace(Path(cases)))
     return page_for(None if cases is None else Workspace(open_cases(cases), opening_call([cases], {})))

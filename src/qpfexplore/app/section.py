@@ -5,51 +5,19 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import panel as pn
 
+from qpfexplore.app.bridge.page import later, nudge, on_page, served_document
 from qpfexplore.app.controls import text_pane
+from qpfexplore.markup import Html, tag
 from qpfexplore.messages import LOG, InputError, Progress
-from qpfexplore.plots.markup import Html, tag
 
 # Many more threads than cores, so that quick work never queues behind another visitor's slow work.
 THREADS = ThreadPoolExecutor(64, "qpfexplore")
 PATIENCE_SECONDS = 0.4
-NUDGE_MILLISECONDS = 200
-
-
-def served_document() -> Any:
-    """The page's document on a server; None in a notebook or a script."""
-    document = pn.state.curdoc
-    return document if document is not None and document.session_context else None
-
-
-def on_page(document: Any, callback: Callable[[], None]) -> None:
-    """From any thread, run a callback with the page's lock, which Bokeh's models need. Nothing if the page is gone.
-
-    It waits until the page has loaded, since Panel drops changes made between sending a page and its being drawn.
-    With no server, it runs at once.
-    """
-
-    def when_loaded() -> None:
-        if pn.state.loaded:
-            callback()
-        else:
-            pn.state.onload(partial(on_page, document, callback))
-
-    def register() -> None:
-        if document.session_context:
-            document.add_next_tick_callback(when_loaded)
-
-    if document is None:
-        callback()
-        return
-    with suppress(AttributeError):
-        # By way of the server's own loop: Panel can lose a callback that a thread adds while it batches events.
-        document.session_context.server_context.application_context.io_loop.add_callback(register)
 
 
 class Status:
@@ -66,10 +34,6 @@ class Status:
             return
         self._messages = {key: text for key, text in {**self._messages, owner: message}.items() if text}
         self.view.object = "".join(dict.fromkeys(self._messages.values()))
-
-    def nudge(self) -> None:
-        """Send a change that shows nowhere. Under load, Panel 1.9 can leave a message queued until the next one."""
-        self.view.tags = [not any(self.view.tags)]
 
     def clear(self) -> None:
         for owner in list(self._messages):
@@ -126,7 +90,7 @@ class Section:
             self._finish(future)
         else:
             still_working = partial(on_page, self._document, partial(self._show_progress, future, None))
-            self._document.add_timeout_callback(still_working, 1000 * PATIENCE_SECONDS)
+            later(self._document, 1000 * PATIENCE_SECONDS, still_working)
             future.add_done_callback(lambda _: on_page(self._document, partial(self._finish, future)))
 
     def _report(self, done: int, total: int) -> None:
@@ -156,5 +120,4 @@ class Section:
             else:
                 self._body.visible = True
                 self._status.set(self, None)
-        if self._document is not None:
-            self._document.add_timeout_callback(self._status.nudge, NUDGE_MILLISECONDS)
+        nudge(self._document, self._status.view)

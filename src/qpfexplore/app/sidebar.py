@@ -12,9 +12,9 @@ from qpfexplore.app.own_method import own_method_form
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import State
 from qpfexplore.app.url import nearest_row
+from qpfexplore.markup import tag
 from qpfexplore.messages import InputError
 from qpfexplore.methods.training import format_time
-from qpfexplore.plots.markup import tag
 
 
 def _typed(

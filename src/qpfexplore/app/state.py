@@ -9,24 +9,43 @@ from typing import Any
 
 import param
 
-from qpfexplore.app.score_maps import MAP_CHOICES
-from qpfexplore.app.workspace import Setup, Workspace
+from qpfexplore.app.workspace import USUAL_LEVEL, Setup, Workspace
 from qpfexplore.cases.layout import SEASONS, predictor_names
 from qpfexplore.cases.region import check_region
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
+from qpfexplore.methods.distribution import DistributionMethod
+from qpfexplore.methods.given import Given, reaches
 from qpfexplore.methods.marginals import MARGINALS
 from qpfexplore.methods.registry import METHODS
-from qpfexplore.methods.strata import Stratification
+from qpfexplore.methods.strata import HPC_METHODS, Stratification
 from qpfexplore.methods.training import SCHEMES, Training, default_split, format_time
-from qpfexplore.plots.chart import Chart, synthetic_title
+from qpfexplore.plot.score_maps import COEFFICIENT_MAPS, SCORE_MAPS
 from qpfexplore.verification.paired import CORRECTIONS, PAIRED_SCORES
 from qpfexplore.verification.selection import Selection
 from qpfexplore.verification.uncertainty import GUARDED, KINDS
 
 MAX_OWN_METHODS = 6
-FILTERS = ("first", "last", "season", "region")
-SETUP = ("custom", "marginal", "dry_form", "training", "split", "window_days", "predictor", "lead", "level", "units")
+FILTERS = ("first", "last", "season", "cycle", "region")
+LEVELS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
+COEFFICIENTS = {"slope": "slope", "intercept": "intercept", "mse": "mse", "training_n": "own_n"}
+"""By their names in a link."""
+MAP_CHOICES = {label: name for name, (label, _) in SCORE_MAPS.items()} | {
+    COEFFICIENT_MAPS[own][0]: name for name, own in COEFFICIENTS.items()
+}
+SETUP = (
+    "custom",
+    "marginal",
+    "dry_form",
+    "sites",
+    "training",
+    "split",
+    "window_days",
+    "predictor",
+    "lead",
+    "level",
+    "units",
+)
 """The parameters that nearly every picture depends on."""
 
 
@@ -38,7 +57,7 @@ class State(param.Parameterized):
     against = param.Selector(label="Compare with", check_on_set=True)
     custom = param.String(doc="The visitor's own stratifications, as JSON.")
     lead = param.Selector(label="Lead", check_on_set=True)
-    level = param.Number(0.95, bounds=(0.01, 0.999), step=0.01, label="Level")
+    level = param.Number(USUAL_LEVEL, bounds=(0.01, 0.999), step=0.01, label="Level")
     training = param.Selector(objects=list(SCHEMES), label="Training")
     split = param.String(label="Split date")
     window_days = param.Integer(90, bounds=(1, 36500), label="Window (days)")
@@ -55,6 +74,7 @@ class State(param.Parameterized):
     dry_form = param.Selector(
         objects={"a exp(−b x)": "exponential", "from densities": "densities"}, label="Its chance of no rain"
     )
+    sites = param.Selector(objects={"all sites pooled": "pooled", "each site apart": "apart"}, label="Fitted to")
     question = param.Selector(objects=["ranking", "pair", "kinds", "signals"])
     left_out = param.ListSelector(default=[], check_on_set=False, doc="Methods that the leaderboard leaves out.")
     score = param.Selector(objects={score.label: name for name, score in PAIRED_SCORES.items()}, label="Score")
@@ -65,6 +85,7 @@ class State(param.Parameterized):
     first = param.String(label="From")
     last = param.String(label="To")
     season = param.Selector(objects=["all", *SEASONS], label="Season")
+    cycle = param.Selector(label="Cycle", check_on_set=True)
     region = param.String(label="Region (W, S, E, N)")
 
     def __init__(self, workspace: Workspace) -> None:
@@ -75,9 +96,13 @@ class State(param.Parameterized):
         self.param.predictor.objects = predictor_names(workspace.cases)
         self.param.point.bounds = (0, workspace.places.count - 1)
         self.param.row.bounds = (0, workspace.starts.size - 1)
+        self.param.cycle.objects = {"all": "all"} | {f"{hour:02d}Z": hour for hour in workspace.cycles}
+        own = next((each for each in workspace.own if each.id not in METHODS), None)
         self.param.update(
-            method="m4",
-            against="m0",
+            method=own.id if own else "m4",
+            against="m4" if own else "m0",
+            level=own.widest_level if isinstance(own, Given) and not own.reaches(USUAL_LEVEL) else USUAL_LEVEL,
+            cycle="all",
             lead=workspace.leads[0],
             predictor="spread",
             training=workspace.training.scheme,
@@ -97,7 +122,11 @@ class State(param.Parameterized):
         ]
 
     def set_own_methods(self, methods: list[Stratification]) -> None:
-        taken = {name.casefold() for method in METHODS.values() for name in (method.id, method.label)}
+        taken = {
+            name.casefold()
+            for method in (METHODS | self.workspace.methods).values()
+            for name in (method.id, method.label)
+        }
         for method in methods:
             if method.id.casefold() in taken or len(method.id) > 30:
                 raise InputError(f"The name {method.id!r} is taken or longer than 30 characters; choose another.")
@@ -109,7 +138,10 @@ class State(param.Parameterized):
         )
 
     def choices(self) -> Choices:
-        chosen = replace(self.methods["metagaussian"], marginal=self.marginal, dry_form=self.dry_form)  # type: ignore[type-var]
+        settings: dict[str, Any] = {"marginal": self.marginal, "dry_form": self.dry_form}
+        if self.sites == "apart":
+            settings |= {"per_site": True, "label": "Meta-Gaussian, sites apart"}
+        chosen = replace(self.methods["metagaussian"], **settings)  # type: ignore[type-var]
         return Choices(self.workspace, self.methods | {chosen.id: chosen}, self.param.values())
 
 
@@ -138,7 +170,27 @@ class Choices:
     @property
     def compared(self) -> tuple[Method, ...]:
         kept = (self.method, self.against)
-        return tuple(method for name, method in self.methods.items() if name in kept or name not in self.left_out)
+        others = {
+            name for name, each in self.methods.items() if name not in self.left_out and reaches(each, self.level)
+        }
+        return tuple(method for name, method in self.methods.items() if name in kept or name in others)
+
+    @property
+    def at_every_level(self) -> tuple[Method, ...]:
+        return tuple(each for each in self.compared if all(reaches(each, level) for level in LEVELS)) or HPC_METHODS
+
+    @property
+    def distributions(self) -> tuple[DistributionMethod, ...]:
+        methods = self.methods.values()
+        return tuple(each for each in methods if isinstance(each, DistributionMethod) and reaches(each, self.level))
+
+    @property
+    def featured(self) -> list[str]:
+        return list(dict.fromkeys([self.method, self.against, "blend"]))
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        return ("category", "season", "cycle") if self.workspace.cycles[1:] else ("category", "season")
 
     @property
     def selection(self) -> Selection:
@@ -146,11 +198,6 @@ class Choices:
             first=self.first.strip() or None,
             last=self.last.strip() or None,
             seasons=() if self.season == "all" else self.season,
+            cycles=() if self.cycle == "all" else self.cycle,
             region=check_region(self.region) if self.region.strip() else None,
         )
-
-    def titled(self, title: str) -> str:
-        return synthetic_title(title, self.workspace.synthetic)
-
-    def labelled(self, chart: Chart, *details: str) -> Chart:
-        return replace(chart, title=self.titled(" · ".join([chart.title, *details])))

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import panel as pn
 
-from qpfexplore.app.canvas import MapCanvas
-from qpfexplore.app.controls import column
-from qpfexplore.app.section import Section, Status, on_page, served_document
+from qpfexplore.app.bridge.canvas import MapCanvas
+from qpfexplore.app.bridge.page import on_page, served_document
+from qpfexplore.app.controls import column, text_pane
+from qpfexplore.app.recipes import recipe
+from qpfexplore.app.section import Section, Status
 from qpfexplore.app.state import Choices, State
 from qpfexplore.messages import Progress
 
@@ -53,6 +56,12 @@ class Tab:
     ) -> pn.viewable.Viewable:
         self.sections.append(Section(self.state, self.status, self.shown_when(), depends, compute, show, body))
         return body
+
+    def recipe(self) -> pn.viewable.Viewable:
+        """The Python that reproduces the tab, for its end."""
+        pane = text_pane(css_classes=["recipe"], margin=(14, 8))
+        depends = [name for name in self.state.param if name != "name"]
+        return self.section(depends, lambda choices, _: recipe(choices), partial(setattr, pane, "object"), pane)
 
     def point_map(self, height: int) -> MapCanvas:
         """A map that shows the chosen point and picks one on a click."""

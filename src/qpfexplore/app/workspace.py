@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,21 +14,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from qpfexplore.app.places import Places
 from qpfexplore.cache import SharedCache
-from qpfexplore.cases.layout import is_synthetic
-from qpfexplore.cases.tiles import blocks
+from qpfexplore.cases.layout import cycle_hours, is_synthetic
+from qpfexplore.cases.places import Places
+from qpfexplore.cases.tiles import blocks, point_block
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
-from qpfexplore.methods.coefficients import coefficient_dataset
 from qpfexplore.methods.experiment import Experiment
+from qpfexplore.methods.given import Given
 from qpfexplore.methods.issuing import day_dataset
-from qpfexplore.methods.registry import METHODS
-from qpfexplore.methods.regression import Regressions
+from qpfexplore.methods.registry import METHODS, MethodsLike, resolve
 from qpfexplore.methods.results import Details
 from qpfexplore.methods.strata import HPC_METHODS
 from qpfexplore.methods.training import Training, Windows
-from qpfexplore.plots.frame import map_frame
+from qpfexplore.plot.drawing.frame import map_frame
 from qpfexplore.verification.report import Verification
 from qpfexplore.verification.runner import run_verification
 from qpfexplore.verification.selection import Selection
@@ -35,6 +35,7 @@ from qpfexplore.verification.selection import Selection
 Value = TypeVar("Value")
 CACHE = SharedCache()
 MOST_POINTS_FOR_SIX = 300_000
+USUAL_LEVEL = 0.95
 _SERIALS = itertools.count()
 
 
@@ -50,17 +51,14 @@ class Setup:
 
 @dataclass(frozen=True)
 class Overview:
-    """The scores of a method and its companions: pooled, and over (method, point)."""
+    """The scores of a method and its companions: pooled, and at each point."""
 
     pooled: pd.DataFrame
-    maps: dict[str, np.ndarray]
+    maps: xr.Dataset
 
     @property
     def nbytes(self) -> int:
-        return sum(values.nbytes for values in self.maps.values())
-
-    def map_of(self, name: str, method: Method) -> np.ndarray:
-        return self.maps[name][self.pooled.index.get_loc(method.id)]
+        return self.maps.nbytes
 
 
 def opening_call(paths: Sequence[str | PathLike[str]], options: Mapping[str, object]) -> str:
@@ -76,8 +74,15 @@ def opening_call(paths: Sequence[str | PathLike[str]], options: Mapping[str, obj
     return f"qx.open_cases({named(paths)!r}{''.join(f', {name}={value!r}' for name, value in stated.items())})"
 
 
+def _at_a_level(method: Method) -> Method:
+    """A visitor can change the level, and given intervals do not change with it."""
+    return replace(method, level=USUAL_LEVEL) if isinstance(method, Given) and method.level is None else method
+
+
 class Workspace:
-    def __init__(self, cases: xr.Dataset, opened_by: str = "qx.open_cases(your_data)") -> None:
+    def __init__(
+        self, cases: xr.Dataset, opened_by: str = "qx.open_cases(your_data)", *, own: MethodsLike = None
+    ) -> None:
         self.opened_by = opened_by
         if "obs" not in cases:
             raise InputError(
@@ -87,13 +92,31 @@ class Workspace:
         self.cases, self.synthetic, self._serial = cases, is_synthetic(cases), next(_SERIALS)
         self.title = str(cases.attrs.get("title", "Your data"))
         self.starts: np.ndarray = cases["time"].values
+        self.cycles: list[int] = np.unique(cycle_hours(self.starts)).tolist()
         self.leads: list[float] = cases["lead"].values.tolist()
-        self.methods: dict[str, Method] = {
-            name: m for name, m in METHODS.items() if name != "raw" or "members" in cases
-        }
+        self.own = (
+            []
+            if own is None or (isinstance(own, list | tuple) and not own)
+            else [_at_a_level(each) for each in resolve(own)]
+        )
+        built_in = [each for each in METHODS.values() if each.id != "raw" or "members" in cases]
+        self.methods: dict[str, Method] = {each.id: each for each in resolve(built_in, self.own)}
+        labels = [each.label for each in self.methods.values()]
+        if twice := [label for label in labels if labels.count(label) > 1]:
+            raise InputError(f"two methods have the label {twice[0]!r}; give yours another")
         self.frame, self.places = map_frame(cases), Places(cases)
         self.training = Training.choose(self.starts, None, None, None)
         self.first_point, self.first_row = self._telling_case()
+        if any(isinstance(each, Given) for each in self.own):
+            Experiment(cases, self.training, remember=self.cached).attrs(self.own)  # refuse a mismatch at once
+
+    @cached_property
+    def has_second_qpf(self) -> bool:
+        """Whether the ensemble mean is another forecast than the QPF."""
+        if "ensemble_mean" not in self.cases:
+            return False
+        tile = point_block(self.cases, 0, self.first_point, extras=("ensemble_mean",)).read()
+        return tile.ensemble_mean is not None and bool((np.abs(tile.ensemble_mean - tile.qpf) > 0.01).any())
 
     def _telling_case(self) -> tuple[int, int]:
         """Where to open: a point with many wet forecasts (traces count little), on its wettest verified day."""
@@ -170,28 +193,9 @@ class Workspace:
         def compute() -> Overview:
             options: dict = {"lead_indices": [setup.lead_index], "whole": False, "progress": progress}
             result = run_verification(self.experiment(setup), methods, setup.level, **options)
-            maps = result.maps()
-            unverified = maps["n"].values == 0
-            flat = {
-                str(name): np.where(unverified, np.nan, each).astype(np.float32).reshape(len(methods), -1)
-                for name, each in maps.items()
-            }
-            return Overview(result.table(), flat)
+            return Overview(result.table(), result.maps().astype(np.float32))
 
         return self.cached(("overview", setup, methods), compute)
-
-    def coefficients(self, setup: Setup, regressions: Regressions, row: int) -> xr.Dataset:
-        day = self.windows(setup).nearest(row)
-        rows, experiment = (int(day.first[0]), int(day.stop[0])), self.experiment(setup)
-        return self.cached(
-            ("coefficients", setup.predictor, setup.lead_index, tuple(regressions.strata), rows),
-            lambda: coefficient_dataset(
-                self.cases.isel(lead=[setup.lead_index]),
-                regressions,
-                [experiment.blocks(setup.lead_index)],
-                slice(*rows),
-            ),
-        )
 
     def day(self, setup: Setup, method: Method, row: int, details: Details) -> xr.Dataset:
         row = self.forecast_row(setup, row)

@@ -17,6 +17,9 @@ FORMAT_ATTR = "qpfexplore_cases_format"
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 WARNING = "warning: "
 """Starts each line of the attribute ``notes`` that may make results wrong."""
+CHECK = "Check the data: "
+"""Starts such a line where it is shown."""
+
 LONG_NAMES = {
     "qpf": "precipitation forecast",
     "spread": "ensemble spread",
@@ -44,6 +47,12 @@ def amount_attrs(name: str, cases: xr.Dataset) -> dict[str, str]:
         return {"long_name": LONG_NAMES[name], "units": "mm", "standard_name": "lwe_thickness_of_precipitation_amount"}
     source = spread_source(cases)
     return {"long_name": LONG_NAMES[name] if source == ENSEMBLE_SPREAD else f"spread made from {source}", "units": "mm"}
+
+
+def predictor_attrs(cases: xr.Dataset, name: str) -> dict[str, str]:
+    if name == "spread":
+        return {"long_name": "Spread", "units": "mm"}
+    return {"long_name": name, "units": str(cases[name].attrs.get("units", ""))}
 
 
 def notes_in(attrs: Mapping) -> list[str]:
@@ -95,6 +104,11 @@ def valid_times(starts: Times, lead: float) -> Times:
 def season_numbers(times: np.ndarray) -> np.ndarray:
     """Seasons counted from winter 1969-70, so that a December goes with the next January. Modulo 4: SEASONS."""
     return (times.astype("datetime64[M]").astype(np.int64) + 1) // 3
+
+
+def cycle_hours(starts: np.ndarray) -> np.ndarray:
+    """The forecast cycle: each start's hour of the day, in UTC."""
+    return starts.astype("datetime64[h]").astype(np.int64) % 24
 
 
 def provenance(cases: xr.Dataset) -> dict:

@@ -13,6 +13,8 @@ from tqdm import tqdm
 
 from qpfexplore.cases.layout import MADE_SPREADS
 from qpfexplore.messages import InputError, Progress
+from qpfexplore.methods.base import Method
+from qpfexplore.methods.given import given
 from qpfexplore.methods.regression import MIN_CASES
 from qpfexplore.sources.bundled import sample_path
 from qpfexplore.sources.common.reading import from_pairs
@@ -63,6 +65,30 @@ def add_cdo_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cdo", action="store_true", help="write NetCDF that CDO opens: a variable for each method and lead"
     )
+
+
+def add_given_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--given",
+        action="append",
+        default=[],
+        metavar="NAME=FILE",
+        help="intervals or quantiles made elsewhere, laid out as predict writes them; NAME becomes a method",
+    )
+
+
+def given_files(options: argparse.Namespace) -> list[str]:
+    if bare := [pair for pair in options.given if not all(pair.partition("="))]:
+        raise InputError(f"--given {bare[0]!r} is not NAME=FILE; write, for example, --given theirs=theirs.csv")
+    return [pair.partition("=")[2] for pair in options.given]
+
+
+def read_given(options: argparse.Namespace) -> list[Method]:
+    """The options for the data's own tables are not theirs, but for the order of dates."""
+    names = [pair.partition("=")[0].strip() for pair in options.given]
+    return [
+        given(name, file, date_order=options.date_order) for name, file in zip(names, given_files(options), strict=True)
+    ]
 
 
 def add_fitting_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,16 +2,16 @@
 
 import argparse
 
-from qpfexplore.api import fit
+from qpfexplore.api.runs import fit
 from qpfexplore.cli.common import add_data_arguments, add_fitting_arguments, check_outputs, read_data
 from qpfexplore.messages import tell
-from qpfexplore.methods.registry import METHODS
+from qpfexplore.methods.registry import KNOWN
 
 
 def register(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("fit", help="train a method on all the cases and save it")
     add_data_arguments(parser, required=True)
-    parser.add_argument("--method", required=True, metavar="ID", help=f"one of {', '.join(METHODS)}")
+    parser.add_argument("--method", required=True, metavar="ID", help=f"one of {', '.join(KNOWN)}")
     parser.add_argument("-o", "--output", required=True, metavar="MODEL.nc")
     add_fitting_arguments(parser)
     parser.set_defaults(run=run)

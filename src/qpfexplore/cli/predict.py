@@ -38,10 +38,11 @@ def run(options: argparse.Namespace) -> None:
     else:
         write_dataset(product, options.output, for_cdo=options.cdo)
     if options.png:
-        from qpfexplore.plots.product_picture import product_picture
+        from qpfexplore.plot import forecast
+        from qpfexplore.plot.drawing.saving import as_bytes
 
         with replacing(options.png) as scratch:
-            product_picture(product).savefig(scratch, format="png", dpi=110)
+            scratch.write_bytes(as_bytes(forecast(product), "png", dpi=110))
     issued, forecasts = int(product["upper"].count()), int(product["qpf"].count())
     lacking = f" {forecasts - issued:,} more have no spread, or no fit at their point." * (forecasts > issued)
     tell(f"Wrote intervals for {issued:,} forecasts to {options.output}.{lacking}")

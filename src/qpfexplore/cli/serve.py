@@ -7,7 +7,7 @@ import functools
 import os
 from typing import TYPE_CHECKING
 
-from qpfexplore.cli.common import add_data_arguments, opening_options, read_data
+from qpfexplore.cli.common import add_data_arguments, add_given_argument, opening_options, read_data, read_given
 from qpfexplore.contest.score_book import PATH_VARIABLE
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 def _add_app_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_arguments(parser)
+    add_given_argument(parser)
     parser.add_argument("--score-book", metavar="FILE", help="the SQLite file that keeps contests")
 
 
@@ -35,12 +36,14 @@ def register(commands: argparse._SubParsersAction) -> None:
 def _set_up(options: argparse.Namespace) -> Workspace | None:
     if options.score_book:
         os.environ[PATH_VARIABLE] = os.path.abspath(options.score_book)
-    if not (options.data or options.obs):
+    if not (options.data or options.obs or options.given):
         return None
-    cases = read_data(options)  # first, so that bad input is refused before the plotting libraries load
+    # First, so that bad input is refused before the plotting libraries load.
+    cases, given = read_data(options), read_given(options)
     from qpfexplore.app.workspace import Workspace, opening_call
 
-    return Workspace(cases, opening_call(options.data, opening_options(options)))
+    opened_by = opening_call(options.data, opening_options(options)) if options.data else "qx.open_sample()"
+    return Workspace(cases, opened_by, own=given)
 
 
 def run(options: argparse.Namespace) -> None:

@@ -6,18 +6,21 @@ import argparse
 import json
 import math
 
-from qpfexplore.api import make_experiment
+from qpfexplore.api.settings import make_experiment
 from qpfexplore.cli.common import (
     add_cdo_argument,
     add_data_arguments,
     add_fitting_arguments,
+    add_given_argument,
     check_outputs,
+    given_files,
     progress_bar,
     read_data,
+    read_given,
 )
 from qpfexplore.messages import tell
 from qpfexplore.methods.issuing import interval_dataset
-from qpfexplore.methods.registry import METHODS, resolve
+from qpfexplore.methods.registry import KNOWN, resolve
 from qpfexplore.methods.training import SCHEMES
 from qpfexplore.parallel import on_cluster
 from qpfexplore.sources.store.write import write_dataset, write_text
@@ -33,7 +36,8 @@ _PLAIN = str.maketrans({"–": "-", "−": "-"})
 def register(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("verify", help="score methods out of sample")
     add_data_arguments(parser)
-    parser.add_argument("--methods", metavar="IDS", help=f"of {','.join(METHODS)} (default: HPC's six)")
+    parser.add_argument("--methods", metavar="IDS", help=f"of {','.join(KNOWN)} (default: HPC's six)")
+    add_given_argument(parser)
     parser.add_argument("--training", choices=SCHEMES, help="default: one that suits the record's length")
     parser.add_argument("--split", metavar="DATE", help="train before this date and verify from it")
     parser.add_argument("--window-days", type=float, metavar="N", help="length of the rolling window (default: 90)")
@@ -58,8 +62,10 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _verify(options: argparse.Namespace) -> None:
-    check_outputs([options.intervals, options.maps, options.report], [*options.data, *options.obs])
-    methods = resolve(options.methods)
+    check_outputs(
+        [options.intervals, options.maps, options.report], [*options.data, *options.obs, *given_files(options)]
+    )
+    methods = resolve(options.methods, read_given(options))
     uncertainty = None if options.uncertainty == "none" else Uncertainty(kind=options.uncertainty, seed=options.seed)
     settings = {name: getattr(options, name) for name in ("training", "split", "window_days", "min_cases", "predictor")}
     experiment = make_experiment(read_data(options, lazy=True if options.scheduler else None), **settings)
@@ -73,7 +79,7 @@ def _verify(options: argparse.Namespace) -> None:
     if options.intervals:
         write_dataset(interval_dataset(experiment, methods, options.level), options.intervals, for_cdo=options.cdo)
     if options.report:
-        from qpfexplore.plots.report_page import report_page
+        from qpfexplore.app.report import report_page
 
         write_text(report_page(result, experiment.cases, uncertainty or Uncertainty()), options.report)
     print(_as_json(result, uncertainty) if options.json else _as_text(result, uncertainty).translate(_PLAIN))

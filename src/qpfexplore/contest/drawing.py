@@ -15,6 +15,7 @@ from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.experiment import Experiment
+from qpfexplore.methods.given import Given
 from qpfexplore.methods.pooled import read_pool
 from qpfexplore.methods.quantile_grid import cdf_from_quantiles
 from qpfexplore.methods.training import format_time
@@ -72,6 +73,11 @@ def _pick(
         else:
             raise InputError(f"this data and scheme give only {number} cases for a contest of {count}; ask for fewer")
     return picked
+
+
+def can_play(method: Method) -> bool:
+    """One interval that was made elsewhere gives no chances."""
+    return isinstance(method, DistributionMethod) or not isinstance(method, Given)
 
 
 def _answer(experiment: Experiment, method: Method, lead_index: int, tile: Tile, row: int) -> Entry | None:

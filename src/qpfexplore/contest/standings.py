@@ -7,10 +7,40 @@ import pandas as pd
 
 from qpfexplore.cases.amounts import category_of
 from qpfexplore.contest.entries import TENTHS
+from qpfexplore.messages import InputError
 from qpfexplore.verification.rules import interval_penalty, ranked_probability_score, skill_score
 
 MEDALS = {1: "Gold", 2: "Silver", 3: "Bronze"}
 FEWEST_FOR_A_CORRELATION = 4
+
+
+def checked(entries: pd.DataFrame) -> pd.DataFrame:
+    """Entries as the app exports them, with their names as typed."""
+    needed = ["name", "number", "automatic", "lower", "upper", *TENTHS, "obs", "persistence"]
+    if lacking := [name for name in needed if name not in getattr(entries, "columns", ())]:
+        raise InputError(
+            f"the entries lack {', '.join(lacking)}; give the table of the Contest tab's All entries (CSV)"
+        )
+    return entries.assign(name=entries["name"].astype(str).str.replace(r"^'(?=\s*[=+@-])", "", regex=True))
+
+
+def contest_standings(entries: pd.DataFrame) -> pd.DataFrame:
+    """A contest's leaderboard (Hamill and Wilks 1995).
+
+    A skill is (persistence's penalty - own) / (persistence's - perfect), and the rank goes by the mean of two: that of
+    the 50% intervals and that of the ranked probability score.
+
+    Parameters
+    ----------
+    entries : pandas.DataFrame
+        The Contest tab's *All entries (CSV)*, as ``pandas.read_csv`` gives it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a player, best first. Only those who have answered every case have a ``rank``.
+    """
+    return leaderboard(with_penalties(checked(entries)))
 
 
 def with_penalties(entries: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qpfexplore.cases.layout import cycle_hours
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.methods.distribution import DistributionMethod, Parameters, Predictors
 from qpfexplore.methods.quantile_grid import MARGIN, interpolate_columns, sample_quantiles
@@ -19,10 +20,6 @@ WINDOW_DAYS, FEWEST_STARTS = 15, 60
 """A period's climate is from this many days on either side of its middle, or more to reach that many starts."""
 SEASONAL_DAYS = 180
 """A shorter training period is one season already."""
-
-
-def _hour(times: np.ndarray) -> np.ndarray:
-    return times.astype("datetime64[h]").astype(np.int64) % 24
 
 
 def _in_season(starts: np.ndarray, usable: np.ndarray) -> np.ndarray:
@@ -50,7 +47,7 @@ class Climatology(DistributionMethod):
 
         An hour of the day with enough starts is a cycle of its own. Cycle 0 mixes all hours, and serves the others.
         """
-        hours, usable = _hour(history.starts), np.isfinite(history.obs).any(axis=0)
+        hours, usable = cycle_hours(history.starts), np.isfinite(history.obs).any(axis=0)
         counts = np.bincount(hours[usable], minlength=24)
         own_hours = np.flatnonzero((counts >= FEWEST_STARTS) & (counts < counts.sum()))
         cycle_of_hour = np.zeros(24, np.int64)
@@ -69,7 +66,7 @@ class Climatology(DistributionMethod):
 
     def quantiles(self, parameters: Parameters, cases: Predictors, levels: np.ndarray) -> np.ndarray:
         period = (years_since_1970(cases.starts) % 1 * PERIODS).astype(int)
-        climates = parameters["climate"][parameters["cycle_of_hour"][_hour(cases.starts)], period]
+        climates = parameters["climate"][parameters["cycle_of_hour"][cycle_hours(cases.starts)], period]
         # Each point's climate is worked out once, for all the cases that share it.
         pairs, case = np.unique(climates * len(cases.local) + cases.point, return_inverse=True)
         climates, points = np.divmod(pairs, len(cases.local))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from qpfexplore.cases.amounts import CATEGORY_EDGES, ON_EDGE
 from qpfexplore.cases.tiles import Tile
-from qpfexplore.messages import InputError
+from qpfexplore.messages import InputError, tell
 from qpfexplore.methods.quantile_grid import GRID, GRID_WEIGHTS, cdf_from_quantiles, crps_from_quantiles
 
 Parameters = dict[str, np.ndarray]
 """What training finds. Plain arrays, so that a model is saved as NetCDF."""
 MAX_TRAINING_CASES = 15_000
+CROSSING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,20 @@ class Predictors:
 
 @dataclass(frozen=True)
 class DistributionMethod(ABC):
-    """Trained on the points pooled. A subclass needs ``train`` and ``quantiles``; the rest follows from them."""
+    """The base of a method that forecasts a whole distribution. A subclass needs ``train`` and ``quantiles``.
+
+    It is trained on all points pooled, at each refit of the training scheme. Each refit trains a copy of the object,
+    on that window's cases alone.
+
+    Parameters
+    ----------
+    id : str
+        Its name in results.
+    label : str, optional
+        Its name in figures; by default the id.
+    description : str, optional
+        One sentence for the dashboard.
+    """
 
     id: str
     label: str = ""
@@ -71,11 +85,43 @@ class DistributionMethod(ABC):
         return np.zeros((history.points.size, 1))
 
     @abstractmethod
-    def train(self, history: Tile) -> Parameters: ...
+    def train(self, history: Tile) -> Parameters:
+        """Learn from the cases of one training window.
+
+        Parameters
+        ----------
+        history
+            The arrays ``qpf``, ``spread``, ``obs`` and ``ensemble_mean`` (or None), in mm over (point, start), and the
+            times ``starts``. ``history.complete()`` marks the cases with nothing missing.
+
+        Returns
+        -------
+        dict
+            Whatever ``quantiles`` needs. Only a dict of arrays can be saved in a model's file.
+        """
 
     @abstractmethod
     def quantiles(self, parameters: Parameters, cases: Predictors, levels: np.ndarray) -> np.ndarray:
-        """Over (case, level); the levels ascend."""
+        """Forecast some cases.
+
+        Parameters
+        ----------
+        parameters : dict
+            What ``train`` returned.
+        cases
+            The arrays ``qpf``, ``spread`` and ``mean`` (the ensemble's, or else the QPF) in mm, and ``starts``.
+        levels : numpy.ndarray
+            Ascending, between 0 and 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            Amounts in mm, over (case, level).
+        """
+
+    def largest_inputs(self, pooled: np.ndarray, local: np.ndarray) -> np.ndarray:
+        """The top of the training range over (point, input), given the pooled points' own."""
+        return pooled[None]
 
     def cdf(self, forecast: Distribution, amounts: np.ndarray) -> np.ndarray:
         """P(Y <= amount), for amounts over (case, amount) that are not negative."""
@@ -85,13 +131,42 @@ class DistributionMethod(ABC):
         return crps_from_quantiles(forecast.on_grid, GRID, GRID_WEIGHTS, obs)
 
 
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """A copy of a method after one training, with what that returned."""
+
+    method: DistributionMethod
+    parameters: Parameters
+
+
+@cache
+def _note_crossing(label: str) -> None:
+    tell(f"{label} gave quantiles that fall as the level rises; they are put in order.")
+
+
+def _checked(quantiles: ArrayLike, shape: tuple[int, int], label: str) -> np.ndarray:
+    quantiles = np.asarray(quantiles, float)
+    if quantiles.shape != shape:
+        raise InputError(
+            f"{label}'s quantiles have the shape {quantiles.shape}; for {shape[0]} cases and {shape[1]} levels "
+            f"return {shape}"
+        )
+    if np.isnan(quantiles).any():
+        quantiles = np.where(np.isnan(quantiles).any(axis=1, keepdims=True), np.nan, quantiles)
+    if (quantiles[:, 1:] < quantiles[:, :-1] - CROSSING).any():
+        _note_crossing(label)
+        return np.sort(quantiles, axis=1)
+    return quantiles
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Distribution:
-    """The predictive distributions of some cases, in mm. Each result has a row a case."""
+    """The predictive distributions of some cases, in mm, from ``Model.distribution`` or ``distributions_at``."""
 
     method: DistributionMethod
     parameters: Parameters
     cases: Predictors
+    synthetic: bool = False
 
     def __repr__(self) -> str:
         return f"<Distribution of {self.cases.qpf.size} cases by {self.method.label}>"
@@ -101,34 +176,100 @@ class Distribution:
         return self.quantile(GRID)
 
     def quantile(self, levels: ArrayLike) -> np.ndarray:
+        """The amounts that are not exceeded with these chances.
+
+        Parameters
+        ----------
+        levels : array_like
+            Between 0 and 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            In mm, over (case, level).
+        """
         levels = np.atleast_1d(np.asarray(levels, float))
         if not ((levels > 0) & (levels < 1)).all():
             raise InputError(f"quantile levels {levels.tolist()} must lie between 0 and 1")
         if (np.diff(levels) >= 0).all():
-            return self.method.quantiles(self.parameters, self.cases, levels)
+            found = self.method.quantiles(self.parameters, self.cases, levels)
+            return _checked(found, (self.cases.qpf.size, levels.size), self.method.label)
         return self.quantile(np.sort(levels))[:, np.argsort(np.argsort(levels))]
 
     def cdf(self, amounts: ArrayLike) -> np.ndarray:
-        """P(Y <= amount), for a list of amounts or a row of them for each case."""
+        """P(Y <= amount).
+
+        Parameters
+        ----------
+        amounts : array_like
+            In mm: a list for all cases, or a row for each.
+
+        Returns
+        -------
+        numpy.ndarray
+            Over (case, amount).
+        """
         amounts = np.atleast_2d(np.asarray(amounts, float))
         amounts = np.broadcast_to(amounts, (self.cases.qpf.size, amounts.shape[1]))
         return np.where(amounts < 0, 0, self.method.cdf(self, np.maximum(amounts, 0)))
 
     def exceedance(self, amounts: ArrayLike) -> np.ndarray:
-        """P(Y >= amount)."""
+        """P(Y >= amount).
+
+        Parameters
+        ----------
+        amounts : array_like
+            In mm: a list for all cases, or a row for each.
+
+        Returns
+        -------
+        numpy.ndarray
+            Over (case, amount).
+        """
         return 1 - self.cdf(np.asarray(amounts, float) * ON_EDGE - 1e-12)
 
     def category_probabilities(self) -> np.ndarray:
-        """For the six categories with edges 0.01, 0.10, 0.25, 0.50 and 1.00 inch."""
+        """The chances of Hamill and Wilks's six categories, with edges 0.01, 0.10, 0.25, 0.50 and 1.00 inch.
+
+        Returns
+        -------
+        numpy.ndarray
+            Over (case, category).
+        """
         return np.diff(1 - self.exceedance(CATEGORY_EDGES), prepend=0, append=1).clip(min=0)
 
     def members(self, count: int, *, seed: int | None = None) -> np.ndarray:
-        """An ensemble: the quantiles at i / (count + 1), or with a ``seed``, at random levels that all cases share."""
+        """An ensemble: the quantiles at i / (count + 1).
+
+        Parameters
+        ----------
+        count : int
+            How many members.
+        seed : int, optional
+            With one, the levels are drawn at random instead. All cases share them.
+
+        Returns
+        -------
+        numpy.ndarray
+            In mm, over (case, member).
+        """
         if seed is None:
             return self.quantile(np.arange(1, count + 1) / (count + 1))
         return self.quantile(np.random.default_rng(seed).uniform(1e-9, 1, count))
 
     def crps(self, obs: ArrayLike) -> np.ndarray:
+        """The continuous ranked probability score: twice the integral of the pinball loss over all levels.
+
+        Parameters
+        ----------
+        obs : array_like
+            In mm: one for all cases, or one for each.
+
+        Returns
+        -------
+        numpy.ndarray
+            In mm, one a case. Lower is better.
+        """
         return self.method.crps(self, np.broadcast_to(np.asarray(obs, float), self.cases.qpf.shape).copy())
 
     def expected_error(self) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,16 +13,20 @@ import xarray as xr
 
 from qpfexplore.cache import SharedCache
 from qpfexplore.cases.layout import predictor_names, provenance
+from qpfexplore.cases.places import Places
 from qpfexplore.cases.tiles import Block, Tile, blocks, point_block
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Forecaster, Intervals, Method, check_level
 from qpfexplore.methods.distribution import DistributionMethod
+from qpfexplore.methods.given import Given, Lookup
 from qpfexplore.methods.pooled import Pooled, extras_for, read_pool, train_refits
 from qpfexplore.methods.refits import refit_schedule
 from qpfexplore.methods.regression import MIN_CASES, Regressions
 from qpfexplore.methods.strata import Stratification
-from qpfexplore.methods.training import Training, Windows
+from qpfexplore.methods.training import DateLike, Training, Windows, format_time, parse_date
 from qpfexplore.parallel import map_in_order
+from qpfexplore.sources.common.reading import blaming, listing
+from qpfexplore.sources.pair.given_match import Matched, doubts_about, match_given
 
 Result = TypeVar("Result")
 
@@ -61,7 +66,7 @@ class Experiment:
         remember: Callable[[Hashable, Callable[[], Any]], Any] | None = None,
     ) -> None:
         """``remember`` keeps trained methods; the app shares one between experiments on the same cases."""
-        self._remember = remember or SharedCache().get
+        self.remember = remember or SharedCache().get
         require_training_data(cases, predictor)
         self.cases, self.training, self.predictor, self.min_cases = cases, training, predictor, min_cases
         self.starts: np.ndarray = cases["time"].values
@@ -69,6 +74,34 @@ class Experiment:
         self.windows = [training.windows(self.starts, lead) for lead in self.leads]
         if not any(self.windows):
             raise training.nothing_to_verify(self.starts)
+
+    @property
+    def places(self) -> Places:
+        return self.remember("places", lambda: Places(self.cases))
+
+    def lead_index(self, lead: float | None) -> int:
+        """Of a lead in hours that has something to verify; by default the first."""
+        if lead is not None and lead not in self.leads:
+            raise InputError(f"there is no lead {lead!r} h; choose from {listing(f'{each:g}' for each in self.leads)}")
+        index = 0 if lead is None else self.leads.index(lead)
+        if not self.windows[index]:
+            raise self.training.nothing_to_verify(self.starts)
+        return index
+
+    def row(self, lead_index: int, start: DateLike | None) -> int:
+        """Of a start that the scheme forecasts; by default the last. A date alone takes its first start."""
+        rows = self.windows[lead_index].rows
+        if start is None:
+            return int(rows[-1])
+        wanted, forecast = parse_date(start, "the start"), self.starts[rows]
+        found = np.flatnonzero((forecast == wanted) | (forecast.astype("datetime64[D]") == wanted))
+        if not found.size:
+            nearest = format_time(forecast[np.abs(forecast - wanted).argmin()])
+            raise InputError(
+                f"the scheme '{self.training.describe()}' forecasts no start {format_time(wanted)}; "
+                f"the nearest that it does is {nearest}"
+            )
+        return int(rows[found[0]])
 
     def regressions(self, methods: Sequence[Method]) -> Regressions | None:
         chosen = [method for method in methods if isinstance(method, Stratification)]
@@ -82,7 +115,7 @@ class Experiment:
                 schedule = [replace(refit, history=slice(0, refit.history.stop)) for refit in schedule]
             return Pooled(method, train_refits(method, pool, schedule, progress))
 
-        return self._remember(("trained", method, lead_index, self.training, self.predictor, self.min_cases), train)
+        return self.remember(("trained", method, lead_index, self.training, self.predictor, self.min_cases), train)
 
     def pool(self, method: DistributionMethod, lead_index: int) -> Tile:
         return read_pool(self.cases, lead_index, self.predictor, extras_for([method], self.cases))
@@ -99,7 +132,12 @@ class Experiment:
         check_level(level)
         extras, regressions = extras_for(methods, self.cases), self.regressions(methods)
         forecasters: list[Forecaster] = [regressions] if regressions else []
-        forecasters += [self.pooled(m, lead_index, progress) for m in methods if isinstance(m, DistributionMethod)]
+        for method in methods:
+            if isinstance(method, Given):
+                method.require(level)
+                forecasters.append(Lookup(method, self._matched(method), lead_index))
+            elif isinstance(method, DistributionMethod):
+                forecasters.append(self.pooled(method, lead_index, progress))
         windows = self.windows[lead_index] if windows is None else windows
         return Run([method.id for method in methods], forecasters, windows, level, extras)
 
@@ -117,6 +155,23 @@ class Experiment:
     ) -> Iterator[Result]:
         return map_in_order(partial(job, run), self.blocks(lead_index, run.extras, wanted))
 
-    def attrs(self) -> dict[str, str | int]:
+    def attrs(self, methods: Sequence[Method], level: float | None = None) -> dict[str, Any]:
         """What a result must say about where it came from."""
-        return {**provenance(self.cases), "training": self.training.describe(), "predictor": self.predictor}
+        attrs = {**provenance(self.cases), "training": self.training.describe(), "predictor": self.predictor}
+        attrs["method_labels"] = json.dumps({method.id: method.label for method in methods})
+        cautions = [each for method in methods if isinstance(method, Given) for each in self._cautions(method, level)]
+        if cautions:
+            attrs["method_warnings"] = "\n".join(cautions)
+        return attrs if level is None else attrs | {"level": level}
+
+    def _matched(self, method: Given) -> Matched:
+        with blaming(method.file or method.label):
+            return self.remember(("matched", method), lambda: match_given(method.values, self.cases))
+
+    def _cautions(self, method: Given, level: float | None) -> list[str]:
+        rows = [windows.rows for windows in self.windows]
+        doubts = self.remember(
+            ("doubts", method, self.training),
+            lambda: doubts_about(method.values, self._matched(method), self.cases, rows),
+        )
+        return [method.caution(level), *(f"{method.label} {doubt}" for doubt in doubts)]

@@ -9,8 +9,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.layout import space_dims
+from qpfexplore.cases.layout import point_count, predictor_attrs, space_dims
+from qpfexplore.cases.long_names import described
 from qpfexplore.cases.tiles import Block
+from qpfexplore.messages import Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.experiment import Experiment, Run
 from qpfexplore.methods.results import ONLY_INTERVALS, Details, Fields, IntervalStore, all_missing, stack_fields
@@ -63,17 +65,25 @@ def _lazy_fields(experiment: Experiment, methods: Sequence[Method], level: float
 
 
 def interval_dataset(
-    experiment: Experiment, methods: Sequence[Method], level: float, details: Details = ONLY_INTERVALS
+    experiment: Experiment,
+    methods: Sequence[Method],
+    level: float,
+    details: Details = ONLY_INTERVALS,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     store = IntervalStore(experiment.cases, [method.id for method in methods], details.checked(methods))
     if experiment.cases["qpf"].chunks:
         store.fields = _lazy_fields(experiment, methods, level, details)
-        return store.dataset(experiment.regressions(methods), {**experiment.attrs(), "level": level})
+        return store.dataset(experiment.regressions(methods), experiment.attrs(methods, level))
+    done = 0
     for lead_index in range(len(experiment.leads)):
-        run = experiment.run(methods, lead_index, level)
+        run = experiment.run(methods, lead_index, level, progress=progress)
         for pieces in experiment.map(partial(_block_intervals, details), run, lead_index):
             store.put(lead_index, run.windows.rows, pieces)
-    return store.dataset(experiment.regressions(methods), {**experiment.attrs(), "level": level})
+            done += sum(points.size for points, _ in pieces)
+            if progress:
+                progress(done, len(experiment.leads) * point_count(experiment.cases))
+    return store.dataset(experiment.regressions(methods), experiment.attrs(methods, level))
 
 
 def day_dataset(
@@ -86,8 +96,8 @@ def day_dataset(
     run = experiment.run([method], lead_index, level, windows)
     for pieces in experiment.map(partial(_block_intervals, details), run, lead_index):
         store.put(0, np.array([0]), pieces)
-    result = store.dataset(None, {**experiment.attrs(), "level": level}).assign(qpf=day["qpf"], obs=day["obs"])
-    return result.isel(method_id=0, time=0, lead=0).compute()
+    result = store.dataset(None, experiment.attrs([method], level)).assign(qpf=day["qpf"], obs=day["obs"])
+    return described(result.isel(method_id=0, time=0, lead=0).compute())
 
 
 def point_series(experiment: Experiment, method: Method, lead_index: int, point: int, level: float) -> xr.Dataset:
@@ -96,4 +106,9 @@ def point_series(experiment: Experiment, method: Method, lead_index: int, point:
     tile = experiment.point(lead_index, point, run.extras)
     (result,), cases = run(tile), tile.at_starts(run.windows.rows)
     fields = {"qpf": cases.qpf, "spread": cases.spread, "obs": cases.obs, "lower": result.lower, "upper": result.upper}
-    return xr.Dataset({name: ("time", values[0]) for name, values in fields.items()}, {"time": cases.starts})
+    variables = {name: ("time", values[0]) for name, values in fields.items()}
+    attrs = experiment.attrs([method], level) | {"place": experiment.places.describe(point)}
+    coords = {"time": cases.starts, "lead": experiment.leads[lead_index], "method_id": method.id}
+    series = described(xr.Dataset(variables, coords, attrs))
+    series["spread"].attrs = predictor_attrs(experiment.cases, experiment.predictor)
+    return series

@@ -5,9 +5,13 @@ After Herr and Krzysztofowicz (2005) and the NWS note on the conditional CDF of 
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+import hashlib
+import threading
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
+from cachetools import LRUCache, cached
 from scipy import optimize, special
 
 from qpfexplore.cases.amounts import MEASURABLE, ON_EDGE
@@ -21,6 +25,7 @@ FEWEST_FOR_A_MARGINAL = 3
 WET_FROM = MEASURABLE * ON_EDGE
 TRACE_LEVELS = np.linspace(0, 1, 201)
 QPF_CLASSES = 3
+FEWEST_AT_A_SITE, REMEMBERED_SITES = 20, 8192
 
 
 def measurable(amounts: np.ndarray) -> np.ndarray:
@@ -61,10 +66,23 @@ def fit_decay(a: float, x: np.ndarray, dry: np.ndarray) -> float:
 class MetaGaussian(DistributionMethod):
     """F(y | x) = p0(x) + (1 - p0(x)) N((N^-1(G(y)) - rho N^-1(F(x))) / sqrt(1 - rho^2)) for a wet QPF x.
 
-    ``marginal`` is ``weibull``, ``gamma``, ``lognormal`` or ``empirical``. ``dry_form`` gives p0(x): ``exponential``
-    is a exp(-b x), and ``densities`` is Herr and Krzysztofowicz's p10 h(x) / (p10 h(x) + p11 f(x)). Dry
-    means under 0.01 inch; within that share, the amounts are distributed as the training's traces were.
+    After Herr and Krzysztofowicz (2005) and the NWS note on the conditional CDF of precipitation. Dry means under
+    0.01 inch; within that share, the amounts are distributed as the training's traces were.
 
+    Parameters
+    ----------
+    id, label, description : str
+        Its name in results, its name in figures (by default the id), and one sentence for the dashboard.
+    marginal : {"weibull", "gamma", "lognormal", "empirical"}
+        The family of F and G, the distributions of wet forecasts and wet observations.
+    dry_form : {"exponential", "densities"}
+        p0(x) is a exp(-b x), or Herr and Krzysztofowicz's p10 h(x) / (p10 h(x) + p11 f(x)).
+    per_site : bool
+        Fit each station or cell to its own cases, as the NWS note does. A site with fewer than 20 training cases in
+        which both were wet gets the fit to all sites pooled.
+
+    Examples
+    --------
     >>> MetaGaussian("with gamma", marginal="gamma", dry_form="densities").label
     'with gamma'
     """
@@ -72,6 +90,7 @@ class MetaGaussian(DistributionMethod):
     _: KW_ONLY
     marginal: str = "weibull"
     dry_form: str = "exponential"
+    per_site: bool = False
     reads = ()
 
     def __post_init__(self) -> None:
@@ -83,6 +102,29 @@ class MetaGaussian(DistributionMethod):
     @property
     def _density_kind(self) -> str:
         return "weibull" if self.marginal == "empirical" else self.marginal
+
+    def localise(self, history: Tile) -> np.ndarray:
+        """By site: the QPFs, then the observations. A site is fitted when it is first asked for a forecast."""
+        if not self.per_site:
+            return super().localise(history)
+        return np.hstack([np.where(history.complete(), each, np.nan) for each in (history.qpf, history.obs)])
+
+    def site_fit(self, record: np.ndarray) -> Parameters | None:
+        """From one row of ``localise``; None where the site has too few wet cases."""
+        return _site_fit(replace(self, per_site=False), record) if _has_own_fit(record[None])[0] else None
+
+    def largest_inputs(self, pooled: np.ndarray, local: np.ndarray) -> np.ndarray:
+        if not self.per_site:
+            return super().largest_inputs(pooled, local)
+        own = np.fmax.reduce(np.hsplit(local, 2)[0], axis=1, initial=0)
+        return np.where(_has_own_fit(local)[:, None], own[:, None], pooled)
+
+    def _by_site(self, pooled: Parameters, cases: Predictors) -> Iterator[tuple[np.ndarray, Distribution]]:
+        """Each site's cases, and their distributions."""
+        order = np.argsort(cases.point, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(cases.point[order])) + 1) if order.size else ():
+            fit = self.site_fit(cases.local[cases.point[rows[0]]]) or pooled
+            yield rows, Distribution(replace(self, per_site=False), fit, cases[rows])
 
     def train(self, history: Tile) -> Parameters:
         x, y = wet_and_dry_pairs(history)
@@ -138,6 +180,11 @@ class MetaGaussian(DistributionMethod):
         return self.dry_probability(fit, x), centre, float(np.sqrt(1 - fit["rho"] ** 2)), after_wet, after_dry
 
     def quantiles(self, parameters: Parameters, cases: Predictors, levels: np.ndarray) -> np.ndarray:
+        if self.per_site:
+            found = np.empty((cases.qpf.size, levels.size))
+            for rows, site in self._by_site(parameters, cases):
+                found[rows] = site.quantile(levels)
+            return found
         # All traces of QPF get the same forecast, so one amount stands for them.
         qpf, case = np.unique(np.where(_qpf_class(cases.qpf) == 1, WET_FROM / 2, cases.qpf), return_inverse=True)
         x, classes = measurable(qpf), _qpf_class(qpf)
@@ -152,6 +199,11 @@ class MetaGaussian(DistributionMethod):
         return quantiles[case]
 
     def cdf(self, forecast: Distribution, amounts: np.ndarray) -> np.ndarray:
+        if self.per_site:
+            found = np.empty(amounts.shape)
+            for rows, site in self._by_site(forecast.parameters, forecast.cases):
+                found[rows] = site.cdf(amounts[rows])
+            return found
         x = measurable(forecast.cases.qpf)[:, None]
         dry, centre, deviation, after_wet, after_dry = self._parts(forecast.parameters, x)
         wet, if_wet = x[:, 0] > 0, np.empty(amounts.shape)
@@ -161,3 +213,18 @@ class MetaGaussian(DistributionMethod):
         for each, traces in enumerate(forecast.parameters["traces"]):
             if_dry[classes == each] = np.interp(amounts[classes == each], traces, TRACE_LEVELS)
         return dry * if_dry + (1 - dry) * if_wet
+
+
+def _has_own_fit(local: np.ndarray) -> np.ndarray:
+    qpf, obs = np.hsplit(local, 2)
+    return ((qpf >= WET_FROM) & (obs >= WET_FROM)).sum(axis=1) >= FEWEST_AT_A_SITE
+
+
+def _record_key(method: MetaGaussian, record: np.ndarray) -> tuple:
+    return method.marginal, hashlib.sha256(record.astype(float).tobytes()).digest()
+
+
+@cached(LRUCache(REMEMBERED_SITES), _record_key, threading.Lock())
+def _site_fit(method: MetaGaussian, record: np.ndarray) -> Parameters:
+    qpf, obs = np.hsplit(record[None], 2)
+    return method.train(Tile(np.arange(qpf.size), np.zeros(1, int), qpf, np.zeros_like(qpf), obs))

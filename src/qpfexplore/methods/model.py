@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Sequence
 from functools import partial
 from os import PathLike
@@ -10,13 +11,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from qpfexplore.cases.layout import NO_SPREAD, provenance, spread_source
+from qpfexplore.cases.layout import NO_SPREAD, is_synthetic, provenance, spread_source
+from qpfexplore.cases.long_names import described
 from qpfexplore.cases.tiles import Block, Tile, blocks
+from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method, check_level
 from qpfexplore.methods.class_sums import FIT_FIELDS
-from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters, Predictors
+from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters, Predictors, Trained
 from qpfexplore.methods.model_match import matching_leads, matching_points, require_inputs
+from qpfexplore.methods.own import Borrowed
 from qpfexplore.methods.pooled import forecast_tile
 from qpfexplore.methods.regression import Regressions
 from qpfexplore.methods.results import Details, Fields, IntervalStore, stack_fields
@@ -33,19 +37,42 @@ Issuer = Callable[..., Intervals]
 
 
 class Model:
-    """What ``fit`` returns and ``open_model`` reads. ``dataset`` is all of it, as plain arrays."""
+    """A method trained once, to apply to later forecasts. ``fit`` makes one, and ``open_model`` reads one.
 
-    def __init__(self, method: Method, dataset: xr.Dataset) -> None:
+    Attributes
+    ----------
+    method
+        The method, with its ``id``, ``label`` and settings.
+    dataset : xarray.Dataset
+        What it learnt, as plain arrays. For HPC's methods these are ``intercept``, ``slope``, ``mse`` and ``n`` over
+        (lead, *space, stratum).
+    """
+
+    def __init__(self, method: Method, dataset: xr.Dataset, trained: Sequence[Trained] = ()) -> None:
         self.method, self.dataset = method, dataset
+        # A user's method may have learnt more than arrays, and then lives in memory alone.
+        self._in_memory = [] if all(_is_plain(each, method) for each in trained) else list(trained)
 
     def __repr__(self) -> str:
         attrs = self.dataset.attrs
         return f"<Model {self.method.id} of {attrs.get('title', 'cases')}, trained on {attrs['training']}>"
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write versioned CF NetCDF."""
+        """Write the model as versioned CF NetCDF: arrays and settings, never code.
+
+        Parameters
+        ----------
+        path : path
+            What is there is replaced only once the new file is whole.
+        """
+        if self._in_memory:
+            raise InputError(
+                f"{self.method.label} keeps what it learnt in objects, and a model's file holds only arrays; use this "
+                "model from memory, or subclass DistributionMethod and return a dict of arrays from train"
+            )
         write_dataset(self.dataset, path)
 
+    @with_shared_docs
     def predict(
         self,
         cases: xr.Dataset,
@@ -54,11 +81,21 @@ class Model:
         quantiles: Sequence[float] = (),
         thresholds: Sequence[float] = (),
     ) -> xr.Dataset:
-        """``qpf``, ``lower``, ``upper`` and the predicted absolute error ``ae``, in mm over (time, lead, *space).
+        """Give forecasts their intervals.
 
-        No observations are needed. ``outside_training`` is 1 where an input is larger than in any training case, so
-        that the interval cannot be vouched for. A method with a whole distribution also gives its ``quantiles``, and
-        the probability of reaching each of the ``thresholds`` (mm).
+        Parameters
+        ----------
+        cases : xarray.Dataset
+            From ``open_cases``, at any of the model's leads and points. No observations are needed.
+        {level}
+        {details}
+
+        Returns
+        -------
+        xarray.Dataset
+            ``qpf``, ``lower``, ``upper`` and the predicted absolute error ``ae``, in mm over (time, lead, *space), and
+            ``quantiles`` and ``probability`` if asked. ``outside_training`` is 1 where an input is larger than in any
+            training case, so that the interval cannot be vouched for.
         """
         check_level(level)
         cases, predictor = as_cases(cases), self.dataset.attrs["predictor"]
@@ -78,9 +115,10 @@ class Model:
             for name in ("method", "training", "synthetic", "accumulation_hours")
             if name in self.dataset.attrs
         }
+        attrs["method_labels"] = json.dumps({self.method.id: self.method.label})
         regressions = Regressions([self.method]) if isinstance(self.method, Stratification) else None
         result = store.dataset(regressions, attrs | {"level": level}).isel(method_id=0)
-        return result.assign(qpf=cases["qpf"].copy(deep=False).drop_encoding())
+        return described(result.assign(qpf=cases["qpf"].copy(deep=False).drop_encoding()))
 
     def distribution(
         self,
@@ -92,10 +130,27 @@ class Model:
         point: int = 0,
         time: DateLike | None = None,
     ) -> Distribution:
-        """The distributions for some amounts in mm, at one ``lead`` (the first) and ``point`` (a flat index).
+        """The distributions that some amounts of QPF would get.
 
-        ``emos`` and ``blend`` need the ``spread``. The QPF stands in for an ensemble mean that is not given, and the
-        end of training for the ``time``.
+        Parameters
+        ----------
+        qpf : array_like
+            In mm.
+        spread : array_like, optional
+            In mm. ``emos`` and ``blend`` need it.
+        ensemble_mean : array_like, optional
+            In mm. By default the QPF stands in for it.
+        lead : float, optional
+            In hours; by default the first.
+        point : int
+            The station's or cell's number, in flat order.
+        time : date, optional
+            The forecast's start; by default the end of training.
+
+        Returns
+        -------
+        Distribution
+            With a case for each QPF.
         """
         method, leads = self.method, self.dataset["lead"].values.tolist()
         if not isinstance(method, DistributionMethod) or "members" in method.reads:
@@ -111,7 +166,8 @@ class Model:
             raise InputError(f"amounts must be 0 or more, and the point one of 0 to {len(self._local(index)) - 1}")
         starts = np.full(qpf.size, parse_date(time or self.dataset.attrs["trained_until"], "the time"))
         cases = Predictors(qpf, spread, mean, starts, np.zeros(qpf.size, int), self._local(index)[[point]])
-        return Distribution(method, self._parameters(index), cases)
+        trained = self._trained(index)
+        return Distribution(trained.method, trained.parameters, cases, is_synthetic(self.dataset))
 
     def _at_points(self, lead_index: int) -> list[np.ndarray]:
         """What belongs to each point, as arrays over (point, ...)."""
@@ -124,24 +180,37 @@ class Model:
     def _local(self, lead_index: int) -> np.ndarray:
         return self.dataset["local"].values[lead_index].reshape(-1, self.dataset.sizes["summary"])
 
-    def _parameters(self, lead_index: int) -> Parameters:
+    def _trained(self, lead_index: int) -> Trained:
+        if self._in_memory:
+            return self._in_memory[lead_index]
+        assert isinstance(self.method, DistributionMethod)
         prefix = f"lead{lead_index}_"
-        return {
+        parameters = {
             str(name).removeprefix(prefix): each.values
             for name, each in self.dataset.items()
             if str(name).startswith(prefix)
         }
+        return Trained(self.method, parameters)
 
     def _issuer(self, lead_index: int, level: float) -> Issuer:
         if isinstance(self.method, Stratification):
             return partial(_by_regression, Regressions([self.method], self.dataset.attrs["min_cases"]), level)
-        assert isinstance(self.method, DistributionMethod)
-        return partial(_by_distribution, self.method, self._parameters(lead_index), level)
+        return partial(_by_distribution, self._trained(lead_index), level)
+
+
+def _is_array(value: object) -> bool:
+    return isinstance(value, np.ndarray | np.number) and value.dtype != object
+
+
+def _is_plain(trained: Trained, untrained: Method) -> bool:
+    """Whether all that it learnt is in its parameters, as arrays."""
+    keeps_state = isinstance(untrained, Borrowed) or repr(vars(trained.method)) != repr(vars(untrained))
+    return not keeps_state and all(map(_is_array, trained.parameters.values()))
 
 
 def parameter_variables(lead_index: int, parameters: Parameters) -> dict[str, xr.Variable]:
     """One lead's parameters as a model's dataset holds them."""
-    named = {f"lead{lead_index}_{name}": values for name, values in parameters.items()}
+    named = {f"lead{lead_index}_{name}": values for name, values in parameters.items() if _is_array(values)}
     return {name: xr.Variable([f"{name}_{axis}" for axis in range(each.ndim)], each) for name, each in named.items()}
 
 
@@ -151,10 +220,8 @@ def _by_regression(
     return regressions.apply(fits, largest, tile, level)[regressions.ids[0]]
 
 
-def _by_distribution(
-    method: DistributionMethod, fit: Parameters, level: float, tile: Tile, local: np.ndarray
-) -> Intervals:
-    return forecast_tile(method, tile, [(np.ones(tile.starts.size, bool), fit, local)], level)
+def _by_distribution(trained: Trained, level: float, tile: Tile, local: np.ndarray) -> Intervals:
+    return forecast_tile(trained.method, tile, [(np.ones(tile.starts.size, bool), trained, local)], level)
 
 
 def _predict_block(

@@ -12,10 +12,11 @@ import xarray as xr
 
 from qpfexplore.cases.layout import coords_over, point_count, provenance, space_dims, space_shape, valid_times
 from qpfexplore.cases.tiles import Block, Tile, blocks
-from qpfexplore.messages import InputError
+from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.coefficients import coefficient_dataset
-from qpfexplore.methods.distribution import DistributionMethod
+from qpfexplore.methods.distribution import DistributionMethod, Trained
+from qpfexplore.methods.given import Given
 from qpfexplore.methods.model import MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION, Model, parameter_variables
 from qpfexplore.methods.pooled import extras_for, read_pool, train_pooled
 from qpfexplore.methods.regression import Regressions
@@ -50,35 +51,48 @@ def _fit_regressions(cases: xr.Dataset, method: Stratification, predictor: str, 
     return dataset
 
 
-def _fit_distribution(cases: xr.Dataset, method: DistributionMethod, predictor: str, min_cases: int) -> xr.Dataset:
-    extras, summaries = extras_for([method], cases), []
+def _fit_distribution(
+    cases: xr.Dataset, method: DistributionMethod, predictor: str, min_cases: int, progress: Progress | None
+) -> tuple[xr.Dataset, list[Trained]]:
+    extras, summaries, by_lead = extras_for([method], cases), [], []
     variables: dict[str, xr.Variable] = {}
     for index, lead in enumerate(cases["lead"].values):
         pool = read_pool(cases, index, predictor, extras)
         if pool.complete().sum() < min_cases:
             raise InputError(f"lead {lead:g} h has {pool.complete().sum()} complete cases, and a fit needs {min_cases}")
-        variables |= parameter_variables(index, train_pooled(method, pool))
-        summaries.append(_summaries(cases, method.localise, blocks(cases, index, predictor=predictor, extras=extras)))
+        by_lead.append(trained := train_pooled(method, pool))
+        variables |= parameter_variables(index, trained.parameters)
+        pieces = blocks(cases, index, predictor=predictor, extras=extras)
+        summaries.append(_summaries(cases, trained.method.localise, pieces))
+        if progress:
+            progress(index + 1, cases.sizes["lead"])
     dims = ["lead", *space_dims(cases)]
-    return xr.Dataset(variables | {"local": ([*dims, "summary"], np.stack(summaries))}, coords_over(cases, *dims))
+    variables["local"] = xr.Variable([*dims, "summary"], np.stack(summaries))
+    return xr.Dataset(variables, coords_over(cases, *dims)), by_lead
 
 
-def fit_model(cases: xr.Dataset, method: Method, predictor: str, min_cases: int) -> Model:
-    if isinstance(method, Stratification):
-        dataset = _fit_regressions(cases, method, predictor, min_cases)
+def fit_model(
+    cases: xr.Dataset, method: Method, predictor: str, min_cases: int, progress: Progress | None = None
+) -> Model:
+    if isinstance(method, Given):
+        raise InputError(f"{method.label} was made elsewhere, so there is nothing to fit; verify it instead")
+    if isinstance(method, DistributionMethod):
+        dataset, trained = _fit_distribution(cases, method, predictor, min_cases, progress)
     else:
-        assert isinstance(method, DistributionMethod)
-        dataset = _fit_distribution(cases, method, predictor, min_cases)
+        assert isinstance(method, Stratification)
+        dataset, trained = _fit_regressions(cases, method, predictor, min_cases), []
     first, last = cases["time"].values[[0, -1]]
     dataset.attrs = provenance(cases) | {
         MODEL_FORMAT_ATTR: MODEL_FORMAT_VERSION,
         "method": method.id,
         "method_kind": type(method).__name__,
-        "method_settings": json.dumps(dataclasses.asdict(method)),
+        "method_settings": json.dumps(
+            {each.name: getattr(method, each.name) for each in dataclasses.fields(method)}, default=repr
+        ),
         "predictor": predictor,
         "inputs": " ".join(extras_for([method], cases)),
         "min_cases": min_cases,
         "training": f"starts {format_time(first)} to {format_time(last)}",
         "trained_until": format_time(valid_times(last, float(cases["lead"].max()))),
     }
-    return Model(method, dataset)
+    return Model(method, dataset, trained)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +14,7 @@ from qpfexplore.cases.layout import point_count
 from qpfexplore.cases.tiles import Block, Tile, blocks, thinned
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Intervals
-from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters, Predictors
+from qpfexplore.methods.distribution import Distribution, DistributionMethod, Predictors, Trained
 from qpfexplore.methods.refits import Refit
 from qpfexplore.methods.training import Windows
 from qpfexplore.methods.training_range import UNKNOWN, largest_at_points, outside_range
@@ -55,11 +56,19 @@ def _inputs(method: DistributionMethod, tile: Tile) -> tuple[str, ...]:
     return tuple(names)
 
 
-def train_pooled(method: DistributionMethod, history: Tile) -> Parameters:
-    return method.train(history) | {LARGEST: largest_at_points(history, _inputs(method, history)).max(axis=0)}
+def train_pooled(method: DistributionMethod, history: Tile) -> Trained:
+    """A copy is trained on a copy. A method that keeps what it learns would otherwise forecast from its last window."""
+    try:
+        own = copy.deepcopy(method)
+    except TypeError as error:
+        raise InputError(f"{method.label} must be copied for each refit, and cannot be ({error})") from error
+    learnt = own.train(history.at_points(np.arange(history.points.size)))
+    if not isinstance(learnt, dict | None):
+        raise InputError(f"{method.label}'s train returned a {type(learnt).__name__}; return a dict")
+    return Trained(own, (learnt or {}) | {LARGEST: largest_at_points(history, _inputs(method, history)).max(axis=0)})
 
 
-def _trained(method: DistributionMethod, history: Tile | None) -> Parameters | None:
+def _trained(method: DistributionMethod, history: Tile | None) -> Trained | None:
     return None if history is None else train_pooled(method, history)
 
 
@@ -67,8 +76,8 @@ def train_refits(
     method: DistributionMethod, pool: Tile, schedule: list[Refit], progress: Progress | None = None
 ) -> list[Refit]:
     refits, histories = [], [pool.at_starts(refit.history) if refit.enough else None for refit in schedule]
-    for refit, parameters in zip(schedule, map_in_order(partial(_trained, method), histories), strict=True):
-        refits.append(replace(refit, parameters=parameters))
+    for refit, trained in zip(schedule, map_in_order(partial(_trained, method), histories), strict=True):
+        refits.append(replace(refit, trained=trained))
         if progress:
             progress(len(refits), len(schedule))
     return refits
@@ -77,23 +86,23 @@ def train_refits(
 def forecast_tile(
     method: DistributionMethod,
     cases: Tile,
-    groups: Sequence[tuple[np.ndarray, Parameters, np.ndarray]],
+    groups: Sequence[tuple[np.ndarray, Trained, np.ndarray]],
     level: float,
 ) -> Intervals:
-    """Intervals at every start of ``cases``. A group is a mask of those starts, with its parameters and local sums."""
+    """Intervals at every start of ``cases``. A group is a mask of those starts, with its training and local sums."""
     bounds, known = np.full((2, *cases.qpf.shape), np.nan, cases.qpf.dtype), np.isfinite(cases.qpf + cases.spread)
     if "members" in method.reads and cases.members is not None:
         known &= np.isfinite(cases.members).any(axis=-1)
     distributions, outside = [], np.full(cases.qpf.shape, UNKNOWN, np.int8)
-    for starts, parameters, local in groups:
-        index = np.nonzero(known & starts)
+    for starts, trained, local in groups:
+        index, parameters = np.nonzero(known & starts), trained.parameters
         if index[0].size:
-            forecast = Distribution(method, parameters, Predictors.of(cases, index, local))
+            forecast = Distribution(trained.method, parameters, Predictors.of(cases, index, local))
             bounds[:, index[0], index[1]] = forecast.quantile([(1 - level) / 2, (1 + level) / 2]).T
             distributions.append((index, forecast))
             if LARGEST in parameters:
-                served = cases.at_starts(starts)
-                outside[:, starts] = outside_range(served, _inputs(method, cases), parameters[LARGEST][None])
+                served, largest = cases.at_starts(starts), method.largest_inputs(parameters[LARGEST], local)
+                outside[:, starts] = outside_range(served, _inputs(method, cases), largest)
     return Intervals(bounds[0], bounds[1], outside, distributions=distributions)
 
 
@@ -105,15 +114,16 @@ class Pooled:
     def forecast(self, tile: Tile, windows: Windows, level: float) -> dict[str, Intervals]:
         serving = np.searchsorted([refit.first_row for refit in self.refits], windows.rows, side="right") - 1
         groups = [
-            (serving == index, refit.parameters, self.method.localise(tile.at_starts(refit.history)))
+            (serving == index, refit.trained, refit.trained.method.localise(tile.at_starts(refit.history)))
             for index, refit in enumerate(self.refits)
-            if refit.parameters is not None and index in serving
+            if refit.trained and index in serving
         ]
         return {self.method.id: forecast_tile(self.method, tile.at_starts(windows.rows), groups, level)}
 
     @property
     def nbytes(self) -> int:
-        return sum(values.nbytes for refit in self.refits for values in (refit.parameters or {}).values())
+        learnt = [each for refit in self.refits if refit.trained for each in refit.trained.parameters.values()]
+        return sum(getattr(each, "nbytes", 0) for each in learnt)
 
     def serving(self, row: int) -> Refit:
         return next(refit for refit in reversed(self.refits) if refit.first_row <= row)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qpfexplore.cases.tiles import Tile
-from qpfexplore.methods.distribution import Parameters
+from qpfexplore.methods.distribution import Trained
 from qpfexplore.methods.training import DAY, Training, Windows
 
 REFIT_DAYS = 30
@@ -23,7 +23,7 @@ class Refit:
     first_row: int
     history: slice
     enough: bool
-    parameters: Parameters | None = None
+    trained: Trained | None = None
     """None until it is trained, and for good where there were not enough cases."""
 
 

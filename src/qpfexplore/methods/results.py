@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.layout import coords_over, point_count, space_dims, space_shape
+from qpfexplore.cases.long_names import described
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method
 from qpfexplore.methods.distribution import Distribution, DistributionMethod
@@ -123,7 +124,7 @@ class IntervalStore:
             coords["threshold"] = ("threshold", list(self.details.thresholds), {"units": "mm"})
         if regressions:
             coords["stratum"] = [stratum.label() for stratum in regressions.strata]
-        return with_grid_mapping(xr.Dataset(variables, coords, attrs))
+        return described(with_grid_mapping(xr.Dataset(variables, coords, attrs)))
 
 
 def with_grid_mapping(result: xr.Dataset) -> xr.Dataset:

@@ -61,9 +61,25 @@ class Rule:
 class Stratification:
     """A regression of absolute error on spread, fitted apart for ranges of QPF.
 
-    A QPF of 0 always gets the dry fit. ``edges`` cut the wet amounts into categories; a category is trained on
-    all wet cases below its upper edge if ``cumulative``, else on its own cases. ``log`` regresses logarithms.
+    A QPF of 0 always gets the dry fit. HPC's Methods 1 to 4 are such stratifications (Im, Brill and Danaher 2006).
 
+    Parameters
+    ----------
+    id : str
+        Its name in results.
+    edges : sequence of float
+        They cut the wet amounts into categories.
+    units : {"in", "mm"}
+        Those of the edges.
+    cumulative : bool
+        Train a category on all wet cases below its upper edge, and not on its own cases alone.
+    log : bool
+        Regress ln(AE + c) on ln(spread + c), with c = 0.01 inch.
+    label, description : str, optional
+        Its name in figures (by default the id), and one sentence for the dashboard.
+
+    Examples
+    --------
     >>> Stratification("mine", edges=[2, 10], units="mm", cumulative=False, log=True).label
     'mine'
     """

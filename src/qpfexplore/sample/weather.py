@@ -18,6 +18,7 @@ from scipy import fft, special
 from qpfexplore.cases.borders import inside_conus
 from qpfexplore.cases.layout import FORMAT_ATTR, FORMAT_VERSION
 from qpfexplore.messages import InputError, Progress
+from qpfexplore.notebook import shows_progress
 
 MEMBERS = 10
 DAYS = 730
@@ -151,10 +152,28 @@ def _grid(size: Size) -> xr.Dataset:
     )
 
 
+@shows_progress("Making weather")
 def generate_sample(
     size: str = "small", *, seed: int = 2004, days: int = DAYS, progress: Progress | None = None
 ) -> xr.Dataset:
-    """SYNTHETIC cases: ``small`` is the bundled sample, ``conus32`` is 185 x 129 points at one lead."""
+    """Make SYNTHETIC cases over the contiguous United States.
+
+    Parameters
+    ----------
+    size : {"small", "conus32"}
+        The bundled sample, or 185 x 129 points at one lead.
+    seed : int
+        The same seed gives the same weather.
+    days : int
+        How many daily starts.
+    progress : callable, optional
+        Called with the days done and their total. By default, long work shows a bar in a notebook.
+
+    Returns
+    -------
+    xarray.Dataset
+        Cases, marked as synthetic.
+    """
     if size not in SIZES:
         raise InputError(f"sample size {size!r} is not known; use {' or '.join(SIZES)}")
     spec = SIZES[size]

@@ -23,13 +23,25 @@ def inspect_file(
 ) -> dict[str, Any]:
     """How any file that ``open_cases`` or ``prepare`` reads is understood, as plain data that JSON can hold.
 
-    ``fields`` are in time order. Each has ``start`` and ``end`` (the accumulation period, UTC), ``shape``, ``max_mm``,
-    ``hours``, ``run``, ``kind``, ``member``, ``name``, ``grid`` and ``missing_fraction``. ``amounts`` gives each
-    variable's role, units, period, times and places, and ``understood`` the name that fills each role.
-    ``passed_over`` counts the other fields by reason, and ``notes`` says what was assumed. The settings are as for
-    ``prepare``.
+    Parameters
+    ----------
+    path
+        One file.
+    variable, units, period, **table_options
+        As ``variables``, ``units``, ``period`` and the table options of ``prepare``.
 
-    Raises InputError if the file is damaged or holds no total precipitation.
+    Returns
+    -------
+    dict
+        ``fields`` are in time order. Each has ``start`` and ``end`` (the accumulation period, UTC), ``shape``,
+        ``max_mm``, ``hours``, ``run``, ``kind``, ``member``, ``name``, ``grid`` and ``missing_fraction``. ``amounts``
+        gives each variable's role, units, period, times and places, and ``understood`` the name that fills each role.
+        ``passed_over`` counts the other fields by reason, and ``notes`` says what was assumed.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or holds no total precipitation.
     """
     file, *others = find_files(path)
     if others:

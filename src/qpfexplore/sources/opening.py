@@ -14,6 +14,7 @@ import xarray as xr
 
 from qpfexplore.cases.layout import FORMAT_ATTR, FORMAT_VERSION, MADE_SPREADS, notes_in, warnings_in
 from qpfexplore.messages import InputError, tell
+from qpfexplore.notebook import shows_progress
 from qpfexplore.sources.check.agreement import disagreements
 from qpfexplore.sources.check.plausibility import judge_amounts
 from qpfexplore.sources.common.chunking import case_chunks
@@ -45,6 +46,7 @@ Data: TypeAlias = Paths | xr.Dataset | pd.DataFrame
 _KEPT_ATTRS = ("institution", "source", "history", "references", "license")
 
 
+@shows_progress("Reading")
 def open_cases(
     source: Data,
     *,
@@ -145,7 +147,17 @@ def open_cases(
 def source_names(path: PathLike, *, variables: Mapping[str, str] | None = None, **options: Any) -> list[str]:
     """The columns or variables of a file, as ``variables`` names them, even where their roles cannot be found.
 
-    The options are those of ``open_cases``. GRIB has no names.
+    Parameters
+    ----------
+    path
+        A table, NetCDF file or Zarr store.
+    variables, **options
+        As for ``open_cases``.
+
+    Returns
+    -------
+    list of str
+        Empty for GRIB, which has no names.
     """
     settings = {name: options[name] for name in ("decimal", "encoding", "sheet", "max_bytes") if name in options}
     with blaming(path):

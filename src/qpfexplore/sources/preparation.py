@@ -12,6 +12,7 @@ import numpy as np
 from qpfexplore.cases.layout import ENSEMBLE_SPREAD, MADE_SPREADS, WARNING, spread_source
 from qpfexplore.cases.region import check_region
 from qpfexplore.messages import InputError, Progress
+from qpfexplore.notebook import shows_progress
 from qpfexplore.sources.check.agreement import disagreements
 from qpfexplore.sources.common.reading import ByRole, Reading, by_role, check_hours, check_length, require_choice
 from qpfexplore.sources.common.summary import Summary
@@ -30,6 +31,7 @@ from qpfexplore.sources.understand.tables.station_list import read_stations
 AFFORDABLE_MEMBER_BYTES = 2**31
 
 
+@shows_progress("Preparing")
 def prepare(
     *,
     qpf: Paths = (),
@@ -78,8 +80,15 @@ def prepare(
         is the store's own, else ``"lagged"`` for a grid whose runs overlap, else ``"none"``.
     variables, units, period
         As for ``open_cases``. Each is one text for all files, or a mapping such as ``{"obs": "in"}``.
-    table_options
+    progress
+        Called with the steps done and their total. By default, long work shows a bar in a notebook.
+    **table_options
         ``duplicates``, ``date_order``, ``decimal``, ``encoding`` and ``sheet``, as for ``open_cases``.
+
+    Returns
+    -------
+    Summary
+        Printed, it says what was paired, and what was left out and why.
 
     Raises
     ------

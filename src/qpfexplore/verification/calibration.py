@@ -10,6 +10,7 @@ import xarray as xr
 
 from qpfexplore.cases.amounts import ON_EDGE, category_labels, category_of
 from qpfexplore.cases.layout import point_count
+from qpfexplore.cases.long_names import described
 from qpfexplore.cases.tiles import Block, thinned
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
@@ -91,4 +92,4 @@ def calibration_dataset(
         raise InputError("no forecast was verified here; choose another point or training scheme")
     summaries = [_summary(columns) for columns in np.concatenate(pieces, axis=-1)]
     result = xr.concat(summaries, xr.DataArray([method.id for method in methods], dims="method_id"), data_vars="all")
-    return result.assign_attrs(experiment.attrs(), threshold=threshold)
+    return described(result).assign_attrs(experiment.attrs(methods), threshold=threshold)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.layout import ENSEMBLE_SPREAD, NO_SPREAD
+from qpfexplore.cases.layout import CHECK, ENSEMBLE_SPREAD, NO_SPREAD
 from qpfexplore.verification.wording import heavy_rain_title, with_tails
 
 NO_LEAD = (
@@ -18,13 +18,13 @@ TEXTBOOK = (
     "This textbook kind of confidence interval is too narrow on short, skewed records, and can favour the wrong "
     "method. Quote the guarded kind."
 )
-CHECK = "Check the data: "
 SIDES = {"share_above": "above", "share_below": "below"}
 
 
 def data_warnings(attrs: Mapping[str, object]) -> list[str]:
-    """Doubts about how the data was read, and a spread that is no ensemble's."""
+    """Doubts about how the data was read, methods made elsewhere, and a spread that is no ensemble's."""
     found = [f"{CHECK}{each}." for each in str(attrs.get("data_warnings", "")).splitlines()]
+    found += str(attrs.get("method_warnings", "")).splitlines()
     source = (
         attrs.get("spread_source", ENSEMBLE_SPREAD) if attrs.get("predictor", "spread") == "spread" else ENSEMBLE_SPREAD
     )

@@ -10,13 +10,15 @@ import xarray as xr
 from scipy import stats
 
 from qpfexplore.cases.layout import point_count
+from qpfexplore.cases.long_names import described
 from qpfexplore.cases.tiles import Block, thinned
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.experiment import Experiment, Run
 from qpfexplore.methods.refits import refit_periods
 from qpfexplore.methods.seasons import annual_harmonics
 from qpfexplore.methods.training import Training, Windows
-from qpfexplore.verification.qpf_quality import CORRELATION, correlation_terms
+from qpfexplore.verification.qpf_quality import correlation_terms
+from qpfexplore.verification.scores import correlation_with_ae
 from qpfexplore.verification.scoring import scored
 from qpfexplore.verification.selection import Selection
 from qpfexplore.verification.sums import verified_cases
@@ -76,7 +78,7 @@ def correlate(
         terms = [correlation_terms(scale(values), error) for values in signals.values()]
         sums = np.array([[np.bincount(rows, each) for each in own.values()] for own in terms]).swapaxes(1, 2)
         labelled = xr.DataArray(sums, {"signal": list(signals), "term": list(terms[0])}, ("signal", "time", "term"))
-        result = scored(labelled, {name: CORRELATION["correlation"]}, uncertainty)
+        result = scored(labelled, {name: correlation_with_ae(f"{name.title()} correlation with AE", "x")}, uncertainty)
         found = found.assign(result.data_vars).assign_attrs(result.attrs)
     return found
 
@@ -104,4 +106,5 @@ def correlation_dataset(
     rows, ae, spread, season, qpf, *widths = np.concatenate(pieces, axis=1)
     signals = {f"width of {method.id}": width for method, width in zip(methods, widths, strict=True)}
     signals |= {experiment.predictor: spread, "season only": season, "QPF only": np.sqrt(qpf)}
-    return correlate(rows.astype(int), ae, signals, uncertainty).assign_attrs(experiment.attrs(), level=level)
+    found = described(correlate(rows.astype(int), ae, signals, uncertainty))
+    return found.assign_attrs(experiment.attrs(methods, level))

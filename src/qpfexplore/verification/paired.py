@@ -10,6 +10,7 @@ import xarray as xr
 from scipy import special
 
 from qpfexplore.cases.layout import point_count
+from qpfexplore.cases.long_names import described
 from qpfexplore.cases.tiles import Block
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method, check_level
@@ -113,7 +114,7 @@ def paired_map(
     confidence: float = 0.95,
     uncertainty: str = GUARDED,
 ) -> xr.Dataset:
-    described = score_named(score, PAIRED_SCORES)
+    chosen = score_named(score, PAIRED_SCORES)
     check_level(confidence, "confidence")
     if uncertainty not in MAP_KINDS:
         raise InputError(f"a map cannot be tested by {uncertainty!r}; choose from {', '.join(MAP_KINDS)}")
@@ -131,8 +132,10 @@ def paired_map(
     fields = {"difference": difference, "p_value": p_value, "n": np.nan_to_num(n).astype(int)}
     result = over_space(experiment.cases, fields | {"significant": significant(p_value, correction, 1 - confidence)})
     result["difference"].attrs |= {
-        "long_name": f"{described.label}, {pair[0].id} less {pair[1].id}",
-        "units": described.units,
+        "long_name": f"{chosen.label}, {pair[0].id} less {pair[1].id}",
+        "units": chosen.units,
     }
-    tested = {"correction": correction, "confidence": confidence, "uncertainty": uncertainty}
-    return result.assign_attrs(experiment.attrs(), level=level, **tested)
+    tested: dict = {"correction": correction, "confidence": confidence, "uncertainty": uncertainty}
+    if selection.region:
+        tested["region"] = list(selection.region)
+    return described(result).assign_attrs(experiment.attrs(pair, level), score=score, **tested)

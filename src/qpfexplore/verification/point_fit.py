@@ -3,77 +3,59 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import special
+import pandas as pd
+import xarray as xr
 
 from qpfexplore.cases.amounts import format_amount, mm_per
-from qpfexplore.cases.tiles import Tile
+from qpfexplore.cases.layout import predictor_attrs
+from qpfexplore.docstrings import with_shared_docs
+from qpfexplore.markup import Html, in_a_cell, tag
+from qpfexplore.messages import InputError
 from qpfexplore.methods.class_sums import FIT_FIELDS
 from qpfexplore.methods.experiment import Experiment
 from qpfexplore.methods.regression import Regressions
-from qpfexplore.methods.regression_kernels import HYBRID_SWITCH, LOG_CAP, LOG_OFFSET, THIN_FALLBACK
-from qpfexplore.methods.strata import Hybrid, Rule, Stratification, Stratum
-from qpfexplore.methods.training_range import REGRESSION_INPUTS
+from qpfexplore.methods.regression_kernels import HYBRID_SWITCH, LOG_OFFSET, THIN_FALLBACK
+from qpfexplore.methods.strata import Hybrid, Rule, Stratification
+from qpfexplore.methods.training import format_time
 from qpfexplore.verification.autocorrelation import time_step
+from qpfexplore.verification.cautions import data_warnings
+from qpfexplore.verification.fitted_line import Line, Sample
+from qpfexplore.verification.residuals import Diagnostics, diagnose, verdict_table
 from qpfexplore.verification.rules import side_of_interval
+from qpfexplore.verification.serving import rule_for, serving_fits
+from qpfexplore.verification.wording import hits_and_misses
 
 
-@dataclass(frozen=True)
-class Line:
-    """A fitted regression, on logarithms if its stratum is."""
-
-    stratum: Stratum
-    n: float
-    intercept: float
-    slope: float
-    mse: float
-    mean_spread: float
-    ss_spread: float
-    untransformed: Line | None = None
-    """For a fit on logarithms, the fit that caps it."""
-
-    def t_value(self, level: float) -> float:
-        return float(special.stdtrit(self.n - (2 if self.ss_spread else 1), (1 + level) / 2))
-
-    def scaled(self, amount: np.ndarray) -> np.ndarray:
-        return np.log(amount + LOG_OFFSET) if self.stratum.log else amount
-
-    def fitted(self, spread: np.ndarray) -> np.ndarray:
-        return self.intercept + self.slope * self.scaled(spread)
-
-    def band(self, spread: np.ndarray, level: float, *, prediction: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The band for a new case, or for the line itself, in mm. At level 0 both edges are the line."""
-        leverage = 1 / self.n + (self.scaled(spread) - self.mean_spread) ** 2 / (self.ss_spread or math.inf)
-        half = self.t_value(level) * np.sqrt(self.mse * (prediction + leverage))
-        edges = self.fitted(spread) + np.array([-half, half])
-        low, high = np.maximum(np.exp(np.minimum(edges, 50)) - LOG_OFFSET if self.stratum.log else edges, 0)
-        return low, high
-
-    def cap(self, spread: np.ndarray, level: float) -> np.ndarray | float:
-        """The most that is issued as the AE or one of its bounds, in mm."""
-        if self.untransformed is None:
-            return math.inf
-        return LOG_CAP * self.untransformed.band(spread, level, prediction=True)[1]
-
-
-@dataclass(frozen=True)
-class Sample:
-    times: np.ndarray
-    qpf: np.ndarray
-    spread: np.ndarray
-    ae: np.ndarray
-
-    @classmethod
-    def of(cls, tile: Tile, rows: np.ndarray) -> Sample:
-        qpf, spread, obs = (array[0, rows].astype(float) for array in (tile.qpf, tile.spread, tile.obs))
-        return cls(tile.starts[rows], qpf, spread, np.abs(obs - qpf))
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class PointFit:
-    """The fit that serves one range of QPF at a point, for one forecast start."""
+    """The regression AE = intercept + slope * spread that serves one QPF at one point, lead and start.
+
+    ``fit_at`` makes one. For a fit on ``logarithms``, both sides are ln(amount + 0.254 mm).
+
+    Attributes
+    ----------
+    intercept, slope, mse : float
+        In mm, 1 and mm²; NaN where the point has too few cases for any fit.
+    n : int
+        The training cases behind them.
+    stratum : str
+        The range of QPF that those cases come from.
+    logarithms : bool
+        Whether the fit is on logarithms.
+    cases : pandas.DataFrame
+        The training cases and the verified ones, by start. ``role`` says which; under ``rolling`` a start can be both.
+        Amounts are in mm: ``qpf``, ``spread``, ``obs``, ``ae`` and the ``predicted_ae``; ``residual`` is on the scale
+        of the fit. A verified case has the ``lower`` and ``upper`` that were issued for it, and its ``outcome``:
+        ``below``, ``hit`` or ``above``.
+    residuals : pandas.Series
+        Those of the training cases.
+    attrs : dict
+        The place, lead, start and training.
+    """
 
     method: Stratification
     rule: Rule
@@ -91,8 +73,122 @@ class PointFit:
     verified_residuals: np.ndarray
     """AE less the AE that was predicted at the time, on the scale of the fit."""
     step: np.timedelta64
+    attrs: dict = field(default_factory=dict)
+    where: dict = field(default_factory=dict)
+    """The keywords that name its place."""
 
+    @property
+    def intercept(self) -> float:
+        return self.line.intercept if self.line else math.nan
+
+    @property
+    def slope(self) -> float:
+        return self.line.slope if self.line else math.nan
+
+    @property
+    def mse(self) -> float:
+        return self.line.mse if self.line else math.nan
+
+    @property
+    def n(self) -> int:
+        return int((self.line or self.candidates[0]).n)
+
+    @property
+    def stratum(self) -> str:
+        return (self.line or self.candidates[0]).stratum.label("mm")
+
+    @property
+    def logarithms(self) -> bool:
+        return bool(self.line and self.line.stratum.log)
+
+    @property
+    def residuals(self) -> pd.Series:
+        cases, line = self.training, self.line
+        values = line.scaled(cases.ae) - line.fitted(cases.spread) if line else np.full(cases.ae.size, np.nan)
+        return pd.Series(values, pd.Index(cases.times, name="time"), name="residual")
+
+    @property
+    def cases(self) -> pd.DataFrame:
+        on_line = self.line.band(self.training.spread, 0, prediction=False)[0] if self.line else np.nan
+        training = self.training.table().assign(role="training", predicted_ae=on_line, residual=self.residuals.values)
+        outcomes = np.array(["below", "hit", "above"])[self.side + 1]
+        residuals = self.verified_residuals if self.line else np.nan
+        verified = self.verified.table().assign(role="verified", residual=residuals, outcome=outcomes)
+        columns = ["role", "qpf", "spread", "obs", "ae", "predicted_ae", "residual", "lower", "upper", "outcome"]
+        return pd.concat([training, verified]).reindex(columns=columns)
+
+    @cached_property
+    def diagnosis(self) -> Diagnostics | None:
+        if self.line is None:
+            return None
+        return diagnose(self.line, self.training, self.verified, self.verified_residuals, self.step)
+
+    def diagnostics(self) -> xr.Dataset:
+        """Test the four assumptions behind the interval: mean zero, equal variance, no correlation, a normal shape.
+
+        Each test keeps its 5% size when the other three assumptions fail, as on precipitation they do. Each lag uses
+        the pairs of cases that are really that far apart.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``acf``, ``acf_bound``, ``pacf`` and ``pacf_bound`` over ``lag``; ``test``, ``p_value``, ``verdict`` and
+            ``finding`` over ``assumption``; ``fitted``, ``residual`` and ``standardised`` over the training ``time``;
+            and ``mse_by_category``. A verdict is ``fails``, ``not rejected`` or ``untested``.
+        """
+        if self.diagnosis is None:
+            raise InputError(f"{self.explanation()} Choose another point or training scheme.")
+        return self.diagnosis.dataset(self.training.times, self.logarithms).assign_attrs(self.attrs)
+
+    def equation(self, units: str = "mm") -> tuple[str, str]:
+        """The line, and what it rests on."""
+        line, predictor = self.line, self.attrs["predictor"]
+        assert line
+        per = 1 if line.stratum.log else mm_per(units)
+        slope = line.slope if predictor == "spread" else line.slope / per
+        left, right, scale = "AE", predictor, f" {units}²"
+        if line.stratum.log:
+            left, right, scale = "ln(AE + c)", f"ln({predictor} + c)", f"; in mm, c = {format_amount(LOG_OFFSET, 'mm')}"
+        first, last = (format_time(time) for time in self.training.times[[0, -1]])
+        note = "" if line.ss_spread else " All spreads are equal, so only the intercept is fitted."
+        return (
+            f"{left} = {line.intercept / per:.3g} {'−' if slope < 0 else '+'} {abs(slope):.3g} × {right}",
+            f"n = {line.n:g}, MSE = {line.mse / per**2:.3g}{scale}. Trained on {first} to {last}.{note}",
+        )
+
+    def record(self, units: str = "mm") -> str:
+        return hits_and_misses(self.side, f"with {self.rule.serves.label(units)}")
+
+    def heading(self) -> str:
+        synthetic = " (synthetic)" if self.attrs.get("synthetic") else ""
+        return f"{self.method.label}: {self.attrs['place']}, lead {self.attrs['lead']:g} h{synthetic}"
+
+    def __repr__(self) -> str:
+        return "\n".join([self.heading(), self.explanation(), *(self.equation() if self.line else ()), self.record()])
+
+    def _repr_html_(self) -> str:
+        warnings = (tag("p", each, kind="warning") for each in data_warnings(self.attrs))
+        return in_a_cell(self.in_words(self.heading(), "mm"), verdict_table(self.diagnosis), *warnings)
+
+    def in_words(self, heading: str, units: str) -> Html:
+        parts = [tag("h3", heading), tag("p", self.explanation(units))]
+        if self.line:
+            equation, basis = self.equation(units)
+            parts.append(tag("p", tag("b", equation), Html("<br>"), basis))
+        return tag("div", *parts, tag("p", self.record(units)))
+
+    @with_shared_docs
     def explanation(self, units: str = "mm") -> str:
+        """Why this stratum serves the QPF: as its own, as a fallback from a thin one, or by the hybrid's switch.
+
+        Parameters
+        ----------
+        {units}
+
+        Returns
+        -------
+        str
+        """
         own = self.candidates[0]
         if self.line is None:
             return f"No fit: this point has {self.candidates[-1].n:g} training cases, and a fit needs {self.min_cases}."
@@ -118,21 +214,6 @@ class PointFit:
         )
 
 
-def rule_for(method: Stratification, amount: float) -> Rule:
-    return next(rule for rule in method.rules() if rule.serves.holds(np.array(amount)))
-
-
-def serving_fits(regressions: Regressions, fits: np.ndarray, amount: float, level: float) -> dict[str, np.ndarray]:
-    """Each method's (stratum, reason) at each point for a forecast of this amount, asked of the real kernel."""
-    qpf = np.full((len(fits), 1), float(amount))
-    probe = Tile(np.zeros(1, "datetime64[s]"), np.arange(len(fits)), qpf, np.zeros_like(qpf), qpf)
-    no_range = np.full((len(fits), len(REGRESSION_INPUTS)), np.nan)
-    return {
-        method_id: np.array([result.details["fit"][:, 0], result.details["fit_reason"][:, 0]])
-        for method_id, result in regressions.apply(fits, no_range, probe, level).items()
-    }
-
-
 def fit_at_point(
     experiment: Experiment, method: Stratification, lead_index: int, point: int, row: int, amount: float, level: float
 ) -> PointFit:
@@ -153,7 +234,15 @@ def fit_at_point(
     trains = complete & (line.stratum if line else rule.chain[0]).holds(qpf)
     result = regressions.forecast(tile, windows, level)[method.id]
     shown = (complete & rule.serves.holds(qpf))[windows.rows] & np.isfinite(result.upper[0])
-    verified, predicted = Sample.of(tile, windows.rows[shown]), result.details["ae"][0, shown]
+    predicted = result.details["ae"][0, shown]
+    issued = {"predicted_ae": predicted, "lower": result.lower[0, shown], "upper": result.upper[0, shown]}
+    verified = replace(Sample.of(tile, windows.rows[shown]), issued=issued)
+    attrs = experiment.attrs([method], level) | {
+        "place": experiment.places.describe(point),
+        "lead": experiment.leads[lead_index],
+        "start": format_time(experiment.starts[day.rows[0]]),
+        "predictor_units": predictor_attrs(experiment.cases, experiment.predictor)["units"],
+    }
     return PointFit(
         method,
         rule,
@@ -167,4 +256,6 @@ def fit_at_point(
         side=side_of_interval(result.lower[0], result.upper[0], obs)[shown],
         verified_residuals=line.scaled(verified.ae) - line.scaled(predicted) if line else np.empty(0),
         step=time_step(tile.starts),
+        attrs=attrs,
+        where=experiment.places.keywords(point),
     )

@@ -11,6 +11,7 @@ from scipy import special
 
 from qpfexplore.cases.amounts import ON_EDGE
 from qpfexplore.cases.layout import point_count, predictor_names, provenance
+from qpfexplore.cases.long_names import described
 from qpfexplore.cases.tiles import Block, Tile, blocks
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import check_level
@@ -54,7 +55,7 @@ def _predictor_terms(tile: Tile) -> dict[str, np.ndarray]:
     return correlation_terms(tile.spread, np.abs(tile.obs - tile.qpf))
 
 
-def _error_terms(thresholds: Sequence[float], tile: Tile) -> dict[str, np.ndarray]:
+def error_terms(thresholds: Sequence[float], tile: Tile) -> dict[str, np.ndarray]:
     known = np.isfinite(tile.qpf + tile.obs)
     error = np.where(known, tile.qpf.astype(float) - tile.obs, 0)
     terms = {"n": known, "error": error, "ae": np.abs(error), "ae2": error**2, "ae4": (error**2) ** 2}
@@ -74,8 +75,13 @@ def _sum_block(terms: Terms, rows: np.ndarray, block: Block) -> tuple[dict, list
     return by_start, by_point
 
 
-def _sums(
-    cases: xr.Dataset, terms: Terms, selection: Selection, predictor: str = "spread", *, maps: bool = False
+def sums_of(
+    cases: xr.Dataset,
+    terms: Terms,
+    selection: Selection,
+    predictor: str = "spread",
+    *,
+    maps: bool = False,
 ) -> tuple[xr.DataArray, np.ndarray]:
     """Over (time, term), and over (point, term) if ``maps``; leads are pooled."""
     if "obs" not in cases:
@@ -96,12 +102,16 @@ def _sums(
     return xr.DataArray(np.column_stack(list(by_start.values())).astype(float), coords, ("time", "term")), by_point
 
 
+def check_thresholds(thresholds: Sequence[float]) -> None:
+    if not len(thresholds) or not all(threshold > 0 for threshold in thresholds):
+        raise InputError(f"thresholds {list(thresholds)} must be one or more amounts above 0")
+
+
 def qpf_score_dataset(
     cases: xr.Dataset, thresholds: Sequence[float], selection: Selection, uncertainty: UncertaintyLike | None
 ) -> xr.Dataset:
-    if not len(thresholds) or not all(threshold > 0 for threshold in thresholds):
-        raise InputError(f"thresholds {list(thresholds)} must be one or more amounts above 0")
-    sums, _ = _sums(cases, partial(_error_terms, thresholds), selection)
+    check_thresholds(thresholds)
+    sums, _ = sums_of(cases, partial(error_terms, thresholds), selection)
     shared, names = ["n", "error", "ae2"], ["forecast", "observed", "both"]
     events = [
         sums.sel(term=[*shared, *(f"{name}{index}" for name in names)]).assign_coords(term=[*shared, *names])
@@ -111,15 +121,15 @@ def qpf_score_dataset(
     result = scored(sums, ERROR_SCORES, uncertainty).merge(
         scored(by_threshold, EVENT_SCORES, uncertainty).drop_vars("n")
     )
-    return result.assign_attrs(provenance(cases))
+    return described(result).assign_attrs(provenance(cases))
 
 
 def field_uncertainty_dataset(cases: xr.Dataset, score: str, selection: Selection, confidence: float) -> xr.Dataset:
-    described = score_named(score, ERROR_SCORES)
+    chosen = score_named(score, ERROR_SCORES)
     check_level(confidence, "confidence")
-    sums, _ = _sums(cases, partial(_error_terms, ()), selection)
+    sums, _ = sums_of(cases, partial(error_terms, ()), selection)
     sums = sums[sums.sel(term="n").values > 0]
-    n, first, second = sums.sel(term=["n", described.needs, "ae4" if score == "rmse" else "ae2"]).values.T
+    n, first, second = sums.sel(term=["n", chosen.needs, "ae4" if score == "rmse" else "ae2"]).values.T
     z, means = special.ndtri((1 + confidence) / 2), first / n
 
     def with_bounds(count: np.ndarray | int, total: np.ndarray, squares: np.ndarray) -> np.ndarray:
@@ -136,18 +146,19 @@ def field_uncertainty_dataset(cases: xr.Dataset, score: str, selection: Selectio
     }
     variables: dict[str, tuple] = {}
     for name, (dims, values) in views.items():
-        variables |= {name: (dims, values[..., 0]), f"{name}_ci": ((*dims, "bound"), values[..., 1:])}
-    attrs = {**provenance(cases), "score": described.label, "units": "mm", "confidence": confidence}
-    return xr.Dataset(variables, {"time": sums["time"].values, "bound": ["low", "high"]}, attrs)
+        about = {"long_name": f"{chosen.label}, {name.replace('_', ' ')}", "units": "mm"}
+        variables |= {name: (dims, values[..., 0], about), f"{name}_ci": ((*dims, "bound"), values[..., 1:], about)}
+    attrs = {**provenance(cases), "score": chosen.label, "units": "mm", "confidence": confidence}
+    return described(xr.Dataset(variables, {"time": sums["time"].values, "bound": ["low", "high"]}, attrs))
 
 
 def screening_dataset(cases: xr.Dataset, selection: Selection, uncertainty: UncertaintyLike | None) -> xr.Dataset:
     names, found = predictor_names(cases), []
     for name in names:
-        by_start, by_point = _sums(cases, _predictor_terms, selection, name, maps=True)
+        by_start, by_point = sums_of(cases, _predictor_terms, selection, name, maps=True)
         local = CORRELATION["correlation"].of(by_point, by_start["term"].values.tolist())
         found.append(scored(by_start, CORRELATION, uncertainty).merge(over_space(cases, {"correlation_map": local})))
     result = xr.concat(
         found, xr.DataArray(names, dims="predictor"), coords="minimal", compat="override", data_vars="all"
     )
-    return result.sortby(-result["correlation"].fillna(-2)).assign_attrs(provenance(cases))
+    return described(result.sortby(-result["correlation"].fillna(-2))).assign_attrs(provenance(cases))

@@ -10,7 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from qpfexplore.cases.amounts import HEAVY_CATEGORY
-from qpfexplore.cases.layout import SEASONS, season_numbers
+from qpfexplore.cases.layout import SEASONS, cycle_hours, season_numbers
+from qpfexplore.cases.long_names import described
+from qpfexplore.docstrings import with_shared_docs
+from qpfexplore.markup import frame_table, in_a_cell, tag
 from qpfexplore.messages import InputError
 from qpfexplore.methods.results import with_grid_mapping
 from qpfexplore.verification import cautions, ranking
@@ -18,14 +21,25 @@ from qpfexplore.verification.contrasts import Contrasts
 from qpfexplore.verification.scores import SCORES, score_named
 from qpfexplore.verification.scoring import as_table, scored
 from qpfexplore.verification.uncertainty import GUARDED, Uncertainty, UncertaintyLike
+from qpfexplore.verification.wording import leaderboard_cells
 
-GROUPINGS = ("lead", "season", "category", "intensity", "time")
+GROUPINGS = ("lead", "season", "cycle", "category", "intensity", "time")
 TAILS = {name: SCORES[name] for name in ("hit_rate", "share_below", "share_above")}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Verification:
-    """Scores of several methods, out of sample and on the cases that all of them could forecast. See ``verify``."""
+    """Scores of several methods, out of sample and on the cases that all of them could forecast.
+
+    ``verify`` makes one. In a notebook it shows its leaderboard, its conclusion and its warnings.
+
+    Attributes
+    ----------
+    labels : dict
+        Each method's label, by id.
+    attrs : dict
+        The data's title, the training, the level and the selection.
+    """
 
     _by_start: xr.DataArray
     """Sums over (method_id, lead, category, time, term)."""
@@ -35,53 +49,125 @@ class Verification:
     attrs: dict
     _members: dict[str, int] = field(default_factory=dict)
     """For a method that is the ensemble itself, its size."""
+    _scored: dict = field(default_factory=dict, init=False)
+    """Several charts draw on the same scores, whose intervals take a while."""
 
     @property
     def nbytes(self) -> int:
         return self._by_start.nbytes + (0 if self._by_point is None else self._by_point.nbytes)
 
+    @with_shared_docs
     def scores(self, by: str | Sequence[str] = (), *, uncertainty: UncertaintyLike | None = None) -> xr.Dataset:
-        """Each score over ``method_id`` and any of ``lead``, ``season``, ``category``, ``intensity`` and ``time``.
+        """Every score, pooled or by groups of cases.
 
-        ``category`` is the QPF's; ``intensity`` is ``heavy`` from 0.25 inch. With an ``uncertainty``, each score's
-        interval is under its name plus ``_ci``.
+        Parameters
+        ----------
+        by : str or sequence of str
+            Any of ``lead``, ``season``, ``cycle`` (the start's hour, as Hamill and Wilks 1995 stratify), ``category``
+            (of the QPF), ``intensity`` (``heavy`` from 0.25 inch) and ``time``.
+        {uncertainty}
+
+        Returns
+        -------
+        xarray.Dataset
+            Over ``method_id`` and the groups. With an ``uncertainty``, each score's interval is under its name plus
+            ``_ci``.
         """
         names = [by] if isinstance(by, str) else list(by)
         if uncertainty and "time" in names:
             raise InputError("intervals resample the starts, so they cannot be given by time; drop one of the two")
-        found = scored(self._grouped(names), SCORES, uncertainty, pool="time" not in names, level=self.attrs["level"])
-        return found.assign_attrs(self.attrs)
+        if (key := (*names, uncertainty)) not in self._scored:
+            pool, level = "time" not in names, self.attrs["level"]
+            self._scored[key] = described(scored(self._grouped(names), SCORES, uncertainty, pool=pool, level=level))
+        return self._scored[key].copy(deep=True).assign_attrs(self.attrs)
 
     def maps(self, *, pool_leads: bool = False) -> xr.Dataset:
-        """Each score at each point and lead."""
+        """Every score at each point.
+
+        Parameters
+        ----------
+        pool_leads : bool
+            Score all leads together.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over (method_id, lead, *space).
+        """
         if self._by_point is None:
             raise InputError("this verification kept no maps; run it with maps=True")
         sums = self._by_point.sum("lead", skipna=False) if pool_leads else self._by_point
-        return with_grid_mapping(scored(sums, SCORES, pool=False).assign_attrs(self.attrs))
+        return with_grid_mapping(described(scored(sums, SCORES, pool=False)).assign_attrs(self.attrs))
 
+    @with_shared_docs
     def table(self, *, uncertainty: UncertaintyLike | None = None) -> pd.DataFrame:
-        """The pooled scores, a row a method."""
+        """The pooled scores.
+
+        Parameters
+        ----------
+        {uncertainty}
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a method, with amounts in mm. An interval is in the columns that end in ``_low`` and ``_high``.
+        """
         return as_table(self.scores(uncertainty=uncertainty))
 
+    @with_shared_docs
     def leaderboard(self, *, uncertainty: UncertaintyLike | None = GUARDED) -> pd.DataFrame:
-        """The pooled scores, then the hit rate and its two tails in heavy rain; best interval score first."""
+        """The pooled scores, then the hit rate and its two tails in heavy rain.
+
+        Parameters
+        ----------
+        {uncertainty}
+
+        Returns
+        -------
+        pandas.DataFrame
+            As ``table`` gives, with columns that start with ``heavy_``; best interval score first.
+        """
         heavy = as_table(self._tails(uncertainty).sel(intensity="heavy")).drop(columns="n_outside_training")
         board = self.table(uncertainty=uncertainty).join(heavy.add_prefix("heavy_"))
         return board.sort_values("interval_score", kind="stable")
 
+    @with_shared_docs
     def difference(
         self, first: str, second: str, *, score: str = "interval_score", uncertainty: UncertaintyLike = GUARDED
     ) -> tuple[float, float, float]:
-        """The pooled score of ``first`` less that of ``second``, then the bounds of this paired difference."""
+        """The paired difference between two methods' pooled scores.
+
+        Parameters
+        ----------
+        first, second : str
+            Their ids.
+        score : str
+            A column of ``table``.
+        {uncertainty}
+
+        Returns
+        -------
+        tuple of float
+            The first's score less the second's, then its low and high bound.
+        """
         if unknown := {first, second} - set(self.labels):
             raise InputError(f"methods {sorted(unknown)} were not verified; choose from {', '.join(self.labels)}")
         return self._contrasts([first, second], score, uncertainty).first_less_second()
 
+    @with_shared_docs
     def conclusion(self, *, uncertainty: UncertaintyLike = GUARDED) -> str:
         """What the interval scores support, by all the paired differences at once, in words.
 
         Where the record is too short to name one best method, it says about how long a one that would take. A textbook
         kind of ``uncertainty`` gives a block bootstrap, which a short record misleads.
+
+        Parameters
+        ----------
+        {uncertainty}
+
+        Returns
+        -------
+        str
         """
         settings = Uncertainty.of(uncertainty)
         if len(self.labels) < 2:
@@ -93,11 +179,20 @@ class Verification:
         synthetic = "On this synthetic data, which is no evidence about real forecasts: "
         return synthetic + sentence if self.attrs.get("synthetic") else sentence
 
+    @with_shared_docs
     def warnings(self, *, units: str = "mm") -> list[str]:
         """What to know before quoting the scores, a sentence each.
 
         Doubts about the data come first. The others name the methods that clearly miss too often above the interval,
-        below it, or in heavy rain, and say where the lead is 0. ``units`` is ``mm`` or ``in``.
+        below it, or in heavy rain, and say where the lead is 0 or a method was made elsewhere.
+
+        Parameters
+        ----------
+        {units}
+
+        Returns
+        -------
+        list of str
         """
         overall = scored(self._grouped([]), TAILS, GUARDED)
         heavy = self._tails(GUARDED).sel(intensity="heavy")
@@ -107,6 +202,16 @@ class Verification:
     def __repr__(self) -> str:
         columns = ["n", "hit_rate", "share_below", "share_above", "mean_width", "interval_score"]
         return f"{heading(self.attrs)}\n{self.table()[columns].round(4).to_string()}"
+
+    def _repr_html_(self) -> str:
+        board = self.leaderboard()
+        return in_a_cell(
+            tag("h3", heading(self.attrs)),
+            frame_table(leaderboard_cells(board, self.labels, "mm")),
+            tag("p", f"{board['n'].iloc[0]:,} unseen cases. In brackets, 95% confidence intervals.", kind="caption"),
+            tag("p", self.conclusion(), kind="note") if len(self.labels) > 1 else "",
+            *(tag("p", each, kind="warning") for each in self.warnings()),
+        )
 
     def _tails(self, uncertainty: UncertaintyLike | None) -> xr.Dataset:
         return scored(self._grouped(["intensity"]), TAILS, uncertainty)
@@ -129,6 +234,10 @@ class Verification:
         if "season" in names:
             inside = season_numbers(sums["time"].values) % 4 == np.arange(4)[:, None]
             sums = sums.where(xr.DataArray(inside, {"season": list(SEASONS)}, ("season", "time")), 0)
+        if "cycle" in names:
+            hours = cycle_hours(sums["time"].values)
+            inside, labels = hours == np.unique(hours)[:, None], [f"{hour:02d}Z" for hour in np.unique(hours)]
+            sums = sums.where(xr.DataArray(inside, {"cycle": labels}, ("cycle", "time")), 0)
         return sums.transpose("method_id", *(name for name in names if name != "time"), "time", "term")
 
 

@@ -13,6 +13,20 @@ from qpfexplore.methods.base import check_level
 def interval_score(lower: ArrayLike, upper: ArrayLike, obs: ArrayLike, *, level: float) -> np.ndarray:
     """Width + (2 / alpha) * the observation's distance outside, alpha = 1 - level (Winkler 1972). Lower is better.
 
+    Parameters
+    ----------
+    lower, upper, obs : array_like
+        The intervals' bounds and what was observed, in any one unit.
+    level : float
+        The share of observations that the intervals promise to hold.
+
+    Returns
+    -------
+    numpy.ndarray
+        A score for each case, in that unit.
+
+    Examples
+    --------
     >>> float(interval_score(76, 82, 85, level=0.5))
     18.0
     """
@@ -32,6 +46,20 @@ def side_of_interval(lower: np.ndarray, upper: np.ndarray, obs: np.ndarray) -> n
 def interval_penalty(lower: ArrayLike, upper: ArrayLike, obs: ArrayLike) -> np.ndarray:
     """The penalty of a 50% interval in Hamill and Wilks's (1995) contest: its interval score, plus 1.
 
+    That is 1 + width + 4 * the observation's distance outside.
+
+    Parameters
+    ----------
+    lower, upper, obs : array_like
+        The intervals' bounds and what was observed, in any one unit.
+
+    Returns
+    -------
+    numpy.ndarray
+        A penalty for each case.
+
+    Examples
+    --------
     >>> interval_penalty([76, 81], [82, 86], [85, 80]).tolist()
     [19.0, 10.0]
     """
@@ -43,9 +71,22 @@ def ranked_probability_score(
 ) -> np.ndarray:
     """The sum over the edges of (forecast CDF - observed CDF) squared (Epstein 1969). The contest shows it times 100.
 
-    The categories run along the last axis of ``probabilities``; an observation on an edge is in the one above it.
-    By default the edges are 0.01, 0.10, 0.25, 0.50 and 1.00 inch, in mm.
+    Parameters
+    ----------
+    probabilities : array_like
+        With the categories along the last axis, which adds up to 1.
+    obs : array_like
+        What was observed. An amount on an edge is in the category above it.
+    edges : array_like
+        Between the categories, ascending. By default 0.01, 0.10, 0.25, 0.50 and 1.00 inch, in mm.
 
+    Returns
+    -------
+    numpy.ndarray
+        A score for each case. Lower is better.
+
+    Examples
+    --------
     >>> round(float(ranked_probability_score([0.6, 0.3, 0.1, 0, 0, 0], 1.0)), 2)
     0.37
     """
@@ -63,9 +104,20 @@ def ranked_probability_score(
 def skill_score(penalties: ArrayLike, reference: ArrayLike, *, perfect: float = 0) -> float:
     """The share of a reference's avoidable penalty that was avoided: (reference - own) / (reference - perfect).
 
-    Both hold a penalty for each of the same cases. ``perfect`` is the least that a case can cost: 1 for
-    ``interval_penalty``. The result is NaN where the reference is itself perfect.
+    Parameters
+    ----------
+    penalties, reference : array_like
+        A penalty for each of the same cases: one's own, and the reference's.
+    perfect : float
+        The least that a case can cost: 1 for ``interval_penalty``.
 
+    Returns
+    -------
+    float
+        1 is perfect, and 0 no better than the reference. NaN where the reference is itself perfect.
+
+    Examples
+    --------
     >>> round(skill_score([19, 10, 20, 23, 7], [73, 21, 109, 65, 53], perfect=1), 3)
     0.766
     """

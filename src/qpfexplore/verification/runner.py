@@ -15,6 +15,7 @@ from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.experiment import Experiment, Run
+from qpfexplore.methods.given import Given
 from qpfexplore.methods.raw_ensemble import RawEnsemble
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.strata import Stratification
@@ -63,9 +64,11 @@ def run_verification(
             if progress:
                 progress(done, len(leads) * points)
     if not by_start[..., 0].any():
-        raise _too_thin(experiment) if selection == EVERYTHING else selection.nothing_left()
+        raise _too_thin(experiment, methods) if selection == EVERYTHING else selection.nothing_left()
     for index, method in enumerate(methods):
-        lacking = RULES * whole if isinstance(method, Stratification) else ("ae_hit", "fallback")
+        lacking = [] if isinstance(method, Stratification) else ["ae_hit", "fallback"]
+        if whole and not isinstance(method, DistributionMethod):
+            lacking += RULES
         for array in (by_start, by_point):
             array[index, ..., [terms.index(term) for term in lacking]] = np.nan
 
@@ -76,7 +79,7 @@ def run_verification(
         xr.DataArray(by_start, shared | starts, ("method_id", "lead", "category", "time", "term")),
         _on_map(cases, by_point, shared) if maps else None,
         labels,
-        {**experiment.attrs(), "level": level, "selection": selection.describe()},
+        {**experiment.attrs(methods, level), "selection": selection.describe()},
         {method.id: cases.sizes["member"] for method in methods if isinstance(method, RawEnsemble)},
     )
 
@@ -93,7 +96,12 @@ def _on_map(cases: xr.Dataset, by_point: np.ndarray, coords: dict) -> xr.DataArr
     return xr.DataArray(values, coords | coords_over(cases, *space), ("method_id", "lead", *space, "term"))
 
 
-def _too_thin(experiment: Experiment) -> InputError:
+def _too_thin(experiment: Experiment, methods: Sequence[Method]) -> InputError:
+    if given := [method.label for method in methods if isinstance(method, Given)]:
+        return InputError(
+            f"no case that the scheme '{experiment.training.describe()}' verifies is covered by {' and '.join(given)} "
+            "and all other methods; choose a --split date within the given intervals"
+        )
     return InputError(
         f"no case could be verified with the scheme '{experiment.training.describe()}': a point needs "
         f"{experiment.min_cases} complete training cases and a later observation; try another scheme or --min-cases"

@@ -26,6 +26,8 @@ class Score:
     limits: tuple[float, float] = (0, math.inf)
     counted_in: str | None = None
     """For a score to which one case adds at most 1, the term that it is divided by."""
+    parts: tuple[Score, ...] = ()
+    """For one forecast's score less another's, those two."""
 
     def of(self, sums: np.ndarray, terms: Sequence[str]) -> np.ndarray:
         """The score from sums whose last axis is ``terms``; NaN where it is undefined."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from qpfexplore.methods.training_range import UNKNOWN
 from qpfexplore.verification.next_miss import possible_starts
 from qpfexplore.verification.scores import Score, by_name
 from qpfexplore.verification.uncertainty import GUARDED, Resampler, UncertaintyLike
@@ -19,8 +20,16 @@ def _bounds(resampler: Resampler, score: Score, terms: list[str], level: float |
     if resampler.settings.kind != GUARDED or resampler.count < 2:
         return resampler.interval(statistic, score.trials_of(terms))
     by_start = by_name(resampler.sums, terms)
-    present = by_start[score.counted_in if score.trials and score.counted_in else "n"] > 0
-    return resampler.guarded_interval(statistic, present, possible_starts(score, by_start, level), score.limits)
+    of_shares = any(each.trials for each in (score, *score.parts))
+    present = by_start[score.counted_in if of_shares and score.counted_in else "n"] > 0
+    possible = possible_starts(score, by_start, level)
+    if score.counted_in:  # a start with an event weighs as much more as such starts are rare in the series
+        possible = possible * present.sum(axis=0) / np.maximum((by_start[score.counted_in] > 0).sum(axis=0), 1)
+    # A few days make a squared error, and the worst of either forecast might come again to just one of them.
+    for part in score.parts if score.needs == "ae2" else ():
+        influence = resampler.influence(partial(part.of, terms=terms))
+        possible = np.fmax(possible, np.fmax.reduce(np.abs(influence), axis=0))
+    return resampler.guarded_interval(statistic, present, possible, score.limits)
 
 
 def scored(
@@ -39,7 +48,9 @@ def scored(
     total = sums.sum("time", skipna=False) if pool else sums
     count = total.sel(term="n", drop=True)
     resampler = Resampler(sums.transpose("time", ...).values, uncertainty) if uncertainty else None
-    variables: dict[str, tuple] = {"n": (count.dims, count.values.astype(np.int64), {"long_name": "Verified cases"})}
+    variables: dict[str, tuple] = {
+        "n": (count.dims, count.values.astype(np.int64), {"long_name": "Verified cases", "units": "1"})
+    }
     for name, score in scores.items():
         if score.needs in terms:
             attrs = {"long_name": score.label, "units": score.units}
@@ -48,8 +59,12 @@ def scored(
                 bounds = _bounds(resampler, score, terms, level)
                 variables[f"{name}_ci"] = ((*count.dims, "bound"), np.moveaxis(bounds, 0, -1), attrs)
     if "outside" in terms:
-        outside = total.sel(term="outside").values.astype(np.int64)
-        variables["n_outside_training"] = (count.dims, outside, {"long_name": "Cases outside the training range"})
+        outside = np.maximum(total.sel(term="outside").values, UNKNOWN).astype(np.int64)
+        variables["n_outside_training"] = (
+            count.dims,
+            outside,
+            {"long_name": "Cases outside the training range", "units": "1"},
+        )
     result = xr.Dataset(variables, count.coords)
     if resampler:
         result = result.assign_coords(bound=["low", "high"])

@@ -43,10 +43,21 @@ Statistic = Callable[[np.ndarray], np.ndarray]
 class Uncertainty:
     """How a score's confidence interval is made. Wherever one is asked for, the name of its ``kind`` will do too.
 
-    ``guarded`` keeps its error rate on short, skewed records. The textbook kinds do not: ``wald``, ``wilson``,
-    ``normal``, ``percentile``, ``bca``, ``inflated``, ``block`` and ``ar``. ``block_length`` is in forecast starts, and
-    floor(sqrt(n)) unless set. ``replicates`` and ``seed`` are for the bootstraps; ``guarded`` draws nothing at random.
+    Parameters
+    ----------
+    kind : str
+        ``guarded`` (empirical likelihood, after Owen 1988) keeps its error rate on short, skewed records. The kinds
+        of Gilleland's *Confidence intervals for forecast verification* do not: ``wald``, ``wilson``, ``normal``,
+        ``percentile``, ``bca``, ``inflated``, ``block`` and ``ar``.
+    confidence : float
+        The share of records in which the interval should hold the truth.
+    replicates, seed : int
+        For the bootstraps; ``guarded`` draws nothing at random.
+    block_length : int, optional
+        In forecast starts; by default floor(sqrt(n)).
 
+    Examples
+    --------
     >>> Uncertainty(kind="bca", confidence=0.99).replicates
     2000
     """
@@ -196,10 +207,25 @@ def confidence_interval(
 ) -> tuple[float, float]:
     """The interval of the mean of a series in time order, or of any function of the means of several.
 
-    For the latter, ``series`` has a column a term, and ``statistic`` takes their means along its last axis.
-    Wald and Wilson need a series of 0 and 1. Rows with a NaN are left out. A bare series does not tell what a miss
-    would cost, so ``guarded`` allows only for a value as far out as any seen; for interval scores use ``verify``.
+    A bare series does not tell what a miss would cost, so ``guarded`` allows only for a value as far out as any seen;
+    for interval scores use ``verify``.
 
+    Parameters
+    ----------
+    series : array_like
+        One column, or with a ``statistic``, a column for each of its terms. Rows with a NaN are left out.
+    uncertainty : str or Uncertainty
+        The kind of interval. Wald and Wilson need a series of 0 and 1.
+    statistic : callable, optional
+        Takes the columns' means along its last axis.
+
+    Returns
+    -------
+    tuple of float
+        The low and the high bound.
+
+    Examples
+    --------
     >>> [round(bound, 5) for bound in confidence_interval([1] * 95 + [0] * 5, uncertainty="wilson")]
     [0.88825, 0.97846]
     """

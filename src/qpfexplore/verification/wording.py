@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from qpfexplore.cases.amounts import CATEGORY_EDGES, HEAVY_CATEGORY, format_amount, mm_per
@@ -41,6 +42,17 @@ def with_tails(below: float, above: float) -> str:
     return f"{1 - below - above:.1%} ({below:.1%} below, {above:.1%} above)"
 
 
+def hits_and_misses(side: np.ndarray, which: str) -> str:
+    """``side`` is -1, 0 or 1 for each verified case."""
+    if not side.size:
+        return f"No forecast {which} was verified."
+    below, above = np.count_nonzero(side < 0), np.count_nonzero(side > 0)
+    return (
+        f"Of {side.size} verified forecasts {which}, {side.size - below - above} were hits; {below} fell below and "
+        f"{above} above the interval issued on their day."
+    )
+
+
 def _tail_cells(board: pd.DataFrame, prefix: str = "") -> dict[str, list[str]]:
     names = {"Hit rate": "hit_rate", "Below": "share_below", "Above": "share_above"}
     return {label: cells(board, prefix + name, percent=True) for label, name in names.items()}
@@ -64,5 +76,5 @@ def leaderboard_cells(board: pd.DataFrame, labels: Mapping[str, str], units: str
     }
     if "crps" in board:
         columns[f"CRPS ({units})"] = cells(board, "crps", per=per)
-    columns["Outside training"] = [f"{count:,}" for count in board["n_outside_training"]]
+    columns["Outside training"] = [f"{count:,}" if count >= 0 else "unknown" for count in board["n_outside_training"]]
     return pd.DataFrame(columns)

@@ -5,24 +5,23 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from qpfexplore.app.canvas import ChartCanvas
-from qpfexplore.app.compare.question import COMPARED, Question, score_scale
+from qpfexplore import plot
+from qpfexplore.app.bridge.canvas import ChartCanvas
+from qpfexplore.app.compare.question import COMPARED, Question
 from qpfexplore.app.controls import column, control, row, text_pane
 from qpfexplore.app.downloads import Table, TableView
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import Choices, State
 from qpfexplore.app.tab import show_each
+from qpfexplore.markup import Html, tag
 from qpfexplore.messages import Progress
-from qpfexplore.plots.chart import Chart
-from qpfexplore.plots.comparison import interval_rows_chart, series_chart
-from qpfexplore.plots.markup import Html, tag
-from qpfexplore.plots.point import correlogram_chart, qq_chart
-from qpfexplore.verification.autocorrelation import correlogram, on_time_axis, time_step
+from qpfexplore.plot.drawing.chart import Chart
+from qpfexplore.plot.picking import score_scale
 from qpfexplore.verification.dependence import variance_inflation
 from qpfexplore.verification.interval_kinds import every_kind
 from qpfexplore.verification.paired import require_score
 from qpfexplore.verification.scores import SCORES
-from qpfexplore.verification.uncertainty import FOR_DEPENDENCE, KINDS
+from qpfexplore.verification.uncertainty import KINDS
 from qpfexplore.verification.wording import with_interval
 
 
@@ -47,31 +46,25 @@ class Kinds(Question):
 
 
 def _picture(choices: Choices, progress: Progress) -> tuple[Html, Table, list[Chart]]:
-    method, (per, units) = choices.chosen, score_scale(choices)
+    method, (per, units) = choices.chosen, score_scale(choices.score, choices.units)
     require_score([method], choices.score)
     result = choices.workspace.comparison(
         choices.setup, [method], choices.selection, progress, whole=choices.score == "crps"
     )
     kinds, label = every_kind(result, method.id, choices.score), f"{SCORES[choices.score].label} ({units})"
     series = result.scores("time")[choices.score].sel(method_id=method.id).dropna("time") / per
-    times, step = series["time"].values, time_step(choices.workspace.starts)
-    lags, inflation = correlogram(on_time_axis(times, series.values, step)), float(variance_inflation(series.values))
+    inflation = float(variance_inflation(series.values))
     lesson = (
         f"For {method.label}, dependence from one start to the next makes the inflated interval about "
-        f"{np.sqrt(inflation):.2f} times as wide as one that takes the {times.size:,} starts as independent (iid). "
+        f"{np.sqrt(inflation):.2f} times as wide as one that takes the {series.size:,} starts as independent (iid). "
         "Wald and Wilson, which are for shares, even take every point as independent. Only the guarded interval allows "
         "for a large miss that the record has not shown; it is the one to quote."
     )
-    names, aware = [KINDS[kind] for kind in kinds.index], kinds.index.isin(FOR_DEPENDENCE)
-    groups = {"allows for dependence": list(aware), "assumes independence": list(~aware)}
-    values, caption = kinds.to_numpy() / per, "The same score each time; only the assumptions differ."
+    names, values = [KINDS[kind] for kind in kinds.index], kinds.to_numpy() / per
     charts = [
-        interval_rows_chart("95% intervals", label, names, values, groups, caption, values[0, 0]),
-        series_chart(times, series.values, label),
-        correlogram_chart(lags, "acf", step),
-        correlogram_chart(lags, "pacf", step),
-        qq_chart(series.values, "starts"),
+        each.definition(result, choices.score, units=choices.units) for each in (plot.interval_kinds, plot.score_series)
     ]
+    charts += [each.definition(series.assign_attrs(result.attrs)) for each in (plot.acf, plot.pacf, plot.qq)]
     shown = pd.DataFrame(
         {
             "Kind": names,
@@ -81,4 +74,4 @@ def _picture(choices: Choices, progress: Progress) -> tuple[Html, Table, list[Ch
         }
     )
     table = Table(method.label, shown, kinds.assign(method=method.id, score=choices.score))
-    return tag("p", lesson, kind="note"), table, [choices.labelled(chart) for chart in charts]
+    return tag("p", lesson, kind="note"), table, charts

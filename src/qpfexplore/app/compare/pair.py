@@ -4,30 +4,26 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from qpfexplore.app.canvas import ChartCanvas, MapCanvas
-from qpfexplore.app.compare.question import COMPARED, Question, score_scale
+from qpfexplore import plot
+from qpfexplore.app.bridge.canvas import ChartCanvas, MapCanvas
+from qpfexplore.app.compare.question import COMPARED, Question
 from qpfexplore.app.controls import column, control, row, text_pane
 from qpfexplore.app.downloads import Table, TableView, map_download
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import Choices, State
-from qpfexplore.cases.region import outline
+from qpfexplore.markup import Html, tag
 from qpfexplore.messages import InputError, Progress
-from qpfexplore.plots.chart import Chart
-from qpfexplore.plots.comparison import interval_rows_chart
-from qpfexplore.plots.maps import Map, Scale
-from qpfexplore.plots.markup import Html, tag
+from qpfexplore.plot.drawing.chart import Chart
+from qpfexplore.plot.drawing.maps import Map
+from qpfexplore.plot.picking import score_scale
 from qpfexplore.verification.cautions import TEXTBOOK
-from qpfexplore.verification.paired import CORRECTIONS, paired_map, require_score
+from qpfexplore.verification.interval_kinds import CONFIDENCES, at_confidences
+from qpfexplore.verification.paired import paired_map, require_score
 from qpfexplore.verification.scores import SCORES
-from qpfexplore.verification.uncertainty import GUARDED, Uncertainty
+from qpfexplore.verification.uncertainty import GUARDED
 from qpfexplore.verification.wording import cells
-
-CONFIDENCES = (0.95, 0.99, 0.999)
-REPLICATES = 20_000
-"""Enough to place the ends of a 99.9% interval."""
 
 
 class Pair(Question):
@@ -65,12 +61,12 @@ def _pooled(choices: Choices, progress: Progress) -> tuple[Html, Chart, Table]:
     result = choices.workspace.comparison(
         choices.setup, pair, choices.selection, progress, whole=choices.score == "crps"
     )
-    settings = [Uncertainty(kind=choices.uncertainty, confidence=each, replicates=REPLICATES) for each in CONFIDENCES]
-    rows = [result.difference(first.id, second.id, score=choices.score, uncertainty=each) for each in settings]
-    numbers = pd.DataFrame(
-        rows, pd.Index(CONFIDENCES, name="confidence"), ["difference", "difference_low", "difference_high"]
+    numbers = at_confidences(result, first.id, second.id, choices.score, choices.uncertainty)
+    rows = numbers.to_numpy()
+    (per, units), score = (
+        score_scale(choices.score, choices.units),
+        SCORES[choices.score].label.lower().replace("crps", "CRPS"),
     )
-    (per, units), score = score_scale(choices), SCORES[choices.score].label.lower().replace("crps", "CRPS")
     clear = [bool(low > 0 or high < 0) for _, low, high in rows]
     names = [f"{100 * each:g}%" for each in CONFIDENCES]
     sentence = f"There is no clear difference in {score} between {first.label} (A) and {second.label} (B)."
@@ -80,45 +76,29 @@ def _pooled(choices: Choices, progress: Progress) -> tuple[Html, Chart, Table]:
         sentence = f"{first.label} (A) has a {direction} {score} than {second.label} (B), with {confidence} confidence."
     elif choices.score == "interval_score" and choices.uncertainty == GUARDED:
         sentence = result.conclusion()
-    caption = "A difference is clear when its bar does not reach the dashed zero."
-    groups = {"clear": clear, "could be noise": [not each for each in clear]}
-    chart = interval_rows_chart(
-        "Pooled difference", f"A − B ({units})", names, numbers.to_numpy() / per, groups, caption, 0
-    )
+    settings: dict = {"score": choices.score, "uncertainty": choices.uncertainty, "units": choices.units}
+    chart = plot.difference.definition(result, first.id, second.id, **settings)
     shown = pd.DataFrame({"Confidence": names, f"A − B ({units})": cells(numbers, "difference", per=per)})
     table = Table(f"Difference in {score}", shown, numbers.assign(a=first.id, b=second.id, score=choices.score))
     if choices.workspace.synthetic and not sentence.startswith("On this synthetic"):
         sentence = f"On this synthetic data: {sentence}"
-    caution = "" if choices.uncertainty == GUARDED else tag("p", TEXTBOOK, kind="warning")
-    return tag("div", tag("p", sentence, kind="note"), caution), choices.labelled(chart), table
+    cautions = result.attrs.get("method_warnings", "").splitlines() + (
+        [] if choices.uncertainty == GUARDED else [TEXTBOOK]
+    )
+    return (
+        tag("div", tag("p", sentence, kind="note"), *(tag("p", each, kind="warning") for each in cautions)),
+        chart,
+        table,
+    )
 
 
 def _difference_map(choices: Choices, _progress: Progress) -> Map:
     workspace, setup, selection = choices.workspace, choices.setup, choices.selection
-    pair, frame, (per, units) = (
-        (choices.chosen, choices.methods[choices.against]),
-        workspace.frame,
-        score_scale(choices),
-    )
-    assert frame
+    pair = (choices.chosen, choices.methods[choices.against])
     options = {"score": choices.score, "correction": choices.correction}
     tested = workspace.cached(
         ("paired", setup, pair, selection, *options.values()),
         lambda: paired_map(workspace.experiment(setup), pair, setup.lead_index, setup.level, selection, **options),
     )
-    values, marked = tested["difference"].values.ravel() / per, np.flatnonzero(tested["significant"])
-    reach = Scale.spanning(np.abs(values), from_zero=True, top=95).high
-    high_is_worse = choices.score != "hit_rate"
-    scale = Scale.diverging(-reach, 0, reach, high_is_worse=high_is_worse)
-    caption = (
-        f"Red: A is {'higher' if high_is_worse else 'lower'}. ✕ marks the {marked.size:,} of "
-        f"{int(tested['p_value'].count()):,} points that differ at the 5% level ({CORRECTIONS[choices.correction]}). "
-        "Elsewhere the colour may only mean that no large miss has come yet. Drag to draw a region."
-    )
-    title = choices.titled(f"{SCORES[choices.score].label} ({units}) · {pair[0].label} − {pair[1].label}")
-    picture = Map(frame, title, values, scale, caption, units, marked, "significant")
-    return (
-        replace(picture, outline=np.column_stack(frame.to_map(*outline(selection.region))))
-        if selection.region
-        else picture
-    )
+    picture = plot.difference_map.definition(tested, units=choices.units)
+    return replace(picture, caption=f"{picture.caption} Drag to draw a region.")

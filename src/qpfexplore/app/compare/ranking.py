@@ -5,25 +5,27 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-import pandas as pd
 import panel as pn
 
-from qpfexplore.app.canvas import ChartCanvas
+from qpfexplore import plot
+from qpfexplore.app.bridge.canvas import ChartCanvas
 from qpfexplore.app.compare.question import COMPARED, Question
 from qpfexplore.app.controls import column, row, styled, text_pane
 from qpfexplore.app.downloads import Table, TableView
 from qpfexplore.app.section import Status
-from qpfexplore.app.state import Choices, State
+from qpfexplore.app.state import LEVELS, Choices, State
 from qpfexplore.app.tab import show_each
+from qpfexplore.cases.layout import CHECK
+from qpfexplore.markup import Html, tag
 from qpfexplore.messages import Progress
-from qpfexplore.plots.chart import Chart
-from qpfexplore.plots.comparison import CHARTED, grouped_chart, level_chart, tradeoff_chart
-from qpfexplore.plots.markup import Html, caption, tag
-from qpfexplore.verification.cautions import CHECK
+from qpfexplore.methods.given import reaches
+from qpfexplore.plot.drawing.chart import Chart
+from qpfexplore.plot.drawing.key import caption
+from qpfexplore.plot.drawing.series import legend
+from qpfexplore.plot.scores import CHARTED
 from qpfexplore.verification.report import TAILS, Verification, all_warnings
 from qpfexplore.verification.wording import BOARD_TERMS, heavy_rain_cells, heavy_rain_title, leaderboard_cells
 
-LEVELS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 Picture = tuple[list[Html], list[Table], list[Chart]]
 
 
@@ -36,9 +38,9 @@ class Ranking(Question):
         self._warnings, synthetic = text_pane(css_classes=["warnings"]), self.workspace.synthetic
         self._tables = [TableView("leaderboard", synthetic), TableView("heavy_rain", synthetic)]
         trade = ChartCanvas(260, 34)
-        categories, seasons, leads = ([ChartCanvas(220, 34) for _ in CHARTED] for _ in range(3))
+        leads, *groups = ([ChartCanvas(220, 34) for _ in CHARTED] for _ in ("lead", *state.choices().groups))
         levels = [ChartCanvas(220, 34) for _ in TAILS]
-        self._charts = [trade, *categories, *seasons]
+        self._charts = [trade, *(canvas for group in groups for canvas in group)]
         depends = [*COMPARED, "method", "against", "left_out"]
         top = column(
             self._verdict,
@@ -46,8 +48,7 @@ class Ranking(Question):
             self._warnings,
             row(self._tables[1].view, trade.view),
             self._legend,
-            _side_by_side(categories),
-            _side_by_side(seasons),
+            *map(_side_by_side, groups),
         )
         self.section(depends, _overview, self._show_overview, top)
         below = column(_side_by_side(leads, visible=len(self.workspace.leads) > 1), _side_by_side(levels))
@@ -77,16 +78,15 @@ def _side_by_side(canvases: list[ChartCanvas], **options: bool) -> pn.Row:
     return row(*(canvas.view for canvas in canvases), **options)
 
 
-def _small(choices: Choices, chart: Chart) -> Chart:
+def _small(chart: Chart) -> Chart:
     """These charts share one legend."""
-    return choices.labelled(replace(chart, series=[]))
+    return replace(chart, series=[])
 
 
 def _by(choices: Choices, result: Verification, group: str) -> list[Chart]:
-    scores, featured = result.scores(group, uncertainty=choices.uncertainty), (choices.method, choices.against)
-    return [
-        _small(choices, grouped_chart(scores, group, name, result.labels, featured, choices.units)) for name in CHARTED
-    ]
+    bold = (choices.method, choices.against)
+    settings: dict = {"highlight": bold, "uncertainty": choices.uncertainty, "units": choices.units}
+    return [_small(plot.scores_by.definition(result, group, name, **settings)) for name in CHARTED]
 
 
 def _tables(choices: Choices, result: Verification) -> list[Table]:
@@ -105,6 +105,14 @@ def _tables(choices: Choices, result: Verification) -> list[Table]:
     ]
 
 
+def _absent(choices: Choices) -> list[Html]:
+    labels = [each.label for each in choices.methods.values() if not reaches(each, choices.level)]
+    return [
+        tag("p", f"{label} has no {100 * choices.level:g}% interval, so it is left out.", kind="note")
+        for label in labels
+    ]
+
+
 def _overview(choices: Choices, progress: Progress) -> Picture:
     result = choices.workspace.comparison(choices.setup, choices.compared, choices.selection, progress)
     warnings = (
@@ -112,20 +120,24 @@ def _overview(choices: Choices, progress: Progress) -> Picture:
         for each in all_warnings(result, choices.uncertainty, choices.units)
         if not each.startswith(CHECK)
     )
-    trade = tradeoff_chart(result.scores(uncertainty=choices.uncertainty), result.labels, choices.units)
-    legend = caption(replace(trade, layers=[]), "These colours serve all the charts below.")
-    words = [tag("p", result.conclusion(), kind="note"), tag("div", *warnings), legend]
-    charts = [choices.labelled(trade), *_by(choices, result, "category"), *_by(choices, result, "season")]
+    trade = plot.tradeoff.definition(result, uncertainty=choices.uncertainty, units=choices.units)
+    colours = caption(
+        replace(trade, layers=[], series=legend(result.labels)), "These colours serve all the charts below."
+    )
+    words = [tag("p", result.conclusion(), kind="note"), tag("div", *warnings, *_absent(choices)), colours]
+    charts = [trade, *(chart for group in choices.groups for chart in _by(choices, result, group))]
     return words, _tables(choices, result), charts
 
 
 def _by_lead_and_level(choices: Choices, progress: Progress) -> list[Chart]:
     workspace, setup, compared = choices.workspace, choices.setup, (choices.compared, choices.selection)
     workspace.comparison(setup, *compared, progress)  # the leaderboard gets the cores first
-    result, tables = workspace.comparison(setup, *compared, progress, all_leads=True), {}
+    result, by_level = workspace.comparison(setup, *compared, progress, all_leads=True), []
     for done, level in enumerate(LEVELS):
         progress(done, len(LEVELS))
-        tables[level] = workspace.comparison(replace(setup, level=level), *compared, None).table()
-    by_level, featured = pd.concat(tables), (choices.method, choices.against)
-    levels = [level_chart(by_level[name].unstack(), name, result.labels, featured) for name in TAILS]
-    return [*_by(choices, result, "lead"), *(_small(choices, chart) for chart in levels)]
+        by_level.append(
+            workspace.comparison(replace(setup, level=level), choices.at_every_level, choices.selection, None)
+        )
+    bold = (choices.method, choices.against)
+    levels = [_small(plot.level_curves.definition(by_level, name, highlight=bold)) for name in TAILS]
+    return [*_by(choices, result, "lead"), *levels]

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import pandas as pd
 import xarray as xr
 
-from qpfexplore.api import field_uncertainty, qpf_scores, screen_predictors
-from qpfexplore.app.canvas import ChartCanvas, MapCanvas
+from qpfexplore import plot
+from qpfexplore.api.qpf import compare_qpfs, field_uncertainty, qpf_scores, screen_predictors
+from qpfexplore.app.bridge.canvas import ChartCanvas, MapCanvas
 from qpfexplore.app.compare.question import COMPARED, Question
 from qpfexplore.app.controls import column, row
 from qpfexplore.app.downloads import Table, TableView, map_download
@@ -15,11 +18,8 @@ from qpfexplore.app.state import Choices, State
 from qpfexplore.app.tab import show_each
 from qpfexplore.cases.amounts import format_amount, mm_per
 from qpfexplore.messages import Progress
-from qpfexplore.plots.chart import Chart
-from qpfexplore.plots.comparison import field_chart
-from qpfexplore.plots.maps import Map, Scale
 from qpfexplore.verification.correlations import correlation_dataset
-from qpfexplore.verification.qpf_quality import ERROR_SCORES
+from qpfexplore.verification.qpf_quality import ERROR_SCORES, EVENT_SCORES
 from qpfexplore.verification.scoring import as_table
 from qpfexplore.verification.wording import cells
 
@@ -29,20 +29,30 @@ class Signals(Question):
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
-        names = ("predictors", "correlations", "qpf_errors", "qpf_events")
+        names, charts = ["predictors", "correlations", "qpf_errors", "qpf_events"], [ChartCanvas(200, 34)]
+        if self.workspace.has_second_qpf:
+            names.append("two_qpfs")
+            charts += [ChartCanvas(220, 48) for _ in EVENT_SCORES]
         self._tables = [TableView(name, self.workspace.synthetic) for name in names]
-        self._map, self._fields = MapCanvas(300), ChartCanvas(200, 34)
+        self._map = MapCanvas(300)
         views = [table.view for table in self._tables]
         top = row(column(row(views[0]), row(views[1]), flex=1))
         if self.workspace.frame:
             self._map.view.insert(0, map_download(self.workspace, [self._map], "predictor"))
             top.append(self._map.view)
-        body = column(top, row(*views[2:]), row(self._fields.view))
-        self.view = column(self.section([*COMPARED, "method", "against"], _picture, self._show, body))
+        body = column(top, row(*views[2:4]), row(charts[0].view))
+        if self.workspace.has_second_qpf:
+            body.append(row(views[4], *(canvas.view for canvas in charts[1:])))
+        show = partial(show_each, [*self._tables, self._map, *charts])
+        self.view = column(self.section([*COMPARED, "method", "against"], _picture, show, body))
 
-    def _show(self, picture: tuple[list[Table], Map | None, Chart]) -> None:
-        tables, correlations, fields = picture
-        show_each([*self._tables, self._map, self._fields], [*tables, correlations, fields])
+
+def _two_qpfs_table(two: xr.Dataset, units: str) -> Table:
+    numbers = as_table(two[[name for score in ERROR_SCORES for name in (score, f"{score}_ci")]])
+    columns = {score.label: cells(numbers, name, per=mm_per(units)) for name, score in ERROR_SCORES.items()}
+    shown = pd.DataFrame(columns, numbers.index).T.rename_axis(f"Score ({units})").reset_index()
+    caption = "The difference is paired, and is clear where its interval leaves out 0."
+    return Table("The QPF against the ensemble mean", shown, numbers, caption)
 
 
 def _predictor_table(screened: xr.Dataset) -> Table:
@@ -98,7 +108,7 @@ def _event_table(scores: xr.Dataset, units: str) -> Table:
     return Table("The QPF by threshold", pd.DataFrame(shown), numbers, caption)
 
 
-def _picture(choices: Choices, _progress: Progress) -> tuple[list[Table], Map | None, Chart]:
+def _picture(choices: Choices, _progress: Progress) -> list:
     workspace, units, selection = choices.workspace, choices.units, choices.selection
     cases, options = (
         workspace.cases.isel(lead=[choices.setup.lead_index]),
@@ -114,19 +124,10 @@ def _picture(choices: Choices, _progress: Progress) -> tuple[list[Table], Map | 
         _error_table(scores, fields, units),
         _event_table(scores, units),
     ]
-    local, title = (
-        screened["correlation_map"].sel(predictor=choices.predictor).values.ravel(),
-        f"Correlation with AE · {choices.predictor}",
-    )
-    picture = (
-        None
-        if workspace.frame is None
-        else Map(
-            workspace.frame,
-            choices.titled(title),
-            local,
-            Scale.diverging(-1, 0, 1),
-            "Blue: this spread is large when the error is.",
-        )
-    )
-    return tables, picture, choices.labelled(field_chart(fields, units))
+    picture = plot.predictor_map.definition(screened, choices.predictor) if workspace.frame else None
+    charts = [plot.field_errors.definition(fields, units=units)]
+    if workspace.has_second_qpf:
+        two = workspace.cached(("two", key), lambda: compare_qpfs(cases, "ensemble_mean", **options))
+        tables.append(_two_qpfs_table(two, units))
+        charts += [plot.qpf_comparison.definition(two, name, units=units) for name in EVENT_SCORES]
+    return [*tables, picture, *charts]

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import panel as pn
 
+from qpfexplore.app.bridge.page import repeatedly
 from qpfexplore.app.contest.lobby import Lobby, invitation, join_form
 from qpfexplore.app.contest.play import Play
 from qpfexplore.app.contest.results import Results
 from qpfexplore.app.controls import button, column, row, text_pane
-from qpfexplore.app.section import Status, served_document
+from qpfexplore.app.recipes import contest_recipe
+from qpfexplore.app.section import Status
 from qpfexplore.app.state import State
 from qpfexplore.app.tab import Tab
 from qpfexplore.contest.score_book import ScoreBook, default_path
+from qpfexplore.markup import tag
 from qpfexplore.messages import InputError
-from qpfexplore.plots.markup import tag
 
 REFRESH_MILLISECONDS = 4000
 
@@ -27,13 +29,16 @@ class Contest(Tab):
         self._results: Results | None = None
         self._take_seat()
         state.param.watch(lambda *_: self._take_seat(), ["contest", "key", "units"])
-        if document := served_document():
-            document.add_periodic_callback(self._follow, REFRESH_MILLISECONDS)
+        repeatedly(REFRESH_MILLISECONDS, self._follow)
 
     def _take_seat(self) -> None:
         self._results = None
         try:
-            self.view[:] = self._page() if self.state.contest else [Lobby(self.state, self.status, self._book).view]
+            self.view[:] = (
+                self._page()
+                if self.state.contest
+                else [Lobby(self.state, self.status, self._book).view, self._recipe(None)]
+            )
         except InputError as error:
             self.view[:] = [text_pane(tag("p", f"Sorry, {error}.", kind="warning")), self._leave_button()]
 
@@ -51,7 +56,10 @@ class Contest(Tab):
             return [heading, join_form(state, self.status, book)]
         results = self._results = Results(book, seat, state.units)
         top = invitation(seat) if seat.is_teacher else Play(book, seat, state.units, results.refresh).view
-        return [heading, top, results.view]
+        return [heading, top, results.view, self._recipe(None if seat.is_teacher else seat.name)]
+
+    def _recipe(self, player: str | None) -> pn.pane.HTML:
+        return text_pane(contest_recipe(player, self.state.units), css_classes=["recipe"], margin=(14, 8))
 
     def _follow(self) -> None:
         """Others' entries appear without a reload."""

@@ -11,11 +11,11 @@ import param
 from qpfexplore.app.controls import button, column, control, row, styled, text_pane
 from qpfexplore.app.section import Section, Status
 from qpfexplore.app.state import Choices, State
-from qpfexplore.contest.drawing import draw_contest
+from qpfexplore.contest.drawing import can_play, draw_contest
 from qpfexplore.contest.entries import LONGEST_NAME
 from qpfexplore.contest.score_book import ScoreBook, Seat
+from qpfexplore.markup import Html, tag
 from qpfexplore.messages import InputError, Progress
-from qpfexplore.plots.markup import Html, tag
 
 RULES = tag(
     "div",
@@ -79,7 +79,7 @@ class Lobby(param.Parameterized):
         workspace, setup = choices.workspace, choices.setup
         workspace.windows(setup)
         size = {name: values[name] for name in ("rounds", "per_round", "seed")}
-        methods, describe = list(choices.methods.values()), workspace.places.describe
+        methods, describe = [each for each in choices.methods.values() if can_play(each)], workspace.places.describe
         draw = draw_contest(workspace.experiment(setup), methods, setup.lead_index, describe, progress=progress, **size)
         hours = workspace.cases.attrs.get("accumulation_hours")
         about = ", ".join(

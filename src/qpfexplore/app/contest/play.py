@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 import panel as pn
 
-from qpfexplore.app.canvas import ChartCanvas
+from qpfexplore import plot
+from qpfexplore.app.bridge.canvas import ChartCanvas
 from qpfexplore.app.controls import button, column, row, styled, text_pane
 from qpfexplore.cases.amounts import category_labels, category_of, mm_per
 from qpfexplore.contest.entries import TENTHS, Entry
 from qpfexplore.contest.score_book import ScoreBook, Seat
 from qpfexplore.contest.standings import with_penalties
+from qpfexplore.markup import Html, tag
 from qpfexplore.messages import InputError
-from qpfexplore.plots.chart import labelled_synthetic
-from qpfexplore.plots.contest import briefing_chart
-from qpfexplore.plots.markup import Html, tag
 
 
 def explanation(case: pd.Series, units: str) -> Html:
@@ -99,11 +98,8 @@ class Play:
         self._heading.object = tag(
             "p", seat.name, where, facts, tag("small", " This page's address is your seat: keep it to come back.")
         )
-        self._chart.show(
-            labelled_synthetic(
-                briefing_chart(question.recent, question.qpf, question.spread, self._units), seat.synthetic
-            )
-        )
+        known = (question.recent, question.qpf, question.spread)
+        self._chart.show(plot.briefing.definition(*known, units=self._units, synthetic=seat.synthetic))
         for box in self._ends:
             box.value = None
         for box in self._tenths:

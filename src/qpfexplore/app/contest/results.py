@@ -5,15 +5,14 @@ from __future__ import annotations
 import pandas as pd
 import panel as pn
 
-from qpfexplore.app.canvas import ChartCanvas
+from qpfexplore import plot
+from qpfexplore.app.bridge.canvas import ChartCanvas
 from qpfexplore.app.controls import column, row, styled
 from qpfexplore.app.downloads import Table, TableView, csv_download
-from qpfexplore.cases.amounts import category_labels
+from qpfexplore.app.tab import show_each
 from qpfexplore.contest import standings
 from qpfexplore.contest.score_book import ScoreBook, Seat
-from qpfexplore.plots.chart import labelled_synthetic
-from qpfexplore.plots.contest import paired_bars_chart
-from qpfexplore.plots.markup import number
+from qpfexplore.markup import number
 
 
 def _board_table(scored: pd.DataFrame, title: str, whose: str, viewer: str | None) -> Table:
@@ -69,25 +68,8 @@ class Results:
             self._show_habits(scored[scored["name"] == self._seat.name])
 
     def _show_habits(self, own: pd.DataFrame) -> None:
-        forecast, observed = standings.category_shares(own)
-        charts = [
-            paired_bars_chart(
-                "Your intervals",
-                "Where it fell",
-                ["below", "within", "above"],
-                {"yours": standings.interval_shares(own), "ideal": standings.ideal_interval_shares(own)},
-                "Too few within means too narrow. The ideal allows for bounds at 0.",
-            ),
-            paired_bars_chart(
-                "Your chances",
-                f"Amount ({self._units})",
-                category_labels(self._units),
-                {"your mean": forecast, "observed": observed},
-                "In the long run the pairs should match.",
-            ),
-        ]
-        for canvas, chart in zip(self._charts, charts, strict=True):
-            canvas.show(labelled_synthetic(chart, self._seat.synthetic))
+        entries = own.assign(synthetic=self._seat.synthetic, name="own")
+        show_each(self._charts, plot.contest_habits.definition(entries, "own", units=self._units).figures)
         numbers = standings.width_error_correlations(own)
         shown = numbers.map(number, pattern=".2f").set_axis(["Pearson", "Spearman"], axis=1)
         shown.insert(

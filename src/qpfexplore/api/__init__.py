@@ -1,0 +1,1 @@
+"""The public functions. Data comes first; settings are keywords."""

@@ -1,0 +1,306 @@
+"""Look closer: at one point, one day or one case. Training still sees all the cases."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Unpack
+
+import xarray as xr
+
+from qpfexplore.api.settings import (
+    TYPICAL_QPF,
+    TrainingSettings,
+    check_qpf,
+    make_experiment,
+    only_distributions,
+    only_regressions,
+)
+from qpfexplore.docstrings import with_shared_docs
+from qpfexplore.messages import InputError
+from qpfexplore.methods.base import check_level
+from qpfexplore.methods.issuing import day_dataset, point_series
+from qpfexplore.methods.metagaussian import MetaGaussian
+from qpfexplore.methods.registry import MethodLike, MethodsLike, resolve, resolve_one
+from qpfexplore.methods.results import Details
+from qpfexplore.methods.training import DateLike
+from qpfexplore.notebook import shows_progress
+from qpfexplore.verification.case_study import (
+    CaseDistributions,
+    MetaGaussianFit,
+    case_distributions,
+    opened_metagaussian,
+)
+from qpfexplore.verification.point_fit import PointFit, fit_at_point
+from qpfexplore.verification.serving import coefficient_maps_dataset
+
+
+@with_shared_docs
+def fit_at(
+    cases: xr.Dataset,
+    method: MethodLike,
+    *,
+    station: str | None = None,
+    lat: float | None = None,
+    lon: float | None = None,
+    point: int | None = None,
+    lead: float | None = None,
+    qpf: float = TYPICAL_QPF,
+    start: DateLike | None = None,
+    level: float = 0.95,
+    **settings: Unpack[TrainingSettings],
+) -> PointFit:
+    """One point's regression of absolute error on spread, with its cases and its residual diagnostics.
+
+    The fit is least squares, AE = b0 + b1 * spread, on the stratum that serves ``qpf``. A new case gets the prediction
+    interval AE ± t sqrt(MSE (1 + 1/n + (spread - mean)² / SS)) (Im, Brill and Danaher 2006).
+
+    Parameters
+    ----------
+    {cases}
+    method : str or Stratification
+        One of HPC's methods, such as ``"m4"``, or a stratification of your own.
+    {place}
+    {lead}
+    qpf : float
+        In mm. It picks the stratum.
+    {start}
+    {level}
+    {settings}
+
+    Returns
+    -------
+    PointFit
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> fit = qx.fit_at(qx.open_sample(), "m4", lat=35, lon=-90, qpf=5.0)
+    >>> fit.stratum, fit.diagnostics()["acf"].dims
+    ('0 < QPF < 6.35 mm', ('lag',))
+    """
+    check_level(level)
+    experiment, (regression,) = make_experiment(cases, **settings), only_regressions([resolve_one(method)])
+    point = experiment.places.locate(station=station, lat=lat, lon=lon, point=point)
+    lead_index = experiment.lead_index(lead)
+    row = experiment.row(lead_index, start)
+    return fit_at_point(experiment, regression, lead_index, point, row, check_qpf(qpf), level)
+
+
+@shows_progress("Fitting")
+@with_shared_docs
+def coefficient_maps(
+    cases: xr.Dataset,
+    *,
+    methods: MethodsLike = None,
+    lead: float | None = None,
+    qpf: float = TYPICAL_QPF,
+    start: DateLike | None = None,
+    level: float = 0.95,
+    **settings: Unpack[TrainingSettings],
+) -> xr.Dataset:
+    """The coefficients that ``fit_at`` gives, at every point.
+
+    Parameters
+    ----------
+    {cases}
+    {methods}
+    {lead}
+    qpf : float
+        In mm. It picks the stratum.
+    {start}
+    level : float
+        The intervals' nominal coverage, on which the hybrid's choice depends.
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        ``intercept``, ``slope``, ``mse`` and ``n`` of the fit that serves the QPF, over (method_id, *space), and
+        whether it is on ``logarithms``. Where ``own_n``, the cases in the QPF's own stratum, is under ``min_cases``,
+        that fit is a fallback.
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.coefficient_maps(qx.open_sample(), methods="m1,m4")["slope"].dims
+    ('method_id', 'y', 'x')
+    """
+    check_level(level)
+    experiment, regressions = make_experiment(cases, **settings), only_regressions(resolve(methods))
+    lead_index = experiment.lead_index(lead)
+    row = experiment.row(lead_index, start)
+    return coefficient_maps_dataset(experiment, regressions, lead_index, row, check_qpf(qpf), level)
+
+
+@shows_progress("Forecasting")
+@with_shared_docs
+def intervals_at(
+    cases: xr.Dataset,
+    method: MethodLike,
+    *,
+    station: str | None = None,
+    lat: float | None = None,
+    lon: float | None = None,
+    point: int | None = None,
+    lead: float | None = None,
+    level: float = 0.95,
+    **settings: Unpack[TrainingSettings],
+) -> xr.Dataset:
+    """The intervals that one method issued at one point, beside what fell.
+
+    Parameters
+    ----------
+    {cases}
+    {method}
+    {place}
+    {lead}
+    {level}
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        ``qpf``, ``spread``, ``obs``, ``lower`` and ``upper`` in mm, over the starts that the scheme forecasts.
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.intervals_at(qx.open_sample(), "m4", lat=35, lon=-90)["upper"].dims
+    ('time',)
+    """
+    experiment = make_experiment(cases, **settings)
+    point = experiment.places.locate(station=station, lat=lat, lon=lon, point=point)
+    return point_series(experiment, resolve_one(method), experiment.lead_index(lead), point, level)
+
+
+@shows_progress("Forecasting")
+@with_shared_docs
+def intervals_on(
+    cases: xr.Dataset,
+    method: MethodLike,
+    *,
+    start: DateLike | None = None,
+    lead: float | None = None,
+    level: float = 0.95,
+    quantiles: Sequence[float] = (),
+    thresholds: Sequence[float] = (),
+    **settings: Unpack[TrainingSettings],
+) -> xr.Dataset:
+    """The intervals that one method issued at one start, at every point, beside what fell.
+
+    Parameters
+    ----------
+    {cases}
+    {method}
+    {start}
+    {lead}
+    {level}
+    {details}
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        ``qpf``, ``obs``, ``lower``, ``upper`` and the predicted absolute error ``ae`` in mm, and
+        ``outside_training``, over space.
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.intervals_on(qx.open_sample(), "m4", start="2023-03-10")["upper"].dims
+    ('y', 'x')
+    """
+    experiment, chosen = make_experiment(cases, **settings), resolve_one(method)
+    lead_index, details = experiment.lead_index(lead), Details(True, tuple(quantiles), tuple(thresholds))
+    row = experiment.row(lead_index, start)
+    return day_dataset(experiment, chosen, lead_index, row, level, details.checked([chosen]))
+
+
+@shows_progress("Forecasting")
+@with_shared_docs
+def distributions_at(
+    cases: xr.Dataset,
+    *,
+    methods: MethodsLike = "blend",
+    station: str | None = None,
+    lat: float | None = None,
+    lon: float | None = None,
+    point: int | None = None,
+    start: DateLike | None = None,
+    lead: float | None = None,
+    qpf: float | None = None,
+    **settings: Unpack[TrainingSettings],
+) -> CaseDistributions:
+    """The whole distributions that methods forecast for one case, out of sample.
+
+    Parameters
+    ----------
+    {cases}
+    {methods}
+    {place}
+    {start}
+    {lead}
+    qpf : float, optional
+        An amount in mm to put in place of the case's own. It gets the spread and ensemble mean of the 15 most similar
+        training forecasts at the point, scaled to it.
+    {settings}
+
+    Returns
+    -------
+    CaseDistributions
+        A ``Distribution`` by each method's id. A method with no forecast for the case is left out.
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.distributions_at(qx.open_sample(), methods="emos", lat=35, lon=-90, qpf=10)["emos"].quantile([0.5]).shape
+    (1, 1)
+    """
+    experiment, chosen = make_experiment(cases, **settings), only_distributions(resolve(methods))
+    point = experiment.places.locate(station=station, lat=lat, lon=lon, point=point)
+    lead_index, qpf = experiment.lead_index(lead), None if qpf is None else check_qpf(qpf)
+    return case_distributions(experiment, chosen, lead_index, point, experiment.row(lead_index, start), qpf)
+
+
+@shows_progress("Fitting")
+@with_shared_docs
+def metagaussian_fit(
+    cases: xr.Dataset,
+    method: MethodLike = "metagaussian",
+    *,
+    station: str | None = None,
+    lat: float | None = None,
+    lon: float | None = None,
+    point: int | None = None,
+    start: DateLike | None = None,
+    lead: float | None = None,
+    **settings: Unpack[TrainingSettings],
+) -> MetaGaussianFit:
+    """The parts of a meta-Gaussian fit, with the cases that they were fitted to. A pooled fit needs no place.
+
+    Parameters
+    ----------
+    {cases}
+    method : str or MetaGaussian
+        ``"metagaussian"``, ``"metagaussian-site"``, or one with settings of your own.
+    {place}
+    {start}
+    {lead}
+    {settings}
+
+    Returns
+    -------
+    MetaGaussianFit
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.metagaussian_fit(qx.open_sample().sel(lead=12)).attrs["place"]
+    'all points'
+    """
+    experiment, chosen = make_experiment(cases, **settings), resolve_one(method)
+    if not isinstance(chosen, MetaGaussian):
+        raise InputError(f"{chosen.id} is no meta-Gaussian method; choose metagaussian or metagaussian-site")
+    site = experiment.places.locate(station=station, lat=lat, lon=lon, point=point) if chosen.per_site else None
+    lead_index = experiment.lead_index(lead)
+    return opened_metagaussian(experiment, chosen, lead_index, experiment.row(lead_index, start), site)

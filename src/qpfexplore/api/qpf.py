@@ -1,0 +1,181 @@
+"""Judge the QPF itself. Nothing is trained here."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from qpfexplore.cases.amounts import CATEGORY_EDGES, mm_per
+from qpfexplore.docstrings import with_shared_docs
+from qpfexplore.messages import InputError
+from qpfexplore.notebook import shows_progress
+from qpfexplore.sources.opening import as_cases
+from qpfexplore.verification.qpf_pair import on_common_cases, qpf_pair_dataset
+from qpfexplore.verification.qpf_quality import field_uncertainty_dataset, qpf_score_dataset, screening_dataset
+from qpfexplore.verification.selection import EVERYTHING, Selection
+from qpfexplore.verification.uncertainty import GUARDED, Uncertainty, UncertaintyLike
+
+
+def _in_mm(thresholds: Sequence[float] | None, units: str) -> list[float]:
+    return list(CATEGORY_EDGES) if thresholds is None else [threshold * mm_per(units) for threshold in thresholds]
+
+
+@shows_progress("Scoring")
+@with_shared_docs
+def qpf_scores(
+    cases: xr.Dataset,
+    *,
+    thresholds: Sequence[float] | None = None,
+    units: str = "mm",
+    selection: Selection = EVERYTHING,
+    uncertainty: UncertaintyLike | None = GUARDED,
+) -> xr.Dataset:
+    """The QPF's own errors, on the whole record.
+
+    Parameters
+    ----------
+    {cases}
+    thresholds : sequence of float, optional
+        An event is an amount that reaches one. By default 0.01, 0.10, 0.25, 0.50 and 1.00 inch.
+    units : {"mm", "in"}
+        Those of ``thresholds``. Results are in mm.
+    {selection}
+    {uncertainty}
+
+    Returns
+    -------
+    xarray.Dataset
+        ``mean_error`` (QPF - observed), ``mae`` and ``rmse``; and over ``threshold``, ``frequency_bias`` (forecast
+        events / observed events) and ``pod`` (the share of observed events that were forecast).
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.qpf_scores(qx.open_sample(), thresholds=[1], units="in")["threshold"].item()
+    25.4
+    """
+    return qpf_score_dataset(as_cases(cases), _in_mm(thresholds, units), selection, uncertainty)
+
+
+@shows_progress("Comparing")
+@with_shared_docs
+def compare_qpfs(
+    first: xr.Dataset,
+    second: xr.Dataset | str,
+    *,
+    names: Sequence[str] | None = None,
+    thresholds: Sequence[float] | None = None,
+    units: str = "mm",
+    by: str | None = None,
+    selection: Selection = EVERYTHING,
+    uncertainty: UncertaintyLike = GUARDED,
+) -> xr.Dataset:
+    """Two QPFs' scores on the cases that they share, and the paired difference of each.
+
+    Two scores whose intervals overlap can still clearly differ (Gilleland, *Confidence intervals for forecast
+    verification*, Figure 1 and Table 3). An interval in ``_ci`` holds for its own threshold and lead. Those in
+    ``_joint_ci`` hold for all k of them at once, since each is made at the confidence 1 - alpha / k (Bonferroni): use
+    them for a claim such as "the first is better at some threshold".
+
+    Parameters
+    ----------
+    first : xarray.Dataset
+        Cases with observations, as ``open_cases`` gives them.
+    second : xarray.Dataset or str
+        Other cases, on the same grid or with stations in common; any observations in them must be the first's. Or the
+        name of a variable of ``first``, such as ``"ensemble_mean"``.
+    names : pair of str, optional
+        What to call the two.
+    thresholds : sequence of float, optional
+        An event is an amount that reaches one. By default 0.01, 0.10, 0.25, 0.50 and 1.00 inch.
+    units : {"mm", "in"}
+        Those of ``thresholds``. Results are in mm.
+    by : {"lead"}, optional
+        Score each lead apart. By default leads are pooled.
+    {selection}
+    {uncertainty}
+
+    Returns
+    -------
+    xarray.Dataset
+        The scores of ``qpf_scores`` over ``forecast``: the first, the second, and the ``difference``, first less
+        second. A threshold that was reached on fewer than 10 starts (``event_starts``) gets no interval.
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> cases = qx.open_sample().sel(lead=[12])
+    >>> wetter = cases.assign(qpf=cases["qpf"] * 1.2)
+    >>> qx.compare_qpfs(cases, wetter, names=["raw", "wetter"])["frequency_bias_joint_ci"].dims
+    ('forecast', 'threshold', 'bound')
+    """
+    cases = as_cases(first)
+    if by not in (None, "lead"):
+        raise InputError(f"two QPFs cannot be compared by {by!r}; use by='lead', or a selection")
+    if not isinstance(second, str):
+        paired, usual = on_common_cases(cases, as_cases(second)), ("first", "second")
+    elif second in cases and cases[second].dims == cases["qpf"].dims:
+        paired, usual = cases.assign(second=cases[second]), ("QPF", second.replace("_", " "))
+    else:
+        raise InputError(f"the cases have no forecast {second!r} beside the QPF; give a second set of cases")
+    amounts, settings = _in_mm(thresholds, units), Uncertainty.of(uncertainty)
+    return qpf_pair_dataset(paired, names or usual, amounts, by == "lead", selection, settings)
+
+
+@shows_progress("Scoring")
+@with_shared_docs
+def field_uncertainty(
+    cases: xr.Dataset, *, score: str = "mean_error", confidence: float = 0.95, selection: Selection = EVERYTHING
+) -> xr.Dataset:
+    """Gilleland's three normal intervals of a score of many fields. All assume independence.
+
+    Parameters
+    ----------
+    {cases}
+    score : {"mean_error", "mae", "rmse"}
+        Of the QPF.
+    confidence : float
+        Of the intervals, which are mean ± z * standard deviation / sqrt(n).
+    {selection}
+
+    Returns
+    -------
+    xarray.Dataset
+        In mm, each with its ``_ci``: ``within_field`` for each start, ``between_field`` from all cases pooled, and
+        ``average`` from the starts' own scores.
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.field_uncertainty(qx.open_sample())["within_field_ci"].dims
+    ('time', 'bound')
+    """
+    return field_uncertainty_dataset(as_cases(cases), score, selection, confidence)
+
+
+@shows_progress("Correlating")
+@with_shared_docs
+def screen_predictors(
+    cases: xr.Dataset, *, selection: Selection = EVERYTHING, uncertainty: UncertaintyLike | None = GUARDED
+) -> xr.Dataset:
+    """Rank ``spread`` and every ``spread_*`` by how well it follows the QPF's absolute error.
+
+    Parameters
+    ----------
+    {cases}
+    {selection}
+    {uncertainty}
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``predictor``, best first: Pearson's pooled ``correlation``, and the ``correlation_map`` at each point.
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.screen_predictors(qx.open_sample())["predictor"].values.tolist()
+    ['spread', 'spread_rh700', 'spread_z500']
+    """
+    return screening_dataset(as_cases(cases), selection, uncertainty)

@@ -1,0 +1,293 @@
+"""Run methods over all the cases."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Unpack
+
+import xarray as xr
+
+from qpfexplore.api.settings import TrainingSettings, make_experiment
+from qpfexplore.cases.amounts import MEASURABLE
+from qpfexplore.docstrings import with_shared_docs
+from qpfexplore.messages import Progress
+from qpfexplore.methods.experiment import require_training_data
+from qpfexplore.methods.issuing import interval_dataset
+from qpfexplore.methods.model import Model
+from qpfexplore.methods.model_fitting import fit_model
+from qpfexplore.methods.registry import MethodLike, MethodsLike, resolve, resolve_one
+from qpfexplore.methods.regression import MIN_CASES
+from qpfexplore.methods.results import Details
+from qpfexplore.notebook import shows_progress
+from qpfexplore.sources.opening import as_cases
+from qpfexplore.verification.calibration import calibration_dataset
+from qpfexplore.verification.correlations import correlation_dataset
+from qpfexplore.verification.paired import paired_map
+from qpfexplore.verification.report import Verification
+from qpfexplore.verification.runner import run_verification
+from qpfexplore.verification.selection import EVERYTHING, Selection
+from qpfexplore.verification.uncertainty import GUARDED, UncertaintyLike
+
+
+@shows_progress("Verifying")
+@with_shared_docs
+def verify(
+    cases: xr.Dataset,
+    *,
+    methods: MethodsLike = None,
+    level: float = 0.95,
+    selection: Selection = EVERYTHING,
+    maps: bool = True,
+    progress: Progress | None = None,
+    **settings: Unpack[TrainingSettings],
+) -> Verification:
+    """Score methods out of sample, on the cases that all of them could forecast.
+
+    A case is a hit when lower <= obs <= upper. The interval score is width + (2 / alpha) * distance outside, with
+    alpha = 1 - level (Winkler 1972).
+
+    Parameters
+    ----------
+    {cases}
+    {methods}
+    {level}
+    {selection}
+    maps : bool
+        False saves the memory of the sums at each point.
+    {progress}
+    {settings}
+
+    Returns
+    -------
+    Verification
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.verify(qx.open_sample(), methods="m0,m4").scores(by="season")["hit_rate"].shape
+    (2, 4)
+    """
+    experiment = make_experiment(cases, **settings)
+    return run_verification(experiment, resolve(methods), level, selection=selection, maps=maps, progress=progress)
+
+
+@shows_progress("Forecasting")
+@with_shared_docs
+def intervals(
+    cases: xr.Dataset,
+    *,
+    methods: MethodsLike = None,
+    level: float = 0.95,
+    quantiles: Sequence[float] = (),
+    thresholds: Sequence[float] = (),
+    progress: Progress | None = None,
+    **settings: Unpack[TrainingSettings],
+) -> xr.Dataset:
+    """Every interval that the methods would have issued, out of sample.
+
+    A regression predicts the absolute error ae = b0 + b1 * spread, and puts the upper end of its prediction interval
+    on both sides of the QPF (Im, Brill and Danaher 2006). Other methods give their alpha / 2 and 1 - alpha / 2
+    quantiles.
+
+    Parameters
+    ----------
+    {cases}
+    {methods}
+    {level}
+    {details}
+    {progress}
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        ``lower`` and ``upper`` in mm over (method_id, time, lead, *space); NaN where none was issued.
+        ``outside_training`` is 1 where an input is larger than in any training case. Regressions add ``ae``,
+        ``ae_lower``, ``ae_upper`` and the ``fit`` that served each case.
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.intervals(qx.open_sample().sel(lead=12), methods="m4")["upper"].dims
+    ('method_id', 'time', 'lead', 'y', 'x')
+    """
+    details = Details(quantiles=tuple(quantiles), thresholds=tuple(thresholds))
+    return interval_dataset(make_experiment(cases, **settings), resolve(methods), level, details, progress)
+
+
+@shows_progress("Testing each point")
+@with_shared_docs
+def difference_map(
+    cases: xr.Dataset,
+    first: MethodLike,
+    second: MethodLike,
+    *,
+    score: str = "interval_score",
+    correction: str = "fdr",
+    confidence: float = 0.95,
+    uncertainty: str = GUARDED,
+    level: float = 0.95,
+    selection: Selection = EVERYTHING,
+    **settings: Unpack[TrainingSettings],
+) -> xr.Dataset:
+    """Test the paired difference between two methods at each point.
+
+    Parameters
+    ----------
+    {cases}
+    first, second : str or method
+        The difference is the first's score less the second's.
+    score : str
+        ``interval_score``, ``hit_rate``, ``share_below``, ``share_above``, ``mean_width`` or ``crps``.
+    correction : {"fdr", "bonferroni", "none"}
+        For the many tests of each lead's map; ``fdr`` is Benjamini and Hochberg's false discovery rate.
+    confidence : float
+        One less the size of the test.
+    uncertainty : {"guarded", "inflated"}
+        The second is the textbook's t test with variance inflation, which marks the wrong method on a short record.
+    {level}
+    {selection}
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        ``difference``, ``p_value``, ``significant`` and ``n`` over (lead, *space).
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.difference_map(qx.open_sample().sel(lead=12), "m4", "m0")["significant"].dims
+    ('lead', 'y', 'x')
+    """
+    experiment, pair = make_experiment(cases, **settings), resolve([first, second])
+    test: dict = {"score": score, "correction": correction, "confidence": confidence, "uncertainty": uncertainty}
+    maps = [paired_map(experiment, pair, index, level, selection, **test) for index in range(len(experiment.leads))]
+    return xr.concat(maps, experiment.cases["lead"], data_vars="all", coords="minimal", compat="override")
+
+
+@shows_progress("Correlating")
+@with_shared_docs
+def error_correlations(
+    cases: xr.Dataset,
+    *,
+    methods: MethodsLike = None,
+    level: float = 0.95,
+    selection: Selection = EVERYTHING,
+    uncertainty: UncertaintyLike | None = GUARDED,
+    **settings: Unpack[TrainingSettings],
+) -> xr.Dataset:
+    """Whether wide intervals go with large errors, beyond what the season or the QPF alone would tell.
+
+    The season-only baseline is that of Hamill and Wilks (1995). For their table by forecast cycle, give
+    ``selection=Selection(cycles=0)`` and the like.
+
+    Parameters
+    ----------
+    {cases}
+    {methods}
+    {level}
+    {selection}
+    {uncertainty}
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        ``pearson`` and ``spearman`` correlation with the absolute error, over ``signal``: each method's width, the
+        spread, a width that knows only the place and season, and the square root of the QPF.
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.error_correlations(qx.open_sample(), methods="m4")["signal"].values.tolist()
+    ['width of m4', 'spread', 'season only', 'QPF only']
+    """
+    experiment = make_experiment(cases, **settings)
+    leads = range(len(experiment.leads))
+    return correlation_dataset(experiment, resolve(methods), leads, level, selection, uncertainty)
+
+
+@shows_progress("Checking the probabilities")
+@with_shared_docs
+def calibration(
+    cases: xr.Dataset,
+    *,
+    methods: MethodsLike = "blend",
+    threshold: float = MEASURABLE,
+    seed: int = 0,
+    station: str | None = None,
+    lat: float | None = None,
+    lon: float | None = None,
+    point: int | None = None,
+    **settings: Unpack[TrainingSettings],
+) -> xr.Dataset:
+    """Whether the probabilities of methods with a whole distribution come true: at all points, or at one.
+
+    The PIT is the forecast's CDF at the observation, placed at random within a jump such as the one at 0.
+
+    Parameters
+    ----------
+    {cases}
+    {methods}
+    threshold : float
+        In mm; the event for the reliability is to reach it.
+    seed : int
+        For the PIT's ties.
+    {place}
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        The ``pit`` histogram; ``forecast_probability``, ``observed_frequency``, ``forecasts`` and ``brier`` of the
+        event; and for six categories the mean ``category_probability`` beside the ``category_frequency``.
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.calibration(qx.open_sample().sel(lead=12), methods="emos")["pit"].shape
+    (1, 10)
+    """
+    experiment = make_experiment(cases, **settings)
+    if any(each is not None for each in (station, lat, lon, point)):
+        point = experiment.places.locate(station=station, lat=lat, lon=lon, point=point)
+    leads = range(len(experiment.leads))
+    return calibration_dataset(experiment, resolve(methods), leads, threshold, seed=seed, point=point)
+
+
+@shows_progress("Fitting")
+@with_shared_docs
+def fit(
+    cases: xr.Dataset,
+    *,
+    method: MethodLike,
+    predictor: str = "spread",
+    min_cases: int = MIN_CASES,
+    progress: Progress | None = None,
+) -> Model:
+    """Train one method on all the cases given, to apply it to later forecasts.
+
+    Parameters
+    ----------
+    {cases}
+    {method}
+    predictor : str
+        The spread to regress on: ``spread``, or a variable named ``spread_*``.
+    min_cases : int
+        The fewest cases that make a fit.
+    {progress}
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.fit(qx.open_sample(), method="metagaussian").distribution(10.0).members(20).shape
+    (1, 20)
+    """
+    cases, chosen = as_cases(cases), resolve_one(method)
+    require_training_data(cases, predictor)
+    return fit_model(cases, chosen, predictor, min_cases, progress)

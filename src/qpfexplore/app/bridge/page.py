@@ -1,0 +1,85 @@
+"""A visitor's page: its loop, and Panel's faults in sending changes to it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import panel as pn
+from bokeh.models import UIElement
+from panel.io.notebook import patch_inline_stylesheets
+
+TYPING_MILLISECONDS, NUDGE_MILLISECONDS = 120, 200
+
+
+def served_document() -> Any:
+    """The page's document on a server; None in a notebook or a script."""
+    document = pn.state.curdoc
+    return document if document is not None and document.session_context else None
+
+
+def on_page(document: Any, callback: Callable[[], None]) -> None:
+    """From any thread, run a callback with the page's lock, which Bokeh's models need. Nothing if the page is gone.
+
+    It waits until the page has loaded, since Panel drops changes made between sending a page and its being drawn.
+    With no server, it runs at once.
+    """
+
+    def when_loaded() -> None:
+        if pn.state.loaded:
+            callback()
+        else:
+            pn.state.onload(partial(on_page, document, callback))
+
+    def register() -> None:
+        if document.session_context:
+            document.add_next_tick_callback(when_loaded)
+
+    if document is None:
+        callback()
+        return
+    with suppress(AttributeError):
+        # By way of the server's own loop: Panel can lose a callback that a thread adds while it batches events.
+        document.session_context.server_context.application_context.io_loop.add_callback(register)
+
+
+def later(document: Any, milliseconds: float, callback: Callable[[], object]) -> None:
+    document.add_timeout_callback(callback, milliseconds)
+
+
+def repeatedly(milliseconds: int, callback: Callable[[], None]) -> None:
+    if document := served_document():
+        document.add_periodic_callback(callback, milliseconds)
+
+
+def after_typing(action: Callable[[], object]) -> None:
+    """Panel passes a click on at once, but waits 50 ms with the text that was typed just before it."""
+    if document := served_document():
+        later(document, TYPING_MILLISECONDS, action)
+    else:
+        action()
+
+
+def nudge(document: Any, view: pn.viewable.Viewable) -> None:
+    """Send a change that shows nowhere. Under load, Panel 1.9 can leave a message queued until the next one."""
+    if document is not None:
+        later(document, NUDGE_MILLISECONDS, lambda: setattr(view, "tags", [not any(view.tags)]))
+
+
+class Text(pn.pane.HTML):
+    __abstract = True  # so that Panel does not choose it for other people's strings
+
+    def _update(self, ref: str, model: Any) -> None:
+        """Send the text alone. Panel would also send its stylesheets again, in a notebook as links to a CDN."""
+        model.text = self._transform_object(self.object)["object"]
+
+
+class Page(pn.Row):
+    def _preprocess(self, root: Any, changed: Any = None, old_models: Any = None) -> None:
+        """In a notebook, Panel's theme points whatever is added later to a CDN, even when asked to inline."""
+        super()._preprocess(root, changed, old_models)
+        if self._comms and pn.config.inline:
+            for model in root.select({"type": UIElement}):
+                patch_inline_stylesheets(model)

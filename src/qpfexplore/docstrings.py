@@ -1,0 +1,90 @@
+"""The arguments that many public functions share, explained once. A line such as ``{level}`` stands for its entry."""
+
+import re
+import textwrap
+from collections.abc import Callable
+from typing import TypeVar
+
+Function = TypeVar("Function", bound=Callable)
+
+SHARED = {
+    "cases": """
+cases : xarray.Dataset
+    Forecasts with their observations, as ``open_cases`` gives them.""",
+    "methods": """
+methods : str, method or list of them, optional
+    Ids such as ``"m4,blend"``, or your own: a ``Stratification``, an object with ``train`` and ``quantiles``, a
+    scikit-learn quantile regressor, or what ``given`` returns. By default HPC's six, where those can serve.""",
+    "method": """
+method : str or method
+    An id such as ``"m4"``, or a method of your own.""",
+    "level": """
+level : float
+    The share of observations that an interval promises to hold.""",
+    "details": """
+quantiles : sequence of float
+    For a method with a whole distribution, the levels of quantiles to add.
+thresholds : sequence of float
+    For such a method, amounts in mm; it adds the probability of reaching each.""",
+    "selection": """
+selection : Selection
+    Which cases are scored; by default all.""",
+    "uncertainty": """
+uncertainty : str or Uncertainty
+    How confidence intervals are made. ``"guarded"`` is the kind to quote.""",
+    "progress": """
+progress : callable, optional
+    Called with the steps done and their total. By default, long work shows a bar in a notebook.""",
+    "place": """
+station : str, optional
+    The place, by its name.
+lat, lon : float, optional
+    Or by its position in degrees; the nearest station or cell serves.
+point : int, optional
+    Or by its number in flat order. Data with one point needs none of these.""",
+    "lead": """
+lead : float, optional
+    In hours; by default the first.""",
+    "start": """
+start : date, optional
+    The forecast start, which under ``rolling`` and ``seasonal`` decides the training window. By default the last.""",
+    "settings": """
+**settings
+    How methods are trained. ``training`` is ``"split"``, ``"seasonal"`` or ``"rolling"``; ``split`` (a date) or
+    ``window_days`` alone implies its scheme, and with none of them one is picked to suit the record. ``predictor``
+    names the spread to regress on, and ``min_cases`` (10) is the fewest cases that make a fit.""",
+    "units": """
+units : {"mm", "in"}
+    What amounts are shown in.""",
+    "result": """
+result : Verification
+    From ``verify``.""",
+    "fit": """
+fit : PointFit
+    From ``fit_at``.""",
+    "shown_method": """
+method : str, optional
+    The id of the method to show. It may be left out where there is only one.""",
+    "shown_lead": """
+lead : float, optional
+    In hours. It may be left out where there is only one.""",
+    "highlight": """
+highlight : sequence of str, optional
+    The ids of the methods to draw bold; by default all.""",
+    "chart": """
+Returns
+-------
+holoviews.Overlay""",
+    "layout": """
+Returns
+-------
+holoviews.Layout""",
+}
+
+
+def with_shared_docs(function: Function) -> Function:
+    def entry(match: re.Match) -> str:
+        return textwrap.indent(SHARED[match[2]].lstrip("\n"), match[1])
+
+    function.__doc__ = re.sub(r"(?m)^( *)\{(\w+)\}$", entry, function.__doc__ or "")
+    return function

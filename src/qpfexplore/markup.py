@@ -1,0 +1,88 @@
+"""Small pieces of HTML. Whatever text goes in comes out as text."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from html import escape
+
+import pandas as pd
+import xarray as xr
+
+from qpfexplore.cases.layout import CHECK, notes_in, warnings_in
+
+STYLE = """
+:host, body { font-family: system-ui, -apple-system, "Segoe UI", Roboto, Arial, sans-serif; color: #1d2733; }
+p { margin: 0 0 5px; line-height: 1.35; }
+h3 { margin: 0 0 4px; font-size: 14px; }
+.caption { font-size: 11.5px; color: #4d5966; line-height: 1.3; }
+.score { white-space: nowrap; }
+.key { white-space: nowrap; margin-right: 7px; color: #1d2733; }
+table { border-collapse: collapse; width: 100%; font-size: 12.5px; font-variant-numeric: tabular-nums; }
+th { text-align: left; font-weight: 600; border-bottom: 1.5px solid #8c96a1; padding: 2px 8px 2px 0; }
+td { border-bottom: 1px solid #e3e8ed; padding: 2px 8px 2px 0; vertical-align: top; }
+small { color: #4d5966; font-size: 11px; }
+pre { background: #f3f5f8; padding: 8px; margin: 0; font-size: 12px; white-space: pre-wrap; }
+.fails { color: #b44500; font-weight: 600; }
+.not-rejected { font-weight: 600; }
+.untested { color: #5d6874; }
+.note, .warning { padding: 6px 10px; border-left: 4px solid #0072b2; background: #eef6fb; }
+.warning { border-color: #d55e00; background: #fdf1e8; }
+.alert { margin: 6px 0; padding: 2px 12px; border: 2px solid #b00020; border-radius: 4px; background: #fdecee; }
+.alert p { color: #8a0019; font-weight: 600; }
+/* Out of the flow, so that the page does not jump under the pointer. */
+.working { position: absolute; right: 0; top: 2px; box-shadow: 0 1px 4px #0004; }
+.badge { background: #ffe9b8; color: #5c4100; padding: 1px 7px; border-radius: 9px; font-size: 11.5px; }
+"""
+CELL_STYLE = """
+.qpfexplore table { margin: 6px 0; } .qpfexplore td, .qpfexplore th { text-align: left !important; }
+.qpfexplore p { margin: 5px 0; max-width: 60em; } .qpfexplore h3 { margin: 8px 0 4px !important; font-size: 1.1em; }
+.qpfexplore .score { white-space: nowrap; }
+.qpfexplore small, .qpfexplore .caption { opacity: 0.75; font-size: 0.85em; }
+.qpfexplore .note, .qpfexplore .warning { padding: 5px 10px; border-left: 4px solid #0072b2; background: #0072b214; }
+.qpfexplore .warning { border-color: #d55e00; background: #d55e0014; }
+.qpfexplore .fails { color: #d55e00; font-weight: 600; }
+"""
+
+
+class Html(str):
+    """Markup that is already safe."""
+
+
+def safe(content: object) -> Html:
+    return content if isinstance(content, Html) else Html(escape(str(content)))
+
+
+def tag(name: str, *content: object, kind: str = "") -> Html:
+    opening = f'{name} class="{kind}"' if kind else name
+    return Html(f"<{opening}>{''.join(map(safe, content))}</{name}>")
+
+
+def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
+    head = tag("tr", *(tag("th", cell) for cell in header))
+    return tag("table", head, *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+
+
+def number(value: float, pattern: str = ".3g") -> str:
+    return format(value, pattern) if math.isfinite(value) else "–"
+
+
+def frame_table(cells: pd.DataFrame) -> Html:
+    """A table of ready cells, with each bracketed interval set small."""
+
+    def shown(cell: object) -> object:
+        value, bracket, bounds = str(cell).partition(" [")
+        return tag("span", value, " ", tag("small", f"[{bounds}"), kind="score") if bracket else cell
+
+    return table(list(cells.columns), ([shown(cell) for cell in row] for row in cells.to_numpy()))
+
+
+def data_alert(cases: xr.Dataset) -> Html:
+    """Doubts about how the data was read, in a box that is like no routine note."""
+    doubts = warnings_in(notes_in(cases.attrs))
+    return tag("div", *(tag("p", f"{CHECK}{each}.") for each in doubts), kind="alert") if doubts else Html()
+
+
+def in_a_cell(*content: object) -> Html:
+    """For a notebook, whose own styles stay as they are, and which must not typeset a user's text as mathematics."""
+    return tag("div", tag("style", Html(CELL_STYLE)), *content, kind="qpfexplore tex2jax_ignore mathjax_ignore")

@@ -1,0 +1,50 @@
+"""Every figure of the dashboard, as an ordinary HoloViews or GeoViews object.
+
+Each composes with ``*``, ``+`` and ``.opts``, and with hvplot figures of your own. ``save`` writes any of them as SVG,
+PDF or PNG. What ``__all__`` names is public; the submodules are not.
+"""
+
+from qpfexplore.plot.confidence import difference, interval_kinds
+from qpfexplore.plot.contest import briefing, contest_habits
+from qpfexplore.plot.diagnostics import acf, mse_by_category, pacf, qq, residuals, residuals_against_fit
+from qpfexplore.plot.distributions import cdf, metagaussian, pit, reliability
+from qpfexplore.plot.drawing.saving import save
+from qpfexplore.plot.forecasts import forecast, forecast_map, intervals_against_qpf, intervals_in_time
+from qpfexplore.plot.qpf_quality import field_errors, qpf_comparison
+from qpfexplore.plot.regression import scatter, summary
+from qpfexplore.plot.score_maps import coefficient_map, difference_map, predictor_map, score_map
+from qpfexplore.plot.scores import level_curves, score_series, scores_by, tradeoff
+
+__all__ = [
+    "acf",
+    "briefing",
+    "cdf",
+    "coefficient_map",
+    "contest_habits",
+    "difference",
+    "difference_map",
+    "field_errors",
+    "forecast",
+    "forecast_map",
+    "interval_kinds",
+    "intervals_against_qpf",
+    "intervals_in_time",
+    "level_curves",
+    "metagaussian",
+    "mse_by_category",
+    "pacf",
+    "pit",
+    "predictor_map",
+    "qpf_comparison",
+    "qq",
+    "reliability",
+    "residuals",
+    "residuals_against_fit",
+    "save",
+    "scatter",
+    "score_map",
+    "score_series",
+    "scores_by",
+    "summary",
+    "tradeoff",
+]

@@ -1,0 +1,167 @@
+"""Whether a fit's residuals, or any series of scores, behave as the textbook assumes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from qpfexplore.cases.amounts import category_labels, mm_per
+from qpfexplore.messages import InputError
+from qpfexplore.plot.drawing.chart import BLUE, ORANGE, Chart, bars, dots, guide, segments, titled
+from qpfexplore.plot.drawing.figure import Panels, figure
+from qpfexplore.plot.picking import require
+from qpfexplore.verification.autocorrelation import correlogram, normal_qq, on_time_axis, time_step
+from qpfexplore.verification.point_fit import PointFit
+from qpfexplore.verification.residuals import Diagnostics
+
+SMALL = (330, 310)
+CORRELOGRAMS = {
+    "acf": ("Autocorrelation", "By chance alone, one bar in twenty passes the bounds."),
+    "pacf": ("Partial ACF", "The same, given the shorter lags, as far as gaps allow."),
+}
+
+
+def _diagnosis(fit: PointFit) -> Diagnostics:
+    require(fit, PointFit, "fit_at")
+    if fit.diagnosis is None:
+        raise InputError(f"{fit.explanation()} Choose another point or training scheme.")
+    return fit.diagnosis
+
+
+def _known(series: xr.DataArray) -> xr.DataArray:
+    if not isinstance(series, xr.DataArray) or series.dims != ("time",) or not series.count():
+        raise InputError("this figure draws what fit_at returns, or a DataArray over time alone with some values")
+    return series.dropna("time").sortby("time")
+
+
+def _correlogram(source: PointFit | xr.DataArray, name: str) -> Chart:
+    if isinstance(source, PointFit):
+        lags, step = _diagnosis(source).correlogram, source.step
+    else:
+        series = _known(source)
+        step = time_step(series["time"].values)
+        lags = correlogram(on_time_axis(series["time"].values, series.values, step))
+    lag, bound = lags["lag"].values, lags[f"{name}_bound"].values.repeat(2)
+    across = np.add.outer(lag, [-0.3, 0.3]).ravel()  # so that a lag with no neighbour still shows its bound
+    both_sides = np.r_[across, np.nan, across]
+    layers = [
+        segments(name.upper(), lag, 0, lag, lags[name].values, BLUE, line_width=3),
+        guide("95% bounds", both_sides, np.r_[bound, np.nan, -bound]),
+    ]
+    if name == "acf":
+        wider = lags["ma1_bound"].values.repeat(2)
+        layers.append(guide("MA(1)", both_sides, np.r_[wider, np.nan, -wider], ORANGE))
+    hours, (title, caption) = step / np.timedelta64(1, "h"), CORRELOGRAMS[name]
+    xlabel = "Lag (days)" if hours == 24 else f"Lag ({hours:g} h steps)"
+    reach = 1.08 * min(1, np.nanmax([0.05, *np.abs(np.concatenate([layer.along("y") for layer in layers]))]))
+    title, xlim = titled(title, source.attrs), (0.3, lag[-1] + 0.7)
+    return Chart(title, xlabel, name.upper(), layers, caption, xlim=xlim, ylim=(-reach, reach))
+
+
+@figure
+def acf(source: PointFit | xr.DataArray) -> Chart:
+    """The autocorrelation at each lag, with its 95% bounds for uncorrelated values and for an MA(1) process.
+
+    Parameters
+    ----------
+    source : PointFit or xarray.DataArray
+        A fit, for its training residuals; or any series over ``time``, which may have gaps.
+
+    {chart}
+    """
+    return _correlogram(source, "acf")
+
+
+@figure
+def pacf(source: PointFit | xr.DataArray) -> Chart:
+    """The partial autocorrelation at each lag, with its 95% bounds.
+
+    Parameters
+    ----------
+    source : PointFit or xarray.DataArray
+        A fit, for its training residuals; or any series over ``time``, which may have gaps.
+
+    {chart}
+    """
+    return _correlogram(source, "pacf")
+
+
+@figure
+def qq(source: PointFit | xr.DataArray) -> Chart:
+    """Sorted standardised values against the normal quantiles at i / (n + 1).
+
+    Parameters
+    ----------
+    source : PointFit or xarray.DataArray
+        A fit, for its training residuals, each over the scatter at its spread; or any series over ``time``.
+
+    {chart}
+    """
+    is_fit = isinstance(source, PointFit)
+    expected, found = normal_qq(
+        _diagnosis(source).standardised if isinstance(source, PointFit) else _known(source).values
+    )
+    layers = [
+        guide("normal", expected[[0, -1]], expected[[0, -1]]),
+        dots("residuals ÷ local scatter" if is_fit else "starts", expected, found, alpha=0.7),
+    ]
+    title, caption = titled("Normal QQ plot", source.attrs), "Normal values would follow the line."
+    return Chart(title, "Normal quantile (SD)", "Found (SD)", layers, caption)
+
+
+def _scale(fit: PointFit, units: str) -> tuple[float, str]:
+    return (1, "log") if fit.logarithms else (mm_per(units), units)
+
+
+@figure
+def residuals_against_fit(fit: PointFit, *, units: str = "mm") -> Chart:
+    """Each training case's residual against its fitted error.
+
+    Parameters
+    ----------
+    {fit}
+    {units}
+
+    {chart}
+    """
+    found, (per, scale) = _diagnosis(fit), _scale(fit, units)
+    fitted = found.fitted / per
+    layers = [guide("zero", [fitted.min(), fitted.max()], 0), dots("cases", fitted, found.residuals / per, alpha=0.6)]
+    caption = "A fan shape means that one MSE does not suit all cases."
+    return Chart(titled("Residuals", fit.attrs), f"Fitted AE ({scale})", f"Residual ({scale})", layers, caption)
+
+
+@figure
+def mse_by_category(fit: PointFit, *, units: str = "mm") -> Chart:
+    """The mean squared residual of the training cases in each category of QPF.
+
+    Parameters
+    ----------
+    {fit}
+    {units}
+
+    {chart}
+    """
+    found, (per, scale) = _diagnosis(fit), _scale(fit, units)
+    layers = [bars("training cases", np.arange(found.mse_by_category.size), found.mse_by_category / per**2)]
+    caption = "MSE is the mean squared residual; unequal bars are why HPC stratified."
+    title = titled("MSE by QPF", fit.attrs)
+    return Chart(title, f"QPF ({units})", f"MSE ({scale}²)", layers, caption, xticks=category_labels(units))
+
+
+@figure
+def residuals(fit: PointFit, *, units: str = "mm") -> Panels:
+    """All five diagnostics: ``acf``, ``pacf``, ``qq``, ``residuals_against_fit`` and ``mse_by_category``.
+
+    Parameters
+    ----------
+    {fit}
+    {units}
+
+    {layout}
+    """
+    charts = [each.definition(fit) for each in (acf, pacf, qq)]
+    charts += [each.definition(fit, units=units) for each in (residuals_against_fit, mse_by_category)]
+    return Panels([replace(chart, size=SMALL) for chart in charts], 3)

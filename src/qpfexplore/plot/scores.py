@@ -1,0 +1,183 @@
+"""Methods side by side, each score with its interval."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from qpfexplore.cases.amounts import category_labels, mm_per
+from qpfexplore.messages import InputError
+from qpfexplore.plot.drawing.chart import BLUE, Chart, coloured_dots, coloured_lines, guide, line, titled
+from qpfexplore.plot.drawing.figure import figure
+from qpfexplore.plot.drawing.limits import GROUPED_REACH, off_the_chart, readable_limits
+from qpfexplore.plot.drawing.series import legend, method_lines
+from qpfexplore.plot.picking import featured, one_of, require, score_scale, with_bounds, with_units
+from qpfexplore.verification.report import TAILS, Verification
+from qpfexplore.verification.scores import SCORES
+from qpfexplore.verification.uncertainty import GUARDED, UncertaintyLike
+
+# group: its name in a title, its axis
+GROUPS = {
+    "category": ("QPF category", "QPF ({units})"),
+    "lead": ("lead", "Lead (h)"),
+    "season": ("season", "Season of the start"),
+    "cycle": ("cycle", "Hour of the start (UTC)"),
+    "intensity": ("intensity", "QPF; heavy is from 0.25 inch"),
+}
+CHARTED = {
+    "hit_rate": "Below the dashed line, a method misses more than it promised.",
+    "share_below": "Over the dashed line, too many observations fall below the interval.",
+    "share_above": "Over the dashed line, too many observations fall above the interval.",
+    "mean_width": "The price of the hit rate; bold lines are the chosen methods.",
+}
+
+
+def _promised(name: str, level: np.ndarray | float) -> np.ndarray | float:
+    """In per cent."""
+    return 100 * level if name == "hit_rate" else 50 * (1 - level)
+
+
+def _verified_score(result: Verification, score: str) -> str:
+    require(result, Verification, "verify")
+    return one_of([name for name in SCORES if name in result.scores()], score, "score")
+
+
+@figure
+def tradeoff(result: Verification, *, uncertainty: UncertaintyLike = GUARDED, units: str = "mm") -> Chart:
+    """Each method's hit rate against its mean width, with the confidence intervals of both.
+
+    A method that reaches five times as far as the middle one is left off the axes, and the legend says so.
+
+    Parameters
+    ----------
+    {result}
+    {uncertainty}
+    {units}
+
+    {chart}
+    """
+    require(result, Verification, "verify")
+    scores, promised = result.scores(uncertainty=uncertainty), 100 * result.attrs["level"]
+    width, rate = with_bounds(scores, "mean_width", mm_per(units)), with_bounds(scores, "hit_rate", 0.01)
+    (span, too_wide), (ylim, too_low) = readable_limits(width.T), readable_limits(rate.T, promised)
+    series = legend(result.labels, too_wide | too_low)
+    colours, bars = [colour for _, colour in series], []
+    for (x, left, right), (y, low, high), colour in zip(width.T, rate.T, colours, strict=True):
+        bars += [([left, right], [y, y], colour, 1.2), ([x, x], [low, high], colour, 1.2)]
+    layers = [guide("promised", span, promised), coloured_lines(bars), coloured_dots(width[0], rate[0], colours, 9)]
+    caption = "Best is on or just above the dashed line and far to the left; the bars are 95% intervals."
+    caption += off_the_chart(result.labels, too_wide | too_low)
+    title, axes = titled("Hit rate against width", result.attrs), (f"Mean width ({units})", "Hit rate (%)")
+    return Chart(title, *axes, layers, caption, xlim=span, ylim=ylim, series=series)
+
+
+@figure
+def scores_by(
+    result: Verification,
+    by: str,
+    score: str = "hit_rate",
+    *,
+    highlight: Collection[str] | None = None,
+    uncertainty: UncertaintyLike = GUARDED,
+    units: str = "mm",
+) -> Chart:
+    """One score in groups of cases, a line a method. The bold ones have their confidence intervals.
+
+    Parameters
+    ----------
+    {result}
+    by : {"category", "lead", "season", "cycle", "intensity"}
+        The groups, as for ``Verification.scores``.
+    score : str
+        A column of ``Verification.table``.
+    {highlight}
+    {uncertainty}
+    {units}
+
+    {chart}
+    """
+    score, by = _verified_score(result, score), one_of(list(GROUPS), by, "by")
+    scores, (per, unit) = result.scores(by, uncertainty=uncertainty), score_scale(score, units)
+    x, bold = np.arange(scores.sizes[by]), featured(result.labels, highlight)
+    promised = float(_promised(score, result.attrs["level"])) if score in TAILS else None
+    values = {key: with_bounds(scores.sel(method_id=key), score, per) for key in result.labels}
+    # Side by side, so that one error bar does not hide another.
+    beside = [key for key in values if key in bold]
+    shifts = {key: 0.25 * (index - (len(beside) - 1) / 2) / len(beside) for index, key in enumerate(beside)}
+    layers = method_lines(np.array([x + shifts.get(key, 0) for key in values]), values, bold)
+    if promised is not None:
+        layers.insert(0, guide("promised", [-0.5, x.size - 0.5], promised))
+    drawn = [each if key in bold else each[[0, 0, 0]] for key, each in values.items()]
+    ylim, left_out = readable_limits(np.array(drawn), promised, GROUPED_REACH)
+    ticks = [f"{each:g}" if by == "lead" else str(each) for each in scores[by].values]
+    (group, xlabel), label = GROUPS[by], SCORES[score].label
+    return Chart(
+        titled(f"{'Width' if score == 'mean_width' else label} by {group}", result.attrs),
+        xlabel.format(units=units),
+        with_units(label, unit),
+        layers,
+        CHARTED.get(score, "Bold lines have their 95% intervals.") + off_the_chart(result.labels, left_out),
+        ylim=ylim,
+        xticks=category_labels(units) if by == "category" else ticks,
+        series=legend(result.labels, left_out),
+    )
+
+
+@figure
+def level_curves(
+    results: Sequence[Verification], score: str = "hit_rate", *, highlight: Collection[str] | None = None
+) -> Chart:
+    """The hit rate, or one of its tails, against the nominal level.
+
+    Parameters
+    ----------
+    results : sequence of Verification
+        From ``verify``, one for each level. A method may be missing from some.
+    score : {"hit_rate", "share_below", "share_above"}
+        What to draw.
+    {highlight}
+
+    {chart}
+    """
+    if not isinstance(results, Sequence) or not results or not all(isinstance(r, Verification) for r in results):
+        raise InputError("this figure draws a list of what verify returns, one for each level")
+    score = one_of(list(TAILS), score, "score")
+    rates = pd.DataFrame({each.attrs["level"]: each.table()[score] for each in results}).T.sort_index()
+    labels = {key: label for each in results for key, label in each.labels.items()}
+    levels, label = rates.index.to_numpy(float), SCORES[score].label
+    values = {key: 100 * rates[key].to_numpy() for key in labels}
+    layers = [
+        guide("promised", 100 * levels, _promised(score, levels)),
+        *method_lines(100 * levels, values, featured(labels, highlight)),
+    ]
+    caption = "A calibrated method follows the dashed line" + (
+        "." if score == "share_above" else ", but for ties at 0."
+    )
+    title = titled(f"{label} against level", results[0].attrs)
+    return Chart(title, "Nominal level (%)", f"{label} (%)", layers, caption, series=legend(labels))
+
+
+@figure
+def score_series(
+    result: Verification, score: str = "interval_score", *, method: str | None = None, units: str = "mm"
+) -> Chart:
+    """One method's score at each forecast start, all points together.
+
+    Parameters
+    ----------
+    {result}
+    score : str
+        A column of ``Verification.table``.
+    {shown_method}
+    {units}
+
+    {chart}
+    """
+    score, method = _verified_score(result, score), one_of(list(result.labels), method, "method")
+    series, (per, unit) = result.scores("time")[score].sel(method_id=method).dropna("time"), score_scale(score, units)
+    layers = [line("each start", series["time"].values, series.values / per, BLUE, line_width=1)]
+    caption = "Good and bad spells last, so the starts tell less than their number suggests."
+    title = titled("The score through time", result.attrs, result.labels[method])
+    return Chart(title, "Forecast start", with_units(SCORES[score].label, unit), layers, caption, dates=True)

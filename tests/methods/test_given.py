@@ -1,0 +1,119 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from builders import station_cases
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import qpfexplore as qx
+from qpfexplore.cli import main
+from qpfexplore.sources.store.write import write_dataset
+
+CASES = station_cases(days=200, leads=(24, 48)).assign_coords(station=["007", "-12", "Zürich"])
+GRID = qx.open_sample().isel(time=slice(90), y=slice(10, 14), x=slice(30, 35))
+SPLIT = {"split": "2020-05-01"}
+SCORES = ["n", "hit_rate", "mean_width", "interval_score"]
+ISSUED = qx.intervals(CASES, methods="m1", **SPLIT).isel(method_id=0, drop=True)[["lower", "upper"]]
+TABLE = ISSUED.to_dataframe().reset_index().dropna()[["time", "lead", "station", "lower", "upper"]]
+
+
+def verified(source, **options):
+    return qx.verify(CASES, methods=["m1", qx.given("theirs", source, **options)], **SPLIT)
+
+
+def assert_same_scores(result):
+    ours, theirs = result.table()[SCORES].to_numpy()
+    np.testing.assert_allclose(theirs, ours, rtol=1e-5)
+
+
+@pytest.mark.parametrize("ending", ["csv", "nc"])
+@pytest.mark.parametrize(
+    ("cases", "split", "last"), [(CASES, "2020-05-01", "2020-04-28"), (GRID, "2022-02-01", "2022-01-29")]
+)
+def test_what_predict_writes_scores_as_its_model_does(cases, split, last, ending, tmp_path, capsys):
+    data, model, product = (str(tmp_path / name) for name in ("cases.nc", "model.nc", f"product.{ending}"))
+    write_dataset(cases := cases.isel(lead=[-1]), data)
+    qx.fit(cases.sel(time=slice(None, last if cases["lead"] == 48 else "2022-01-28")), method="m1").save(model)
+    assert main(["predict", model, data, "-o", product]) == 0
+    assert main(["verify", data, "--methods", "m0", "--given", f"theirs={product}", "--split", split, "--json"]) == 0
+    found, issued = (
+        json.loads(capsys.readouterr().out),
+        qx.open_model(model).predict(cases).sel(time=slice(split, None)),
+    )
+    scores = qx.interval_score(issued["lower"], issued["upper"], cases["obs"].sel(time=slice(split, None)), level=0.95)
+    assert found["methods"]["theirs"]["interval_score"] == pytest.approx(np.nanmean(scores), rel=1e-5)
+    assert found["methods"]["theirs"]["n_outside_training"] == -1
+    assert any("theirs was made elsewhere, so we cannot vouch" in each for each in found["warnings"])
+    assert not any("another QPF" in each or "lacks" in each for each in found["warnings"])
+
+
+@settings(max_examples=12)
+@given(seed=st.integers(0, 99), valid=st.booleans(), inches=st.booleans(), as_arrays=st.booleans())
+def test_order_units_and_the_kind_of_time_change_nothing(seed, valid, inches, as_arrays):
+    table = TABLE.sample(frac=1, random_state=seed)
+    if valid:
+        table = table.assign(time=table["time"] + pd.to_timedelta(table["lead"], "h")).rename(
+            columns={"time": "valid_time"}
+        )
+    if inches:
+        table = table.assign(**{f"{name} (in)": table.pop(name) / 25.4 for name in ("lower", "upper")})
+    result = verified(table.set_index(list(table.columns[:3])).to_xarray() if as_arrays else table)
+    assert_same_scores(result)
+    assert result.table()["n"].iloc[0] == qx.verify(CASES, methods="m1", **SPLIT).table()["n"].item()
+
+
+def test_gaps_leave_the_same_cases_for_all_and_are_told():
+    result = verified(TABLE[TABLE["station"] != "007"])
+    assert_same_scores(result)
+    assert any("theirs lacks about 3" in each for each in result.warnings())
+
+
+def test_quantiles_make_a_distribution_and_intervals_within_their_reach():
+    levels = [0.025, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.975]
+    theirs = qx.given("theirs", qx.intervals(CASES, methods="emos", quantiles=levels, **SPLIT)[["quantiles"]])
+    result = qx.verify(CASES, methods=["emos", theirs], level=0.8, **SPLIT)
+    assert_same_scores(result)
+    assert result.table()["crps"]["theirs"] == pytest.approx(result.table()["crps"]["emos"], rel=0.02)
+    with pytest.raises(qx.InputError, match="no 99% interval"):
+        qx.verify(CASES, methods=theirs, level=0.99, **SPLIT)
+
+
+def test_intervals_of_other_days_or_units_are_doubted():
+    own = CASES["qpf"].to_dataframe()["qpf"]
+    shifted = TABLE.join(own, on=["time", "lead", "station"]).assign(time=TABLE["time"] + pd.Timedelta(days=1))
+    assert any("another QPF" in each for each in verified(shifted).warnings())
+    assert any("Check its units" in each for each in verified(TABLE.eval("upper = upper / 25.4\nlower = 0")).warnings())
+
+
+@pytest.mark.parametrize(
+    ("table", "complaint"),
+    [
+        (TABLE.drop(columns="upper"), "needs lower and upper"),
+        (TABLE.drop(columns="lead"), "another row has the same time, lead and place"),
+        (TABLE.query("lead == 24").drop(columns="lead"), "states no lead"),
+        (TABLE.query("station == '007'").drop(columns="station"), "add station"),
+        (TABLE.rename(columns={"time": "date"}), "no time or valid_time"),
+        (TABLE.rename(columns={"lower": "upper", "upper": "lower"}), "lower is above upper"),
+        (TABLE.assign(lower=-999), "-999, which is no amount"),
+        (TABLE.assign(upper="wet"), "is not a number"),
+        (TABLE.assign(lead=TABLE["lead"] / 24), "leads, 1, 2 h, are not"),
+        (TABLE.assign(station="x" + TABLE["station"]), "stations .* are not the cases'"),
+        (TABLE.assign(time=TABLE["time"] + pd.Timedelta(hours=6)), "none of its starts"),
+        (TABLE.assign(time=TABLE["time"] - pd.Timedelta(days=100)), "is covered by theirs"),
+        (TABLE[:0], "no rows"),
+        (ISSUED.assign_attrs(level=0.9), "a 90% interval, and so no 95%"),
+        (qx.intervals(CASES, methods="m0,m1"), "holds the methods m0, m1"),
+    ],
+)
+def test_bad_intervals_are_refused_by_their_cause(table, complaint):
+    with pytest.raises(qx.InputError, match=complaint):
+        verified(table)
+
+
+def test_a_given_name_is_no_built_in_one_and_has_nothing_to_fit():
+    with pytest.raises(qx.InputError, match="built-in"):
+        qx.verify(CASES, methods=qx.given("Blend", TABLE))
+    with pytest.raises(qx.InputError, match="nothing to fit"):
+        qx.fit(CASES, method=qx.given("theirs", TABLE))

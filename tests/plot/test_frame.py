@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import qpfexplore as qx
+from qpfexplore.plot.drawing.frame import MAX_PIXELS, map_frame
+from qpfexplore.plot.drawing.scales import Scale
+
+
+def grid(lat, lon):
+    dims = ("time", "lead", "lat", "lon")
+    return xr.Dataset({"qpf": (dims, np.zeros((1, 1, len(lat), len(lon))))}, {"lat": lat, "lon": lon})
+
+
+GRIDS = {
+    "projected": qx.open_sample(),
+    "curved, with no projection": qx.open_sample().drop_vars("crs"),
+    "north to south, 0-360": grid(np.arange(50, 30, -2, dtype="f4"), np.arange(250, 290, 2.5)),
+    "across the date line": grid(np.arange(-9, 9), np.arange(170, 200)),
+    "the globe": grid(np.arange(-80, 81, 10), np.arange(0, 360, 10)),
+    "uneven": grid([30, 31, 33, 36, 40], [5, 6, 8, 9]),
+}
+
+
+@pytest.mark.parametrize("name", GRIDS)
+def test_every_point_is_drawn_and_clicked_where_it_lies(name):
+    frame = map_frame(GRIDS[name])
+    assert [frame.point_at(x, y) for x, y in zip(frame.x, frame.y, strict=True)] == list(range(frame.x.size))
+    assert np.isfinite(frame.borders["countries"]).any()
+
+
+def test_a_large_grid_is_averaged_and_a_zoom_shows_its_cells():
+    frame = map_frame(grid(np.linspace(20, 52, 1601), np.linspace(-120, -77, 2151)))
+    image, bounds = frame.image(frame.x)
+    assert max(image.shape) <= MAX_PIXELS
+    centres = np.linspace(bounds[0], bounds[2], 2 * image.shape[1] + 1)[1::2]
+    np.testing.assert_allclose(image[0, :-1], centres[:-1], atol=1e-4)
+    zoomed, _ = frame.image(frame.x, (-100.005, 30, -99.005, 31))
+    np.testing.assert_allclose(zoomed[0], np.linspace(-100, -99, 51), atol=1e-4)
+
+
+@pytest.mark.parametrize("values", [[], [np.nan], [0.0, 0.0], [3.0, 3.0]])
+def test_constant_and_missing_maps_have_a_scale(values):
+    scale = Scale.spanning(np.array(values))
+    assert scale.low < scale.high
