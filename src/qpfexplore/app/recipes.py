@@ -51,7 +51,7 @@ class _Writer:
             return repr(method.id)
         if isinstance(method, Given) and method.file:
             return _call("qx.given", repr(method.id), repr(method.file), _keywords(level=method.level))
-        if method in self.workspace.own:
+        if method in self.workspace.own and type(method) is not Stratification:
             return f"your_methods[{self.workspace.own.index(method)}]"
         if isinstance(method, MetaGaussian):
             names = ("label", "marginal", "dry_form", "per_site")

@@ -16,7 +16,7 @@ from qpfexplore.verification.autocorrelation import correlogram, normal_qq, on_t
 from qpfexplore.verification.point_fit import PointFit
 from qpfexplore.verification.residuals import Diagnostics
 
-SMALL = (330, 310)
+SMALL = (305, 310)
 CORRELOGRAMS = {
     "acf": ("Autocorrelation", "By chance alone, one bar in twenty passes the bounds."),
     "pacf": ("Partial ACF", "The same, given the shorter lags, as far as gaps allow."),

@@ -188,4 +188,4 @@ def metagaussian(fit: MetaGaussianFit, *, units: str = "mm") -> Panels:
             "Normal scores", "QPF (SD)", "Observed (SD)", scores, "The method assumes an even ellipse about the line."
         ),
     ]
-    return Panels([replace(each, title=titled(each.title, fit.attrs), size=(330, 320)) for each in charts], 3)
+    return Panels([replace(each, title=titled(each.title, fit.attrs), size=(305, 320)) for each in charts], 3)

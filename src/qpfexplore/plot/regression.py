@@ -12,7 +12,7 @@ from qpfexplore.plot.drawing.figure import figure
 from qpfexplore.plot.picking import require, with_units
 from qpfexplore.verification.point_fit import PointFit
 
-LETTERS_A_LINE = 62
+LETTERS_A_LINE, CROWDED = 62, 1000
 
 
 @figure
@@ -43,11 +43,12 @@ def scatter(fit: PointFit, *, units: str = "mm") -> Chart:
     # A band on logarithms can soar; let it leave the picture before it flattens the cases.
     largest = max(training.ae.max(initial=0), verified.ae.max(initial=0)) or 1
     top = min(max(largest, predicted[1].max(initial=0)), 1.5 * largest) / per
+    size = 2 if training.ae.size > CROWDED else 4
     layers = [
         band(f"{percent} prediction", x, predicted[0] / per, predicted[1] / per, SKY, 0.22),
         band(f"{percent} confidence", x, confident[0] / per, confident[1] / per, ORANGE, 0.35),
-        dots("training", training.spread / x_per, training.ae / per, GREY, alpha=0.6),
-        dots("hit", verified.spread[hit] / x_per, verified.ae[hit] / per, BLUE, alpha=0.8, size=5),
+        dots("training", training.spread / x_per, training.ae / per, GREY, alpha=0.6, size=size),
+        dots("hit", verified.spread[hit] / x_per, verified.ae[hit] / per, BLUE, alpha=0.8, size=size + 1),
         misses("miss", verified.spread[~hit] / x_per, verified.ae[~hit] / per),
         line("fit", x, centre[0] / per),
     ]

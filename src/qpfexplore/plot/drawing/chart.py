@@ -237,7 +237,9 @@ class Chart:
 
     def for_users(self) -> hv.Overlay:
         """With an element for each series, to be picked out and restyled."""
-        layers = [part for each in self.layers for part in each.by_colour(self.series) if part.along("x").size]
+        layers = [
+            part for each in self.layers for part in each.by_colour(self.series) if np.isfinite(part.along("x")).any()
+        ]
         layers = [each.as_line() if self.dates and each.element is hv.Segments else each for each in layers]
         return replace(self, layers=layers or self.layers[-1:]).overlay()
 

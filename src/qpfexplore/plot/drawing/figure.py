@@ -40,7 +40,7 @@ class Figure(Protocol, Generic[Arguments, Definition]):
 @functools.cache
 def _ready_to_show() -> None:
     if in_notebook() and not hv.extension._loaded:
-        hv.extension("bokeh", inline=True, logo=False)  # inline, so that the notebook asks nothing of another host
+        hv.extension("bokeh", inline=True, logo=False)  # inline, so that figures need no network
 
 
 def figure(define: Callable[Arguments, Definition]) -> Figure[Arguments, Definition]:

@@ -36,7 +36,7 @@ class Map:
     marks_mean: str = ""
     outline: np.ndarray = field(default_factory=lambda: np.full((2, 2), np.nan))
     ringed: np.ndarray = field(default_factory=lambda: NO_POINTS)
-    width: int = 400
+    width: int = 360
     """In a notebook, in pixels."""
 
     def structure(self) -> Hashable:

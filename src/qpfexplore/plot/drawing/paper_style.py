@@ -6,6 +6,7 @@ import geoviews.plotting.mpl  # noqa: F401 (it registers the plot classes)
 import holoviews as hv
 import holoviews.plotting.mpl
 from cartopy.mpl.gridliner import Gridliner
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DateFormatter
 
 POINTS_A_PIXEL = 0.75
 SAME_NAME = (
@@ -43,6 +44,13 @@ def _without_graticule(plot: Any, _element: object) -> None:
         artist.remove()
 
 
+def _short_dates(plot: Any, _element: object) -> None:
+    axis = plot.handles["axis"].xaxis
+    if isinstance(axis.get_major_formatter(), DateFormatter):
+        axis.set_major_locator(locator := AutoDateLocator(maxticks=8))
+        axis.set_major_formatter(ConciseDateFormatter(locator))
+
+
 def _translated(part: Any) -> dict[str, Any]:
     bokeh = part.opts.get(backend="bokeh", defaults=False).kwargs
     options = {name: bokeh[name] for name in SAME_NAME if name in bokeh}
@@ -68,6 +76,8 @@ def _translated(part: Any) -> dict[str, Any]:
         options["aspect"] = bokeh["width"] / bokeh["height"]
     if "projection" in bokeh and "xaxis" in bokeh and bokeh["xaxis"] is None:
         options["hooks"] = [_without_graticule]
+    elif "projection" not in bokeh:
+        options["hooks"] = [_short_dates]
     return options | {"fontsize": FONT_SIZES}
 
 

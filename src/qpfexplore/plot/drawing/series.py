@@ -9,7 +9,7 @@ import numpy as np
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.plot.drawing.chart import SERIES_COLOURS, Layer, coloured_dots, coloured_lines
 
-OWN_COLOURS = ("#7b3294", "#332288", "#e7298a", "#01665e", "#b8860b", "#4d4d4d")
+OWN_COLOURS = ("#7b3294", "#b8860b", "#01665e", "#e7298a", "#332288", "#4d4d4d")
 
 
 def labels_in(attrs: Mapping[str, Any]) -> dict[str, str]:
