@@ -10,13 +10,10 @@ from scipy import special, stats
 from sklearn.isotonic import IsotonicRegression
 
 import qpfexplore as qx
-from qpfexplore.api.settings import make_experiment
 from qpfexplore.methods.blend import _regression_quantile
 from qpfexplore.methods.emos import fit_censored
 from qpfexplore.methods.marginals import FAMILIES, MARGINALS, fit_marginal, fit_truncated
 from qpfexplore.methods.metagaussian import DRY_FORMS, fit_decay
-from qpfexplore.methods.registry import METHODS
-from qpfexplore.verification.case_study import case_distribution
 
 CASES = station_cases(days=400, stations=6, members=9, gaps=0)
 SPLIT = {"split": "2020-10-01"}
@@ -220,6 +217,6 @@ def test_the_predicted_error_is_the_mean_distance_from_the_qpf():
 
 
 def test_a_typed_qpf_gets_that_qpfs_distribution():
-    found = case_distribution(make_experiment(CASES, **SPLIT), METHODS["metagaussian"], 0, 0, 300, 17.0)
+    found = qx.distributions_at(CASES, methods="metagaussian", point=0, qpf=17.0, **SPLIT)["metagaussian"]
     expected = qx.fit(TRAIN, method="metagaussian").distribution(17.0)
     np.testing.assert_allclose(found.quantile([0.1, 0.9]), expected.quantile([0.1, 0.9]))
