@@ -10,9 +10,7 @@ plot = figure(title="Hit rate", width=550, height=265)
 source = plot.image(
     image=[rng.random((129, 185), np.float32)], x=-3e6, y=-2e6, dw=6e6, dh=4e6, palette="Viridis256"
 ).data_source
-choice = pn.widgets.Select(
-    label="Method", options=["Method 4", "Method 0", "Method 1", "Method 2", "Method 3", "Hybrid"]
-)
+choice = pn.widgets.RadioButtonGroup(options=["Method 4", "Method 0", "Method 1", "Method 2", "Method 3", "Hybrid"])
 
 
 def swap() -> None:

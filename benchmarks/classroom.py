@@ -46,7 +46,7 @@ def a_class(browser: Browser, address: str, data: tuple[str, ...]) -> None:
             if turn % 2:
                 visitor.page.mouse.click(*pixels[index])
             else:
-                visitor.choose("Method", METHODS[methods[index]])
+                visitor.press(METHODS[methods[index]])
         paces.append(VISITORS / (time.perf_counter() - began))
         for index, visitor in enumerate(visitors):
             visitor.figure(f"Error against spread · {METHODS[methods[index]]}")

@@ -6,7 +6,7 @@ import holoviews as hv
 from timing import best_time
 
 import qpfexplore as qx
-from qpfexplore.app.bridge.canvas import ChartCanvas
+from qpfexplore.app.bridge.chart_canvas import ChartCanvas
 
 hv.Store.set_current_backend("bokeh")
 fits = (qx.fit_at(qx.open_sample(), "m4", point=point) for point in (760, 761))

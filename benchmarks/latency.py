@@ -57,7 +57,7 @@ def measure(browser: Browser, address: str, last_figure: str, repeats: int = 30)
     times = {
         "first picture": first_pictures[1:],
         "whole page": whole_pages[1:],
-        "method switch": [timed(visitor, partial(visitor.choose, "Method", METHODS[i % 6])) for i in range(repeats)],
+        "method switch": [timed(visitor, partial(visitor.press, METHODS[i % 6])) for i in range(repeats)],
         "map click": [timed(visitor, partial(visitor.click_map, "Hit rate", *place)) for place in places],
     }
     assert not visitor.problems, visitor.problems

@@ -72,8 +72,9 @@ def chromium():
 class Visitor:
     """One page, with its console errors and its requests to other hosts."""
 
-    def __init__(self, browser, address, size=(1366, 768)):
-        self.page = browser.new_context(viewport={"width": size[0], "height": size[1]}).new_page()
+    def __init__(self, browser, address, size=(1366, 768), *, is_phone=False):
+        screen = {"width": size[0], "height": size[1]}
+        self.page = browser.new_context(viewport=screen, is_mobile=is_phone, has_touch=is_phone).new_page()
         self.page.set_default_timeout(int(os.environ.get("QPFEXPLORE_BROWSER_TIMEOUT_MS", 90_000)))
         self.problems = []
         self.page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
@@ -102,7 +103,7 @@ class Visitor:
         box.press("Enter")
 
     def press(self, name):
-        self.page.get_by_role("button", name=name, exact=True).click()
+        self.page.get_by_role("button", name=name, exact=True).locator("visible=true").click()
 
     def pixel(self, title, x, y):
         """Where a position in a figure's own coordinates is on the page."""
@@ -115,6 +116,36 @@ class Visitor:
 
     def click_map(self, title, x, y):
         self.page.mouse.click(*self.pixel(title, x, y))
+
+    def drag(self, title, start, end):
+        self.page.mouse.move(*self.pixel(title, *start))
+        self.page.mouse.down()
+        self.page.mouse.move(*self.pixel(title, *end), steps=8)
+        self.page.mouse.up()
+
+    def until(self, title, script):
+        """Wait until a function of the figure's view gives something, and return that."""
+        return self.page.wait_for_function(script, arg=self.figure(title)).json_value()
+
+    def marks(self, title, column):
+        """The columns of the figure's largest layer that has this one."""
+        script = """(view, column) => {
+            const layers = view.model.renderers.map(each => each.data_source.data).filter(data => column in data);
+            const data = layers.sort((one, other) => other[column].length - one[column].length)[0];
+            return Object.fromEntries(Object.entries(data).map(([name, values]) => [name, Array.from(values)]));
+        }"""
+        return self.figure(title).evaluate(script, column)
+
+    def tooltip(self, title, x, y):
+        left, top = self.pixel(title, x, y)
+        self.page.mouse.move(left - 1, top)
+        self.page.mouse.move(left, top)
+        return " ".join(self.page.locator(".bk-tooltip-content").locator("visible=true").first.inner_text().split())
+
+    def download(self, button):
+        with self.page.expect_download() as download:
+            button.click()
+        return download.value.path()
 
     def close(self):
         self.page.context.close()

@@ -10,9 +10,9 @@ from dask.callbacks import Callback
 from distributed import Client, LocalCluster
 
 import qpfexplore as qx
-from qpfexplore.api.settings import make_experiment
 from qpfexplore.cases import tiles
 from qpfexplore.cli import main
+from qpfexplore.methods.experiment import make_experiment
 from qpfexplore.sources.store.write import write_dataset
 
 METHODS = "m3,hybrid,blend"

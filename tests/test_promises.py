@@ -18,7 +18,15 @@ from qpfexplore.contest.score_book import ScoreBook
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests/stored/v1"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
-RETURNED = ("Verification", "Model", "Distribution", "PointFit", "CaseDistributions", "MetaGaussianFit")
+RETURNED = (
+    "Verification",
+    "Model",
+    "Distribution",
+    "PointFit",
+    "CaseDistributions",
+    "MetaGaussianFit",
+    "StrataAtPoint",
+)
 LAYERS = ["cases", "sample", "sources", "methods", "verification", "api", "contest", "plot", "app", "cli"]
 
 
@@ -57,6 +65,11 @@ def test_version_2_models_open(method):
     assert (product["outside_training"] == 1).sum() == expected["outside_training"]
 
 
+def test_a_version_1_design_opens():
+    expected = qx.Stratification("Stored", edges=[2, 8], units="mm", cumulative=False, transform="sqrt", radius_km=150)
+    assert qx.Stratification.load(STORED / "design.json") == expected
+
+
 def test_a_version_1_score_book_opens(tmp_path):
     book = ScoreBook(Path(shutil.copy(STORED / "score_book.db", tmp_path)))
     seat = book.seat(EXPECTED["contest"], EXPECTED["player_key"])
@@ -74,7 +87,7 @@ def public_callables():
     """The functions, the classes that users make, and the members that the manual lists."""
     found = {name: getattr(qx, name) for name in qx.__all__ if name not in (*RETURNED, "InputError")}
     found |= {f"plot.{name}": getattr(qx.plot, name) for name in qx.plot.__all__}
-    for name in RETURNED:
+    for name in (*RETURNED, "Stratification"):
         row = re.search(rf"(?m)^\| `{name}` \|(.*)", (ROOT / "docs/api.md").read_text())[1]
         members = {each: getattr(getattr(qx, name), each, None) for each in re.findall(r"`(\w+)`", row)}
         found |= {f"{name}.{key}": each for key, each in members.items() if inspect.isfunction(each)}

@@ -12,9 +12,11 @@ from qpfexplore.api.closer import (
     intervals_at,
     intervals_on,
     metagaussian_fit,
+    qpf_histogram,
+    strata_at,
 )
 from qpfexplore.api.qpf import compare_qpfs, field_uncertainty, qpf_scores, screen_predictors
-from qpfexplore.api.runs import calibration, difference_map, error_correlations, fit, intervals, verify
+from qpfexplore.api.runs import best_method_map, calibration, difference_map, error_correlations, fit, intervals, verify
 from qpfexplore.contest.standings import contest_standings
 from qpfexplore.messages import InputError
 from qpfexplore.methods.distribution import Distribution, DistributionMethod
@@ -30,10 +32,12 @@ from qpfexplore.sources.inspection import inspect_file
 from qpfexplore.sources.opening import open_cases, source_names
 from qpfexplore.sources.preparation import prepare
 from qpfexplore.verification.case_study import CaseDistributions, MetaGaussianFit
+from qpfexplore.verification.many_tries import winners_advantage
 from qpfexplore.verification.point_fit import PointFit
 from qpfexplore.verification.report import Verification
 from qpfexplore.verification.rules import interval_penalty, interval_score, ranked_probability_score, skill_score
 from qpfexplore.verification.selection import Selection
+from qpfexplore.verification.strata_at_point import StrataAtPoint
 from qpfexplore.verification.uncertainty import Uncertainty, confidence_interval
 
 if TYPE_CHECKING:
@@ -55,9 +59,11 @@ __all__ = [
     "Model",
     "PointFit",
     "Selection",
+    "StrataAtPoint",
     "Stratification",
     "Uncertainty",
     "Verification",
+    "best_method_map",
     "calibration",
     "coefficient_maps",
     "compare_qpfs",
@@ -85,12 +91,15 @@ __all__ = [
     "open_model",
     "open_sample",
     "prepare",
+    "qpf_histogram",
     "qpf_scores",
     "ranked_probability_score",
     "screen_predictors",
     "skill_score",
     "source_names",
+    "strata_at",
     "verify",
+    "winners_advantage",
 ]
 
 

@@ -14,17 +14,35 @@ from qpfexplore.cases.layout import CHECK, notes_in, warnings_in
 STYLE = """
 :host, body { font-family: system-ui, -apple-system, "Segoe UI", Roboto, Arial, sans-serif; color: #1d2733; }
 p { margin: 0 0 5px; line-height: 1.35; }
-h3 { margin: 0 0 4px; font-size: 14px; }
-.caption { font-size: 11.5px; color: #4d5966; line-height: 1.3; }
+h2 { margin: 0; padding-top: 10px; border-top: 1px solid #dfe4e9; font-size: 17px; font-weight: 650; }
+h2.plain { border: 0; padding-top: 4px; }
+h2 small { margin-left: 6px; font-size: 12.5px; font-weight: 400; }
+h3 { margin: 0 0 4px; font-size: 13.5px; }
+h4 { margin: 0; font-size: 10.5px; letter-spacing: 0.06em; text-transform: uppercase; color: #5d6874; }
+.numbers { display: flex; flex-wrap: wrap; gap: 2px 26px; align-items: baseline; color: #4d5966; font-size: 12.5px; }
+.numbers b { font-size: 18px; color: #1d2733; font-weight: 650; font-variant-numeric: tabular-nums; }
+.downloads { float: right; white-space: nowrap; }
+button { font: inherit; cursor: pointer; background: none; }
+.link { border: 0; padding: 0 0 0 6px; font-size: 10px; color: #66727f; }
+.link:hover, .link:focus-visible { color: #0072b2; text-decoration: underline; }
+.chip { border: 1px solid #c3cad2; border-radius: 12px; padding: 2px 8px; margin: 2px 4px 0 0; font-size: 12px; }
+.chip:hover { border-color: #0072b2; }
+.large table { font-size: 17px; } .large td, .large th { padding-top: 4px; padding-bottom: 4px; }
+.qr svg { display: block; width: 100%; max-width: 52vh; }
+.qr a { overflow-wrap: anywhere; }
+.scrolls { overflow-x: auto; }
+summary { cursor: pointer; }
+.caption { font-size: 11px; color: #56626f; line-height: 1.3; }
 .score { white-space: nowrap; }
 .key { white-space: nowrap; margin-right: 7px; color: #1d2733; }
 table { border-collapse: collapse; width: 100%; font-size: 12.5px; font-variant-numeric: tabular-nums; }
 th { text-align: left; font-weight: 600; border-bottom: 1.5px solid #8c96a1; padding: 2px 8px 2px 0; }
 td { border-bottom: 1px solid #e3e8ed; padding: 2px 8px 2px 0; vertical-align: top; }
 small { color: #4d5966; font-size: 11px; }
-pre { background: #f3f5f8; padding: 8px; margin: 0; font-size: 12px; white-space: pre-wrap; }
+pre { background: #f3f5f8; padding: 10px; margin: 0; font-size: 11.5px; }
+pre { white-space: pre-wrap; overflow-wrap: anywhere; }
 .fails { color: #b44500; font-weight: 600; }
-.not-rejected { font-weight: 600; }
+.not-rejected { font-weight: 600; white-space: nowrap; }
 .untested { color: #5d6874; }
 .note, .warning { padding: 6px 10px; border-left: 4px solid #0072b2; background: #eef6fb; }
 .warning { border-color: #d55e00; background: #fdf1e8; }
@@ -65,6 +83,13 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
 
 def number(value: float, pattern: str = ".3g") -> str:
     return format(value, pattern) if math.isfinite(value) else "–"
+
+
+def key_numbers(*entries: tuple[str, str, str]) -> Html:
+    """A line of large figures, each between its name and a remark."""
+    return tag(
+        "div", *(tag("span", name, " ", tag("b", value), " ", after) for name, value, after in entries), kind="numbers"
+    )
 
 
 def frame_table(cells: pd.DataFrame) -> Html:

@@ -21,7 +21,7 @@ DATA = {
     "a silent station": STATIONS.assign(obs=STATIONS["obs"].where(STATIONS["station"] != "S0")),
     "short": STATIONS.isel(time=slice(20)),
 }
-VIEWS = [("explore", "ranking"), ("forecast", "ranking"), ("distribution", "ranking")]
+VIEWS = [(tab, "ranking") for tab in ("explore", "strata", "forecast", "distribution")]
 VIEWS += [("compare", question) for question in ("pair", "kinds", "signals", "ranking")]
 
 

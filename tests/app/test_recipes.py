@@ -15,7 +15,7 @@ from qpfexplore.plot.drawing.maps import Map
 
 STATIONS = station_cases(days=500, stations=3, members=4, leads=(24, 48), step="12h")
 GRID = qx.open_sample().isel(lead=[0], time=slice(260), y=slice(2, 6), x=slice(37, 42))
-VIEWS = [{"tab": tab} for tab in ("explore", "forecast", "distribution")]
+VIEWS = [{"tab": tab} for tab in ("explore", "strata", "forecast", "distribution")]
 VIEWS += [{"tab": "compare", "question": each} for each in ("ranking", "pair", "kinds", "signals")]
 FEW = ["m1", "m2", "hybrid", "metagaussian", "easyuq", "blend", "raw", "climatology"]
 SETTINGS = {

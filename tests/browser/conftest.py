@@ -27,8 +27,8 @@ def visit(browser):
     """Open pages; none may log an error or ask another host."""
     visitors = []
 
-    def open_page(address):
-        visitors.append(Visitor(browser, address))
+    def open_page(address, *size, **device):
+        visitors.append(Visitor(browser, address, *size, **device))
         return visitors[-1]
 
     yield open_page

@@ -9,21 +9,21 @@ HPC_ONLY = '?tab=compare&left_out=["metagaussian","emos","easyuq","blend","clima
 
 
 def downloaded(visitor, name):
-    with visitor.page.expect_download() as download:
-        visitor.page.get_by_role("button", name=name).locator("visible=true").first.click()
-    return download.value.path()
+    return visitor.download(visitor.page.locator("button.bk-btn", has_text=name).locator("visible=true").first)
 
 
 def test_an_own_stratification_joins_the_leaderboard_and_the_recipe_reproduces_it(visit, sample_app):
     visitor = visit(sample_app + HPC_ONLY + "&season=JJA")
     visitor.text("In heavy rain")
-    visitor.press("Your own stratification…")
+    visitor.press("Strata")
     visitor.type("Name of the method", "=1+<i>$$x$$")
-    visitor.press("Add method")
+    visitor.press("Keep as a method")
+    visitor.text("is now in every tab")
+    visitor.press("Compare")
     visitor.page.locator(".leaderboard").get_by_text("=1+<i>$$x$$").wait_for()
-    visitor.text("qx.Stratification")
+    recipe = visitor.page.locator(".recipe pre").filter(has_text="leaderboard").filter(has_text="qx.Stratification")
     board, names = pd.read_csv(downloaded(visitor, "CSV"), index_col=0), {}
-    exec(visitor.page.locator(".recipe pre").text_content(), names)
+    exec(recipe.text_content(), names)
     assert board["interval_score"].tolist() == pytest.approx(names["result"].leaderboard()["interval_score"].tolist())
     assert "'=1+<i>$$x$$" in board.index
     assert board["synthetic"].all()
@@ -33,11 +33,7 @@ def test_an_own_stratification_joins_the_leaderboard_and_the_recipe_reproduces_i
 def test_a_drawn_region_filters_the_difference_map(visit, sample_app):
     visitor = visit(sample_app + "?tab=compare&question=pair")
     visitor.figure("Pooled difference")
-    mouse, title = visitor.page.mouse, "Method 4 − Method 0"
-    mouse.move(*visitor.pixel(title, 0, 0))
-    mouse.down()
-    mouse.move(*visitor.pixel(title, 8e5, -7e5), steps=5)
-    mouse.up()
+    visitor.drag("Method 4 − Method 0", (0, 0), (8e5, -7e5))
     visitor.text("region=(")
     region = [float(edge) for edge in visitor.page.get_by_label("Region (W, S, E, N)").input_value().split(",")]
     assert region == pytest.approx([-96, 32.6, -87.1, 38.9], abs=0.5)

@@ -26,7 +26,7 @@ def test_every_method_draws_its_own_map_and_keeps_the_zoom(visit, sample_app):
     for method in METHODS.values():
         if method.id == "raw":  # the sample has no members
             continue
-        visitor.choose("Method", method.label)
+        visitor.press(method.label)
         drawn = visitor.figure(f"Hit rate · {method.label}")
         expected = qx.verify(cases, methods=method).maps()["hit_rate"].values.ravel()
         np.testing.assert_allclose(drawn.evaluate(IMAGE), expected, rtol=1e-6)
@@ -44,7 +44,7 @@ def test_a_click_on_a_known_cell_gets_that_cell(visit, sample_app):
 def test_two_visitors_keep_their_own_state_and_the_url_restores_it(visit, sample_app):
     first, second = visit(sample_app + "?method=m3"), visit(sample_app)
     first.figure("Error against spread · Method 3")
-    second.choose("Method", "Hybrid")
+    second.press("Hybrid")
     second.choose("Units", "inches")
     second.type("Point (lat, lon)", "35N 90W")
     second.page.wait_for_url("**point=*")
@@ -105,7 +105,7 @@ def test_no_update_is_lost_when_several_visitors_act_at_once(visit, sample_app):
     visitors = [visit(sample_app) for _ in range(4)]
     for turn in range(4):
         for index, visitor in enumerate(visitors):
-            visitor.choose("Method", f"Method {(turn + index) % 4}")
+            visitor.press(f"Method {(turn + index) % 4}")
         for index, visitor in enumerate(visitors):
             visitor.figure(f"Hit rate · Method {(turn + index) % 4}")
             visitor.figure(f"Error against spread · Method {(turn + index) % 4}")
@@ -117,14 +117,14 @@ def test_the_keyboard_alone_changes_the_method_and_the_tab(visit, sample_app):
     keyboard = visitor.page.keyboard
 
     def reach(control):
-        for _ in range(40):
+        for _ in range(150):
             keyboard.press("Tab")
             if control.evaluate("element => element.getRootNode().activeElement === element"):
                 return
         pytest.fail("the control is not in the tab order")
 
-    reach(visitor.page.get_by_label("Method", exact=True))
-    keyboard.press("ArrowUp")
+    reach(visitor.page.get_by_role("button", name="Method 3", exact=True))
+    keyboard.press("Enter")
     visitor.figure("Hit rate · Method 3")
     reach(visitor.page.get_by_role("button", name="Forecast", exact=True))
     keyboard.press("Enter")

@@ -27,7 +27,7 @@ def test_the_inline_app_responds_in_jupyterlab(browser, tmp_path):
         visitor.page.locator(".jp-Cell .cm-content").click()
         visitor.page.keyboard.press("Control+Enter")
         visitor.figure("Hit rate · Method 4")
-        visitor.choose("Method", "Method 3")
+        visitor.press("Method 3")
         visitor.figure("Error against spread · Method 3")
         point = qx.open_sample().isel(y=12, x=30)
         visitor.click_map("Hit rate · Method 3", point["x"], point["y"])

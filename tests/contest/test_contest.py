@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import qpfexplore as qx
-from qpfexplore.api.settings import make_experiment
 from qpfexplore.contest import standings
 from qpfexplore.contest.drawing import draw_contest
 from qpfexplore.contest.entries import TENTHS, Entry, in_tenths
 from qpfexplore.contest.score_book import ScoreBook
+from qpfexplore.methods.experiment import make_experiment
 from qpfexplore.methods.registry import resolve
 
 CASES = station_cases(days=500, stations=1, leads=(72,))

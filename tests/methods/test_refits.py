@@ -4,7 +4,7 @@ import xarray as xr
 from builders import station_cases
 
 import qpfexplore as qx
-from qpfexplore.api.settings import make_experiment
+from qpfexplore.methods.experiment import make_experiment
 from qpfexplore.methods.registry import METHODS
 
 

@@ -60,6 +60,10 @@ FIGURES = {
     "metagaussian": lambda: plot.metagaussian(qx.metagaussian_fit(CASES, "metagaussian-site", **AT)),
     "qpf_comparison": lambda: plot.qpf_comparison(qx.compare_qpfs(CASES, "ensemble_mean")),
     "field_errors": lambda: plot.field_errors(qx.field_uncertainty(CASES)),
+    "best_map": lambda: plot.best_map(qx.best_method_map(CASES, **SPLIT)),
+    "scatters": lambda: plot.scatters(qx.strata_at(CASES, station="S1", window_days=200)),
+    "error_bounds": lambda: plot.error_bounds(qx.strata_at(CASES, **AT)),
+    "design_edges": lambda: plot.design_edges(qx.qpf_histogram(CASES), qx.Stratification("d", edges=[0.1, 1])),
     "briefing": lambda: plot.briefing([0, 1, 3], 4, 1, synthetic=True),
     "contest_habits": lambda: plot.contest_habits(ENTRIES, "Ann"),
 }
@@ -93,7 +97,7 @@ def test_a_figure_keeps_its_labels_under_a_users_overlay_and_the_users_options_r
 def test_holoviews_own_export_works_and_saving_leaves_the_figure_as_it_was(tmp_path):
     figure = plot.score_map(result(), method="m4")
     first = saved_text(figure, tmp_path / "first.svg")
-    assert "0.90" in first  # the colour bar
+    assert "90%" in first  # the colour bar
     assert saved_text(figure, tmp_path / "second.svg") == first
     hv.save(figure + plot.scatter(fit()), tmp_path / "own.pdf", backend="matplotlib")
     assert (tmp_path / "own.pdf").read_bytes().startswith(b"%PDF")
@@ -108,12 +112,12 @@ def test_a_projected_map_on_paper_has_north_up_and_a_users_point_where_it_lies(t
     red, green, blue, _ = matplotlib.image.imread(tmp_path / "map.png").transpose(2, 0, 1)
     rows, columns = np.nonzero((red > 0.95) & (green < 0.1))
     assert rows.mean() < 0.3 * len(red) and columns.mean() < 0.25 * red.shape[1]
-    dark = np.nonzero(((blue > 0.25) & (red < 0.1))[:, : int(0.8 * red.shape[1])])[0]
+    dark = np.nonzero(((blue < 0.1) & (red > 0.4) & (red < 0.6))[:, : int(0.8 * red.shape[1])])[0]
     assert np.median(dark) < 0.45 * len(red)
 
 
 def test_the_drawn_numbers_are_the_results():
-    values = plot.score_map(result(), "mean_width", method="m4", lead=48, units="in").Points.I["value"]
+    values = plot.score_map(result(), "mean_width", method="m4", lead=48, units="in").Points.Values["value"]
     np.testing.assert_allclose(values * 25.4, result().maps()["mean_width"].sel(method_id="m4", lead=48))
     np.testing.assert_allclose(plot.scatter(fit()).Scatter.Training["y"], fit().cases.query("role == 'training'")["ae"])
     np.testing.assert_allclose(plot.acf(fit()).Segments.ACF["y1"], fit().diagnostics()["acf"])

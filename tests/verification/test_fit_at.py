@@ -38,7 +38,7 @@ def test_the_coefficient_maps_are_each_points_fit(method):
     maps, cell = qx.coefficient_maps(GRID, lead=36, qpf=1.0).sel(method_id=method), {"y": 2, "x": 1}
     where = {"lat": GRID["lat"][cell].item() + 0.1, "lon": GRID["lon"][cell].item() + 360}
     fit = qx.fit_at(GRID, method, lead=36, qpf=1.0, **where)
-    names = ("intercept", "slope", "mse", "n", "logarithms")
+    names = ("intercept", "slope", "mse", "n")
     assert [maps[name][cell].item() for name in names] == pytest.approx([getattr(fit, name) for name in names])
 
 

@@ -10,7 +10,7 @@ from residual_worlds import ASSUMPTIONS, BREAKS, alarm_rates, fit_in_a_world
 from scipy import signal
 
 import qpfexplore as qx
-from qpfexplore.api.settings import make_experiment
+from qpfexplore.methods.experiment import make_experiment
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.verification.assumptions import uncorrelated
 from qpfexplore.verification.autocorrelation import correlogram

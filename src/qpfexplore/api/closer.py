@@ -11,13 +11,14 @@ from qpfexplore.api.settings import (
     TYPICAL_QPF,
     TrainingSettings,
     check_qpf,
-    make_experiment,
     only_distributions,
     only_regressions,
 )
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import check_level
+from qpfexplore.methods.edge_search import training_histogram
+from qpfexplore.methods.experiment import make_experiment
 from qpfexplore.methods.issuing import day_dataset, point_series
 from qpfexplore.methods.metagaussian import MetaGaussian
 from qpfexplore.methods.registry import MethodLike, MethodsLike, resolve, resolve_one
@@ -32,6 +33,7 @@ from qpfexplore.verification.case_study import (
 )
 from qpfexplore.verification.point_fit import PointFit, fit_at_point
 from qpfexplore.verification.serving import coefficient_maps_dataset
+from qpfexplore.verification.strata_at_point import StrataAtPoint, strata_at_point
 
 
 @with_shared_docs
@@ -86,6 +88,74 @@ def fit_at(
     return fit_at_point(experiment, regression, lead_index, point, row, check_qpf(qpf), level)
 
 
+@with_shared_docs
+def qpf_histogram(
+    cases: xr.Dataset, *, lead: float | None = None, **settings: Unpack[TrainingSettings]
+) -> xr.DataArray:
+    """How the wet QPFs are distributed in the cases from before all that is verified, for choosing edges.
+
+    Parameters
+    ----------
+    {cases}
+    {lead}
+    {settings}
+
+    Returns
+    -------
+    xarray.DataArray
+        Counts in bins from ``low`` to ``high`` mm, five to a factor of ten; the first takes all traces. Past 300,000
+        cases, they are those of a seeded choice of points.
+    """
+    experiment = make_experiment(cases, **settings)
+    return training_histogram(experiment, experiment.lead_index(lead))
+
+
+@with_shared_docs
+def strata_at(
+    cases: xr.Dataset,
+    *,
+    methods: MethodsLike = None,
+    station: str | None = None,
+    lat: float | None = None,
+    lon: float | None = None,
+    point: int | None = None,
+    lead: float | None = None,
+    qpf: float = TYPICAL_QPF,
+    start: DateLike | None = None,
+    level: float = 0.95,
+    **settings: Unpack[TrainingSettings],
+) -> StrataAtPoint:
+    """Several stratifications side by side at one point.
+
+    Parameters
+    ----------
+    {cases}
+    {methods}
+    {place}
+    {lead}
+    qpf : float
+        In mm. It picks each method's fit.
+    {start}
+    {level}
+    {settings}
+
+    Returns
+    -------
+    StrataAtPoint
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.strata_at(qx.open_sample(), lat=35, lon=-90).table().loc["m1"].index.tolist()
+    ['QPF = 0', 'QPF > 0']
+    """
+    experiment, regressions = make_experiment(cases, **settings), only_regressions(resolve(methods))
+    point = experiment.places.locate(station=station, lat=lat, lon=lon, point=point)
+    lead_index = experiment.lead_index(lead)
+    row = experiment.row(lead_index, start)
+    return strata_at_point(experiment, regressions, lead_index, point, row, check_qpf(qpf), level)
+
+
 @shows_progress("Fitting")
 @with_shared_docs
 def coefficient_maps(
@@ -116,7 +186,7 @@ def coefficient_maps(
     -------
     xarray.Dataset
         ``intercept``, ``slope``, ``mse`` and ``n`` of the fit that serves the QPF, over (method_id, *space), and
-        whether it is on ``logarithms``. Where ``own_n``, the cases in the QPF's own stratum, is under ``min_cases``,
+        whether it is ``transformed``. Where ``own_n``, the cases in the QPF's own stratum, is under ``min_cases``,
         that fit is a fallback.
 
     Examples

@@ -7,11 +7,11 @@ from typing import Unpack
 
 import xarray as xr
 
-from qpfexplore.api.settings import TrainingSettings, make_experiment
+from qpfexplore.api.settings import TrainingSettings
 from qpfexplore.cases.amounts import MEASURABLE
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.messages import Progress
-from qpfexplore.methods.experiment import require_training_data
+from qpfexplore.methods.experiment import make_experiment, require_training_data
 from qpfexplore.methods.issuing import interval_dataset
 from qpfexplore.methods.model import Model
 from qpfexplore.methods.model_fitting import fit_model
@@ -20,6 +20,7 @@ from qpfexplore.methods.regression import MIN_CASES
 from qpfexplore.methods.results import Details
 from qpfexplore.notebook import shows_progress
 from qpfexplore.sources.opening import as_cases
+from qpfexplore.verification.best_map import best_map
 from qpfexplore.verification.calibration import calibration_dataset
 from qpfexplore.verification.correlations import correlation_dataset
 from qpfexplore.verification.paired import paired_map
@@ -164,6 +165,48 @@ def difference_map(
     test: dict = {"score": score, "correction": correction, "confidence": confidence, "uncertainty": uncertainty}
     maps = [paired_map(experiment, pair, index, level, selection, **test) for index in range(len(experiment.leads))]
     return xr.concat(maps, experiment.cases["lead"], data_vars="all", coords="minimal", compat="override")
+
+
+@shows_progress("Testing each point")
+@with_shared_docs
+def best_method_map(
+    cases: xr.Dataset,
+    *,
+    methods: MethodsLike = None,
+    lead: float | None = None,
+    confidence: float = 0.95,
+    level: float = 0.95,
+    **settings: Unpack[TrainingSettings],
+) -> xr.Dataset:
+    """The method with the lowest interval score at each point, and whether the record shows it to be the best.
+
+    The leader is tested against each other method as in ``difference_map``. The p-values allow for its being picked
+    after the fact (Bonferroni), and then for the many points (Benjamini and Hochberg).
+
+    Parameters
+    ----------
+    {cases}
+    {methods}
+    {lead}
+    confidence : float
+        One less the false discovery rate.
+    {level}
+    {settings}
+
+    Returns
+    -------
+    xarray.Dataset
+        Over space: the ``leader``, as an index along ``method_id``; ``n``; and the ``evidence``, which is 2 where it
+        clearly beats all the others, 1 where it clearly beats some, and 0 where its lead could be chance.
+
+    Examples
+    --------
+    >>> import qpfexplore as qx
+    >>> qx.best_method_map(qx.open_sample(), methods="m0,m3")["evidence"].dims
+    ('y', 'x')
+    """
+    experiment = make_experiment(cases, **settings)
+    return best_map(experiment, resolve(methods), experiment.lead_index(lead), level, confidence)
 
 
 @shows_progress("Correlating")

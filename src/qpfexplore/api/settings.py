@@ -3,16 +3,11 @@
 from collections.abc import Sequence
 from typing import TypedDict
 
-import xarray as xr
-
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
-from qpfexplore.methods.experiment import Experiment
-from qpfexplore.methods.regression import MIN_CASES
 from qpfexplore.methods.strata import Stratification
-from qpfexplore.methods.training import DateLike, Training
-from qpfexplore.sources.opening import as_cases
+from qpfexplore.methods.training import DateLike
 
 TYPICAL_QPF = 3.0
 
@@ -23,20 +18,6 @@ class TrainingSettings(TypedDict, total=False):
     window_days: float | None
     predictor: str
     min_cases: int
-
-
-def make_experiment(
-    cases: xr.Dataset,
-    *,
-    training: str | None = None,
-    split: DateLike | None = None,
-    window_days: float | None = None,
-    predictor: str = "spread",
-    min_cases: int = MIN_CASES,
-) -> Experiment:
-    cases = as_cases(cases)
-    scheme = Training.choose(cases["time"].values, training, split, window_days)
-    return Experiment(cases, scheme, predictor=predictor, min_cases=min_cases)
 
 
 def only_regressions(methods: Sequence[Method]) -> list[Stratification]:

@@ -20,6 +20,17 @@ label { color: #4d5966; font-size: 11.5px; }
 .bk-btn-default { border: 1px solid #c3cad2 !important; }
 .bk-btn:focus-visible, .bk-input:focus-visible, a:focus-visible { outline: 2px solid #0072b2; outline-offset: 1px; }
 """
+TOUCH_STYLE = WIDGET_STYLE + ".bk-input, .bk-btn { min-height: 42px; font-size: 16px; }"
+"""Under 16 pixels, a phone zooms in on a box that is typed in."""
+CHOICE_STYLE = """
+.bk-btn-group { flex-wrap: wrap; gap: 4px; }
+.bk-btn { flex: none !important; font-size: 12.5px !important; padding: 4px 10px !important; }
+.bk-btn { border: 1px solid #c3cad2 !important; border-radius: 14px !important; box-shadow: none !important; }
+.bk-btn { background: white !important; color: #1d2733 !important; }
+.bk-btn:hover { border-color: #0072b2 !important; }
+.bk-btn.bk-active { background: #0072b2 !important; border-color: #0072b2 !important; color: white !important; }
+.bk-btn:focus-visible { outline: 2px solid #1d2733 !important; outline-offset: 1px; }
+"""
 
 
 def text_pane(content: str = "", **options: Any) -> pn.pane.HTML:
@@ -64,17 +75,29 @@ def button(label: str, action: Callable[[], object], **options: Any) -> pn.widge
 
 
 def row(*items: Any, **options: Any) -> pn.Row:
-    return pn.Row(*items, **{"sizing_mode": "stretch_width", "margin": 0, **options})
+    """It wraps on a narrow screen."""
+    styles = {"flex-wrap": "wrap", **options.pop("styles", {})}
+    return pn.Row(*items, **{"sizing_mode": "stretch_width", "margin": 0, "styles": styles, **options})
 
 
-def share(flex: int) -> dict[str, str]:
+def share(flex: int, least_width: int = 0) -> dict[str, str]:
     """The styles that give an item so many parts of its row's width."""
-    return {"flex": f"{flex} 1 0", "min-width": "0"}
+    return {"flex": f"{flex} 1 0", "min-width": f"min({least_width}px, 100%)"}
 
 
-def column(*items: Any, flex: int = 0, **options: Any) -> pn.Column:
-    return pn.Column(
-        *items, **{"sizing_mode": "stretch_width", "margin": 0, "styles": share(flex) if flex else {}, **options}
+def column(*items: Any, flex: int = 0, least_width: int = 0, **options: Any) -> pn.Column:
+    styles = share(flex, least_width) if flex else {}
+    return pn.Column(*items, **{"sizing_mode": "stretch_width", "margin": 0, "styles": styles, **options})
+
+
+def heading(title: str, about: str = "") -> pn.pane.HTML:
+    return text_pane(markup.tag("h2", title, " ", markup.tag("small", about)), margin=(18, 8, 4, 8))
+
+
+def buttons(options: dict[str, Any], value: Any, **settings: Any) -> pn.widgets.RadioButtonGroup:
+    """One of a few, by one click."""
+    return pn.widgets.RadioButtonGroup(
+        options=options, value=value, margin=(3, 6), stylesheets=[CHOICE_STYLE], **settings
     )
 
 

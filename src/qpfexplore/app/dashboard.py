@@ -7,23 +7,27 @@ from collections.abc import Callable, Mapping
 import panel as pn
 
 from qpfexplore.app import url
+from qpfexplore.app.bridge.actions import listener
 from qpfexplore.app.bridge.page import Page, served_document
 from qpfexplore.app.compare import Compare
 from qpfexplore.app.contest import Contest
-from qpfexplore.app.controls import column, row, styled, text_pane
+from qpfexplore.app.controls import column, row, share, styled, text_pane
 from qpfexplore.app.distribution import DistributionTab
 from qpfexplore.app.explore import Explore
 from qpfexplore.app.forecast import Forecast
-from qpfexplore.app.section import Status
-from qpfexplore.app.sidebar import sidebar
+from qpfexplore.app.section import THREADS, Status
+from qpfexplore.app.sidebar import Sidebar, method_buttons
 from qpfexplore.app.state import State
+from qpfexplore.app.strata import Strata
 from qpfexplore.app.tab import Switcher
 from qpfexplore.app.upload import Upload
 from qpfexplore.app.workspace import Workspace
 from qpfexplore.cases.layout import ENSEMBLE_SPREAD, NO_SPREAD, notes_in, spread_source
 from qpfexplore.markup import Html, data_alert, tag
+from qpfexplore.messages import LOG
+from qpfexplore.sources.common.reading import counted
 
-TABS = (Explore, Compare, Forecast, DistributionTab, Contest)
+TABS = (Explore, Strata, Compare, Forecast, DistributionTab, Contest)
 Sources = Mapping[str, tuple[str, Callable[[], Workspace]]]
 """The data on offer: a key for the URL, then a label and how to open it. Visitors can open nothing else."""
 TERMS = {
@@ -33,7 +37,11 @@ TERMS = {
     "Hit rate": "share of observations inside the interval; the level is the share promised.",
 }
 STAYS_IN_VIEW = {"position": "sticky", "top": "0", "max-height": "100vh", "overflow": "hidden auto"}
-BACKGROUND = "linear-gradient(to right, #f3f5f8 232px, white 232px)"
+SIDE_PIXELS = 218
+BACKGROUND = f"linear-gradient(to right, #f3f5f8 {SIDE_PIXELS}px, white {SIDE_PIXELS}px)"
+BRAND = Html(
+    '<h1 style="font-size:19px;margin:0;letter-spacing:-0.3px"><span style="color:#0072b2">qpf</span>explore</h1>'
+)
 
 
 class Dashboard(pn.viewable.Viewer):
@@ -49,28 +57,25 @@ class Dashboard(pn.viewable.Viewer):
             value=key if key in sources else self._first,
             **styled(),
         )
-        self._about_data, self._controls, self._header, self._body = text_pane(margin=(0, 6)), column(), row(), column()
-        terms = tag("div", *(tag("p", tag("b", term), f": {text}") for term, text in TERMS.items()), kind="caption")
-        title = text_pane(
-            Html('<h1 style="font-size:20px;margin:0;color:#0072b2">qpfexplore</h1>'), margin=(4, 6, 0, 6)
-        )
-        side = column(
-            title,
+        self._about_data, self._controls, self._tabs = text_pane(margin=(0, 6)), column(), row(align="end")
+        self._methods, self._body = row(margin=(4, 0, 0, 2)), column()
+        terms = (tag("p", tag("b", term), f": {text}") for term, text in TERMS.items())
+        glossary = text_pane(tag("details", tag("summary", "Terms"), *terms, kind="caption"), margin=(10, 6))
+        brand = text_pane(BRAND, width=SIDE_PIXELS - 14, sizing_mode=None, margin=(0, 0, 0, 14), align="center")
+        self._header = row(brand, self._tabs, styles={"border-bottom": "1px solid #d5dbe1"})
+        self._side = column(
             self._data,
             self._about_data,
             self._controls,
-            text_pane(terms, margin=(8, 6)),
-            width=232,
+            glossary,
+            width=SIDE_PIXELS,
             sizing_mode=None,
-            styles={"padding": "4px", "flex": "none"} | (STAYS_IN_VIEW if self._location else {}),
+            styles={"padding": "6px 8px", "flex": "none"} | (STAYS_IN_VIEW if self._location else {}),
         )
-        main = column(self._header, self.status.view, self._body, margin=(0, 8), styles={"min-width": "0"})
+        main = column(self._methods, self.status.view, self._body, margin=(0, 8), styles=share(1, 340))
+        self._columns = row(self._side, main)
         self._page = Page(
-            side,
-            main,
-            sizing_mode="stretch_width",
-            margin=0,
-            styles={"background": BACKGROUND, "min-height": "100vh" if self._location else "0"},
+            self._header, self._columns, listener(THREADS, self._download_news), sizing_mode="stretch_width", margin=0
         )
         self._open(self._query)
         if key not in sources:
@@ -89,7 +94,7 @@ class Dashboard(pn.viewable.Viewer):
 
     def _data_chosen(self) -> None:
         uploading = self._data.value == "form"
-        self._controls.visible = self._header.visible = self._about_data.visible = not uploading
+        self._controls.visible = self._tabs.visible = self._methods.visible = self._about_data.visible = not uploading
         if uploading:
             self.status.clear()
             self._upload = self._upload or Upload(self.status, self._use_upload)
@@ -110,12 +115,28 @@ class Dashboard(pn.viewable.Viewer):
             self.status.warn("link", f"These parts of the link were not understood: {', '.join(refused)}")
         self.status.set("data", data_alert(workspace.cases))
         self._about_data.object = _describe(workspace)
-        self._controls[:] = [sidebar(state, self.status)]
+        self._controls[:], self._methods[:] = [Sidebar(state, self.status).view], [method_buttons(state)]
+        self._frame_the_tab()
         self.switcher = Switcher(state, self.status, "tab", TABS)
-        self._header.param.update(objects=[self.switcher.bar], styles={"border-bottom": "1px solid #d5dbe1"})
-        self._body[:] = [self.switcher.body]
+        self._tabs[:], self._body[:] = [self.switcher.bar], [self.switcher.body]
+        state.param.watch(lambda *_: self._frame_the_tab(), ["tab", "contest"])
         state.param.watch(lambda *_: self._changed(), list(state.param))
         self._write_url()
+
+    def _frame_the_tab(self) -> None:
+        """A seat in a contest has the whole screen, which may be a phone's."""
+        is_seated = self.state.tab == "contest" and bool(self.state.contest)
+        self._header.visible = self._side.visible = not is_seated
+        self._methods.visible = self.state.tab != "contest"
+        tall = {"min-height": "calc(100vh - 44px)"} if self._location else {}
+        self._columns.styles = {"flex-wrap": "wrap"} | ({} if is_seated else {"background": BACKGROUND, **tall})
+
+    def _download_news(self, news: str | Exception | None) -> None:
+        if isinstance(news, Exception):
+            LOG.error("A download failed", exc_info=news)
+            self.status.warn("download", f"The file could not be made: {news!r}")
+        else:
+            self.status.set("download", tag("p", f"Making {news}…", kind="note working") if news else None)
 
     def _changed(self) -> None:
         self.status.set("link", None)
@@ -128,8 +149,13 @@ class Dashboard(pn.viewable.Viewer):
 
 
 def _describe(workspace: Workspace) -> Html:
-    count = workspace.places.count
-    size = f"{count:,} point{'s' * (count > 1)}, {workspace.starts.size:,} starts. "
+    count = workspace.points_with_data
+    points = (
+        f"{workspace.places.count:,} points, empty ones too"
+        if count is None
+        else f"{counted(count, 'point')} with data"
+    )
+    size = f"{points}, {workspace.starts.size:,} starts. "
     notes = notes_in(workspace.cases.attrs)
     if (source := spread_source(workspace.cases)) != ENSEMBLE_SPREAD:
         size += (
@@ -137,6 +163,6 @@ def _describe(workspace: Workspace) -> Html:
             if source == NO_SPREAD
             else f"Spread made from {source}. "
         )
-    badge = tag("p", tag("span", "Synthetic: no evidence for any method", kind="badge")) if workspace.synthetic else ""
+    badge = tag("p", tag("span", "Synthetic: no real evidence", kind="badge")) if workspace.synthetic else ""
     details = tag("details", tag("summary", f"Notes on reading ({len(notes)})"), *(tag("p", note) for note in notes))
     return tag("div", badge, size, details if notes else "", kind="caption")

@@ -7,8 +7,8 @@ from functools import partial
 import pandas as pd
 
 from qpfexplore import plot
-from qpfexplore.app.bridge.canvas import ChartCanvas
-from qpfexplore.app.controls import amount_box, column, control, row, text_pane
+from qpfexplore.app.bridge.chart_canvas import ChartCanvas
+from qpfexplore.app.controls import column, heading, row, text_pane
 from qpfexplore.app.downloads import Table, TableView
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import SETUP, Choices, State
@@ -31,10 +31,6 @@ class DistributionTab(Tab):
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
         synthetic, featured = self.workspace.synthetic, [*SETUP, "method", "against"]
-        controls = row(
-            *(amount_box(state.param[name], width=130) for name in ("typed_qpf", "threshold")),
-            *(control(state.param[name], width=160) for name in ("marginal", "dry_form", "sites")),
-        )
         headline, cdf, chances = text_pane(css_classes=["case"]), ChartCanvas(240, 34), TableView("chances", synthetic)
         case = column(headline, row(cdf.view, chances.view))
         self.section(
@@ -50,7 +46,15 @@ class DistributionTab(Tab):
         about, parts = text_pane(), [ChartCanvas(200, 34) for _ in range(3)]
         inside = column(about, row(*(each.view for each in parts)))
         self.section([*SETUP, "row", "point"], _metagaussian, partial(show_each, [about, *parts]), inside)
-        self.view = column(controls, case, calibration, scored, inside, self.recipe())
+        self.view = column(
+            case,
+            heading("Do the chances come true?"),
+            calibration,
+            scored,
+            heading("Inside the meta-Gaussian method"),
+            inside,
+            self.recipe(),
+        )
 
 
 def _trained(choices: Choices, progress: Progress) -> tuple[DistributionMethod, ...]:
@@ -126,5 +130,5 @@ def _metagaussian(choices: Choices, _progress: Progress) -> list:
         ("inside", setup, method, trained_for, site),
         lambda: opened_metagaussian(experiment, method, setup.lead_index, day, site),
     )
-    about = tag("div", tag("h3", "Inside the meta-Gaussian method"), tag("p", fit.in_words(choices.units)))
+    about = tag("p", fit.in_words(choices.units))
     return [about, *plot.metagaussian.definition(fit, units=choices.units).figures]

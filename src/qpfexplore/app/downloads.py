@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import panel as pn
 
-from qpfexplore.app.bridge.canvas import MapCanvas
+from qpfexplore.app.bridge.map_canvas import MapCanvas
 from qpfexplore.app.controls import column, row, styled, text_pane
 from qpfexplore.app.workspace import Workspace
 from qpfexplore.cases.layout import provenance
@@ -64,15 +64,20 @@ class Table:
 
 
 class TableView:
-    def __init__(self, name: str, synthetic: bool, flex: int = 1) -> None:
-        self._numbers, self._synthetic = pd.DataFrame(), synthetic
+    def __init__(self, name: str, synthetic: bool, flex: int = 1, kind: str = "") -> None:
+        self._numbers, self._synthetic, self._kind = pd.DataFrame(), synthetic, kind
         self._title, self._cells = text_pane(align="end", margin=(4, 8, 0, 8)), text_pane(css_classes=[name])
         button = csv_download("CSV", name, lambda: self._numbers, synthetic)
-        self.view = column(row(self._title, button), self._cells, flex=flex)
+        self.view = column(row(self._title, button), self._cells, flex=flex, least_width=300)
 
     def show(self, table: Table) -> None:
         self._numbers, self._title.object = (
             table.numbers,
             tag("h3", titled(table.title, {"synthetic": self._synthetic})),
         )
-        self._cells.object = tag("div", frame_table(table.cells), tag("p", table.caption, kind="caption"))
+        self._cells.object = tag(
+            "div",
+            tag("div", frame_table(table.cells), kind="scrolls"),
+            tag("p", table.caption, kind="caption"),
+            kind=self._kind,
+        )

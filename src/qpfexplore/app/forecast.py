@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+import panel as pn
+import xarray as xr
 
 from qpfexplore import plot
-from qpfexplore.app.bridge.canvas import ChartCanvas
-from qpfexplore.app.controls import amount_box, column, row, text_pane
+from qpfexplore.app.bridge.actions import action, enrol
+from qpfexplore.app.bridge.chart_canvas import Cases, ChartCanvas
+from qpfexplore.app.bridge.map_canvas import Zoom
+from qpfexplore.app.controls import column, row, share, styled, text_pane
 from qpfexplore.app.downloads import map_download
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import SETUP, Choices, State
@@ -17,6 +23,7 @@ from qpfexplore.cases.amounts import mm_per
 from qpfexplore.cases.layout import valid_times
 from qpfexplore.markup import Html, number, tag
 from qpfexplore.messages import Progress
+from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.issuing import point_series
 from qpfexplore.methods.results import Details
@@ -26,74 +33,128 @@ from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.forecasts import FIELDS
 from qpfexplore.verification.rules import side_of_interval
 
+WORST_DAYS = 5
+
 
 class Forecast(Tab):
     key, title = "forecast", "Forecast"
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
-        self._headline, self._case = text_pane(align="end", css_classes=["headline"]), text_pane(css_classes=["case"])
-        self._maps = [self.point_map(195) for _ in FIELDS] if self.workspace.frame else []
-        chance, downloads = self.point_map(195), []
-        if self._maps:
-            downloads = [
-                amount_box(state.param.threshold, width=110),
-                map_download(self.workspace, [*self._maps, chance], "forecast_maps"),
-            ]
+        self._headline, self._case = text_pane(css_classes=["headline"]), text_pane(css_classes=["case"])
+        self._token, zoom, worst = (
+            enrol(self),
+            Zoom(),
+            text_pane(css_classes=["worst"], styles=share(3, 330), align="center"),
+        )
+        self._slider = pn.widgets.IntSlider(
+            start=0, end=1, show_value=False, **styled(styles=share(2, 220), margin=(2, 14))
+        )
+        self._slider.param.watch(self._slid, "value")
+        self._is_following = False
+        self._maps = [self.point_map(185, zoom) for _ in FIELDS] if self.workspace.frame else []
+        chance = self.point_map(185, zoom)
+        downloads = [map_download(self.workspace, [*self._maps, chance], "forecast_maps")] if self._maps else []
         views = [canvas.view for canvas in self._maps]
         bottom = row(*views[3:])
-        day = column(row(self._headline, *downloads), row(*views[:3]), bottom)
-        self.section([*SETUP, "method", "row"], _day_picture, self._show_day, day)
-        self._series = ChartCanvas(190 if self._maps else 380, 32, zoom=True)
+        day = column(row(self._slider, worst), row(self._headline, *downloads), row(*views[:3]), bottom)
+        shown = [*SETUP, "method", "row", "as_is"]
+        self.section(shown, _day_picture, self._show_day, day)
+        self._series = ChartCanvas(170 if self._maps else 380, 32, zoom=True, cases=Cases(self.open_day))
         point = column(self._case, row(self._series.view))
-        self.section([*SETUP, "method", "row", "point"], _point_picture, self._show_point, point)
+        self.section([*shown, "point"], _point_picture, self._show_point, point)
+        self.section([*SETUP, "method"], partial(_worst_days, self._token), partial(setattr, worst, "object"), worst)
         if self._maps:
-            bottom.append(self.section([*SETUP, "method", "row", "threshold"], _chance_map, chance.show, chance.view))
+            bottom.append(self.section([*shown, "threshold"], _chance_map, chance.show, chance.view))
         self.view = column(day, point, self.recipe())
 
-    def _show_day(self, picture: tuple[Html, list[Map]]) -> None:
-        self._headline.object, maps = picture
+    def act(self, verb: str) -> None:
+        """A click on one of the worst days."""
+        if verb.isdecimal() and int(verb) < self.workspace.starts.size:
+            self.state.row = int(verb)
+
+    def _slid(self, event: Any) -> None:
+        if not self._is_following:
+            self.state.row = event.new
+
+    def _show_day(self, picture: tuple[Html, list[Map], tuple[int, int, int]]) -> None:
+        self._headline.object, maps, (first, shown, last) = picture
         show_each(self._maps, maps)
+        self._is_following, label = True, f"Start {format_time(self.workspace.starts[shown])}"
+        self._slider.param.update(start=min(first, shown), end=max(last, first + 1), value=shown, label=label)
+        self._is_following = False
 
     def _show_point(self, picture: tuple[Html, Chart]) -> None:
         self._case.object, chart = picture
         self._series.show(chart)
 
 
-def _day_picture(choices: Choices, progress: Progress) -> tuple[Html, list[Map]]:
+def _shown_row(choices: Choices) -> int:
+    return choices.row if choices.as_is else choices.workspace.forecast_row(choices.setup, choices.row)
+
+
+def _only_trains(choices: Choices) -> bool:
+    return _shown_row(choices) != choices.workspace.forecast_row(choices.setup, choices.row)
+
+
+def _day(choices: Choices, method: Method, details: Details, progress: Progress) -> xr.Dataset:
+    """A start that only trains has its QPF and observations, and nothing issued."""
     workspace = choices.workspace
-    workspace.train(choices.setup, [choices.chosen], progress)
-    day = workspace.day(choices.setup, choices.chosen, choices.row, Details(ae=True))
-    fields = {name: day[name].values.ravel() for name in FIELDS}
-    side = side_of_interval(fields["lower"], fields["upper"], fields["obs"])
-    missed, outside = np.flatnonzero(side), int((day["outside_training"] == 1).sum())
-    verified = np.isfinite(fields["obs"] + fields["upper"]).sum()
-    start = workspace.starts[workspace.forecast_row(choices.setup, choices.row)]
-    when = f"{choices.chosen.label}, start {format_time(start)}, valid {format_time(valid_times(start, choices.lead))}"
-    moved = "" if start == workspace.starts[choices.row] else " This is the nearest start that the scheme forecasts."
-    misses = (
-        f": {missed.size:,} of {verified:,} observations outside the interval, {np.count_nonzero(side < 0):,} below "
-        f"and {np.count_nonzero(side > 0):,} above."
+    workspace.train(choices.setup, [method], progress)
+    day = workspace.day(choices.setup, method, choices.row, details)
+    if not _only_trains(choices):
+        return day
+    own = workspace.cases[["qpf", "obs"]].isel(time=choices.row, lead=choices.setup.lead_index).compute()
+    return day.where(False).assign_coords(time=own["time"]).assign(own.data_vars)
+
+
+def _worst_days(token: str, choices: Choices, progress: Progress) -> Html:
+    workspace, per = choices.workspace, mm_per(choices.units)
+    scores = workspace.overview(choices.setup, choices.chosen, progress).by_start.sel(method_id=choices.method)
+    worst = scores.dropna("time").sortby(-scores.dropna("time"))[:WORST_DAYS]
+    days = [
+        action(
+            token,
+            str(np.searchsorted(workspace.starts, start)),
+            format_time(start),
+            "chip",
+            f"Interval score {score / per:.3g} {choices.units}",
+        )
+        for start, score in zip(worst["time"].values, worst.values, strict=True)
+    ]
+    return tag("div", tag("span", "Worst days, by interval score: ", kind="caption"), *days)
+
+
+def _day_picture(choices: Choices, progress: Progress) -> tuple[Html, list[Map], tuple[int, int, int]]:
+    workspace, day, shown = (
+        choices.workspace,
+        _day(choices, choices.chosen, Details(ae=True), progress),
+        _shown_row(choices),
     )
-    untrained = f" Forecasts outside the training range: {outside:,}." if outside else ""
+    side = side_of_interval(*(day[name].values for name in ("lower", "upper", "obs")))
+    verified, outside = int((day["obs"] + day["upper"]).count()), int((day["outside_training"] == 1).sum())
+    start, rows = workspace.starts[shown], workspace.windows(choices.setup).rows
+    when = f"{choices.chosen.label}, start {format_time(start)}, valid {format_time(valid_times(start, choices.lead))}"
+    finding = (
+        f": {np.count_nonzero(side):,} of {verified:,} observations outside the interval, "
+        f"{np.count_nonzero(side < 0):,} below and {np.count_nonzero(side > 0):,} above."
+    )
+    if _only_trains(choices):
+        finding = ": this start only trains, so no interval was issued for it."
+    untrained = f" Outside the training range: {outside:,}." if outside else ""
+    moved = "" if shown == choices.row else " This is the nearest start that the scheme forecasts."
     cautions = (tag("p", each, kind="warning") for each in day.attrs.get("method_warnings", "").splitlines())
-    headline = tag("div", tag("p", tag("b", when), misses, untrained, moved), *cautions)
-    if not workspace.frame:
-        return headline, []
-    return headline, [plot.forecast_map.definition(day, name, units=choices.units) for name in FIELDS]
+    headline = tag("div", tag("p", tag("b", when), finding, untrained, moved), *cautions)
+    maps = [plot.forecast_map.definition(day, name, units=choices.units) for name in FIELDS] if workspace.frame else []
+    return headline, maps, (int(rows[0]), shown, int(rows[-1]))
 
 
 def _chance_map(choices: Choices, progress: Progress) -> Map:
-    workspace, method = choices.workspace, choices.chosen
+    method = choices.chosen
     whole = method if isinstance(method, DistributionMethod) else choices.methods["blend"]
-    workspace.train(choices.setup, [whole], progress)
-    day = workspace.day(choices.setup, whole, choices.row, Details(thresholds=(choices.threshold,)))
+    day = _day(choices, whole, Details(thresholds=(choices.threshold,)), progress)
     picture = plot.forecast_map.definition(day, "probability", units=choices.units)
-    return (
-        picture
-        if whole is method
-        else replace(picture, caption=f"From the Blend: {method.label} gives no probabilities.")
-    )
+    return picture if whole is method else replace(picture, caption=f"From the Blend: {method.label} gives none.")
 
 
 def _point_picture(choices: Choices, _progress: Progress) -> tuple[Html, Chart]:
@@ -104,6 +165,10 @@ def _point_picture(choices: Choices, _progress: Progress) -> tuple[Html, Chart]:
         number(float(series[name].sel(time=day)) / mm_per(units)) for name in ("qpf", "obs", "lower", "upper")
     )
     text = f": QPF {qpf}, interval {lower} to {upper}, observed {obs} {units}."
+    if _only_trains(choices):
+        tile = workspace.experiment(setup).point(setup.lead_index, choices.point)
+        qpf, obs = (number(each[0, choices.row] / mm_per(units)) for each in (tile.qpf, tile.obs))
+        text = f": QPF {qpf}, observed {obs} {units}. The chart shows the starts that were forecast."
     if qpf == "–":
         text = ": there is no forecast for this start."
     case = tag("p", tag("b", workspace.places.describe(choices.point)), text)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
-from qpfexplore.app.state import COEFFICIENTS, LEVELS, Choices
+from qpfexplore.app.state import COEFFICIENTS, LEVELS, Choices, design_of
 from qpfexplore.markup import Html, tag
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
@@ -14,6 +14,7 @@ from qpfexplore.methods.registry import KNOWN
 from qpfexplore.methods.strata import HPC_METHODS, Stratification
 from qpfexplore.methods.training import format_time
 from qpfexplore.plot.scores import CHARTED
+from qpfexplore.plot.strata import CONTRASTED, SHOWN_BY_CATEGORY
 from qpfexplore.verification.report import TAILS
 
 
@@ -59,8 +60,7 @@ class _Writer:
                 "qx.MetaGaussian", repr(method.id), _keywords(**{each: getattr(method, each) for each in names})
             )
         assert isinstance(method, Stratification)
-        options = _keywords(edges=list(method.edges), units=method.units, cumulative=method.cumulative, log=method.log)
-        return _call("qx.Stratification", repr(method.id), options)
+        return _call("qx.Stratification", repr(method.id), _keywords(**method.settings()))
 
     def methods(self, methods: Iterable[Method]) -> str:
         return f"[{', '.join(map(self.method, methods))}]"
@@ -126,13 +126,36 @@ def _explore(write: _Writer) -> list[str]:
         return [
             *lines,
             *_page(figures, 3),
-            "if fit.n >= 10:  # fewer make no fit",
+            "if fit.n >= 10 and fit.residuals.size >= 3:  # fewer cannot be diagnosed",
             f"    page = (page + qx.plot.{write.figure('residuals', 'fit')}).cols(3)",
         ]
     figures.append(write.figure("intervals_against_qpf", "series"))
     if isinstance(method, DistributionMethod):
         figures.append(f"pit({write.run('calibration', f'methods=[{write.a}]', write.place)})")
     return [*lines, *_page(figures, 2)]
+
+
+def _strata(write: _Writer) -> list[str]:
+    choices, bold = write.choices, _keywords(highlight=CONTRASTED)
+    stratum, pair = _keywords(qpf=choices.amount, start=write.day), "methods=[design, 'm4']"
+    lines = [
+        f"result = {write.run('verify', write.level)}",
+        f"strata = {write.run('strata_at', write.place, stratum, write.level)}",
+        f"design = {write.method(design_of(choices.design))}",
+        f"trial = {write.run('verify', pair, write.level)}",
+        "print(strata, trial, trial.difference(design.id, 'm4'), sep='\\n')",
+    ]
+    figures = [write.figure("scores_by", "result", "'category'", repr(name), bold) for name in SHOWN_BY_CATEGORY]
+    figures += [write.figure(each, "strata") for each in ("error_bounds", "scatters")]
+    figures.append(write.figure("design_edges", write.run("qpf_histogram"), "design"))
+    if write.workspace.frame:
+        maps = [
+            write.figure("score_map", "result", repr(choices.strata_map), _keywords(method=each.id))
+            for each in HPC_METHODS
+        ]
+        figures = [*maps, *figures, f"best_map({write.run('best_method_map', write.level)})"]
+        figures.append(write.figure("difference_map", write.run("difference_map", "design", "'m4'", write.level)))
+    return [*lines, *_page(figures, 3)]
 
 
 def _forecast(write: _Writer) -> list[str]:
@@ -239,6 +262,7 @@ def _signals(write: _Writer) -> list[str]:
 
 VIEWS: dict[str, Callable[[_Writer], list[str]]] = {
     "explore": _explore,
+    "strata": _strata,
     "forecast": _forecast,
     "distribution": _distribution,
     "ranking": _ranking,

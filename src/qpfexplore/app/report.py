@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import xarray as xr
 
 from qpfexplore import markup, plot
@@ -43,7 +45,12 @@ def _figures(result: Verification, cases: xr.Dataset, uncertainty: Uncertainty, 
 def report_page(result: Verification, cases: xr.Dataset, uncertainty: Uncertainty) -> str:
     board = result.leaderboard(uncertainty=uncertainty)
     figures = _figures(result, cases, uncertainty, board.index[0])
-    drawn = [each.for_users() if isinstance(each, Map) else each.overlay(width=530, height=320) for each in figures]
+    drawn = [
+        each.for_users()
+        if isinstance(each, Map)
+        else replace(each, layers=each.tipped_layers()).overlay(width=530, height=320)
+        for each in figures
+    ]
     library, places, script = embedded([each.opts(backend="bokeh", show_legend=False, toolbar=None) for each in drawn])
     head = tag(
         "head",
@@ -70,10 +77,7 @@ def report_page(result: Verification, cases: xr.Dataset, uncertainty: Uncertaint
         markup.frame_table(heavy_rain_cells(board, result.labels)),
         tag(
             "main",
-            *(
-                tag("figure", place, key.caption(each, each.caption))
-                for each, place in zip(figures, places, strict=True)
-            ),
+            *(tag("figure", place, key.caption(each)) for each, place in zip(figures, places, strict=True)),
         ),
         script,
     )

@@ -18,7 +18,7 @@ from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.given import Given, reaches
 from qpfexplore.methods.marginals import MARGINALS
 from qpfexplore.methods.registry import METHODS
-from qpfexplore.methods.strata import HPC_METHODS, Stratification
+from qpfexplore.methods.strata import HPC_METHODS, Stratification, from_settings
 from qpfexplore.methods.training import SCHEMES, Training, default_split, format_time
 from qpfexplore.plot.score_maps import COEFFICIENT_MAPS, SCORE_MAPS
 from qpfexplore.verification.paired import CORRECTIONS, PAIRED_SCORES
@@ -26,13 +26,13 @@ from qpfexplore.verification.selection import Selection
 from qpfexplore.verification.uncertainty import GUARDED, KINDS
 
 MAX_OWN_METHODS = 6
+DESIGN_NAME, FIRST_DESIGN = "Your design", "m2"
 FILTERS = ("first", "last", "season", "cycle", "region")
 LEVELS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 COEFFICIENTS = {"slope": "slope", "intercept": "intercept", "mse": "mse", "training_n": "own_n"}
 """By their names in a link."""
-MAP_CHOICES = {label: name for name, (label, _) in SCORE_MAPS.items()} | {
-    COEFFICIENT_MAPS[own][0]: name for name, own in COEFFICIENTS.items()
-}
+SCORE_CHOICES = {label: name for name, (label, _) in SCORE_MAPS.items()}
+MAP_CHOICES = SCORE_CHOICES | {COEFFICIENT_MAPS[own][0]: name for name, own in COEFFICIENTS.items()}
 SETUP = (
     "custom",
     "marginal",
@@ -49,8 +49,24 @@ SETUP = (
 """The parameters that nearly every picture depends on."""
 
 
+def _compact(settings: object) -> str:
+    return json.dumps(settings, separators=(",", ":"))
+
+
+def _unusual(method: Stratification) -> dict[str, Any]:
+    """Only what differs from the defaults, which keeps links short."""
+    usual = Stratification("usual").settings()
+    return {name: value for name, value in method.settings().items() if value != usual[name]}
+
+
+def design_of(text: str) -> Stratification:
+    if not text:
+        return Stratification.starting_from(FIRST_DESIGN, DESIGN_NAME)
+    return from_settings(DESIGN_NAME, dict(json.loads(text)))
+
+
 class State(param.Parameterized):
-    tab = param.Selector(objects=["explore", "compare", "forecast", "distribution", "contest"])
+    tab = param.Selector(objects=["explore", "strata", "compare", "forecast", "distribution", "contest"])
     contest = param.String()
     key = param.String(doc="The visitor's seat in the contest.")
     method = param.Selector(label="Method", check_on_set=True)
@@ -68,6 +84,10 @@ class State(param.Parameterized):
     amount = param.Number(3.0, bounds=(0, 1e4), doc="A QPF in mm; Explore shows the stratum that serves it.")
     left_map = param.Selector(default="hit_rate", objects=MAP_CHOICES, label="Left map")
     right_map = param.Selector(default="mean_width", objects=MAP_CHOICES, label="Right map")
+    strata_map = param.Selector(default="hit_rate", objects=SCORE_CHOICES, label="Maps of")
+    design = param.String(doc="The settings of the design in the making, as JSON.")
+    tried = param.Integer(0, bounds=(0, 10**6), doc="How many designs the visitor has scored.")
+    as_is = param.Integer(0, bounds=(0, 1), doc="Whether Forecast shows the chosen start even if it only trains.")
     threshold = param.Number(6.35, bounds=(0.001, 1e4), label="Threshold", doc="In mm.")
     typed_qpf = param.Number(None, bounds=(0, 1e4), label="Or type a QPF", doc="In mm.")
     marginal = param.Selector(objects=list(MARGINALS), label="Meta-Gaussian marginals")
@@ -133,9 +153,10 @@ class State(param.Parameterized):
         if len(methods) > MAX_OWN_METHODS:
             raise InputError(f"The app holds {MAX_OWN_METHODS} stratifications at most; reuse a name to replace one.")
         self._offer(self.workspace.methods | {method.id: method for method in methods})
-        self.custom = json.dumps(
-            [[m.id, m.edges, m.units, m.cumulative, m.log] for m in methods], separators=(",", ":")
-        )
+        self.custom = _compact([[method.id, _unusual(method)] for method in methods])
+
+    def set_design(self, design: Stratification) -> None:
+        self.design = _compact(_unusual(design))
 
     def choices(self) -> Choices:
         settings: dict[str, Any] = {"marginal": self.marginal, "dry_form": self.dry_form}
@@ -183,6 +204,12 @@ class Choices:
     def distributions(self) -> tuple[DistributionMethod, ...]:
         methods = self.methods.values()
         return tuple(each for each in methods if isinstance(each, DistributionMethod) and reaches(each, self.level))
+
+    @property
+    def regressions(self) -> list[Stratification]:
+        """HPC's six, and the chosen method if it is another stratification."""
+        own = [self.chosen] if isinstance(self.chosen, Stratification) else []
+        return list(dict.fromkeys([*HPC_METHODS, *own]))
 
     @property
     def featured(self) -> list[str]:

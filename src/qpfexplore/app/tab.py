@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import panel as pn
 
-from qpfexplore.app.bridge.canvas import MapCanvas
+from qpfexplore.app.bridge.map_canvas import MapCanvas, Zoom
 from qpfexplore.app.bridge.page import on_page, served_document
 from qpfexplore.app.controls import column, text_pane
 from qpfexplore.app.recipes import recipe
@@ -59,13 +60,16 @@ class Tab:
 
     def recipe(self) -> pn.viewable.Viewable:
         """The Python that reproduces the tab, for its end."""
-        pane = text_pane(css_classes=["recipe"], margin=(14, 8))
+        pane = text_pane(css_classes=["recipe"], margin=(22, 8))
         depends = [name for name in self.state.param if name != "name"]
         return self.section(depends, lambda choices, _: recipe(choices), partial(setattr, pane, "object"), pane)
 
-    def point_map(self, height: int) -> MapCanvas:
+    def open_day(self, start: np.datetime64) -> None:
+        self.state.param.update(row=int(np.searchsorted(self.workspace.starts, start)), as_is=1, tab="forecast")
+
+    def point_map(self, height: int, zoom: Zoom | None = None, **options: Any) -> MapCanvas:
         """A map that shows the chosen point and picks one on a click."""
-        canvas = MapCanvas(height, on_point=lambda point: setattr(self.state, "point", point))
+        canvas = MapCanvas(height, on_point=lambda point: setattr(self.state, "point", point), zoom=zoom, **options)
         canvas.choose(self.state.point)
         self.state.param.watch(lambda event: canvas.choose(event.new), "point")
         return canvas

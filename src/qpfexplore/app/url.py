@@ -10,8 +10,8 @@ from urllib.parse import urlencode
 import numpy as np
 import param
 
-from qpfexplore.app.state import State
-from qpfexplore.methods.strata import Stratification
+from qpfexplore.app.state import State, design_of
+from qpfexplore.methods.strata import Stratification, from_settings
 from qpfexplore.methods.training import format_time, parse_date
 
 
@@ -33,6 +33,14 @@ def _parsed(parameter: param.Parameter, text: str) -> Any:
     return text
 
 
+def _own_method(name: object, *rest: Any) -> Stratification:
+    """A link holds the settings by name, or edges, units, cumulative and log in that order."""
+    if len(rest) == 1:
+        return from_settings(name, dict(rest[0]))
+    edges, units, cumulative, log = rest
+    return Stratification(str(name), edges=edges, units=units, cumulative=bool(cumulative), log=bool(log))
+
+
 def restore(state: State, query: dict[str, str]) -> list[str]:
     """Apply a query, and return the parts of it that could not be used."""
     refused = []
@@ -41,12 +49,9 @@ def restore(state: State, query: dict[str, str]) -> list[str]:
             if name == "start":
                 state.row = nearest_row(state.workspace.starts, text)
             elif name == "custom":
-                state.set_own_methods(
-                    [
-                        Stratification(str(title), edges=edges, units=units, cumulative=bool(cumulative), log=bool(log))
-                        for title, edges, units, cumulative, log in json.loads(text)
-                    ]
-                )
+                state.set_own_methods([_own_method(*each) for each in json.loads(text)])
+            elif name == "design":
+                state.set_design(design_of(text))
             elif name in state.param and name != "name":
                 setattr(state, name, _parsed(state.param[name], text))
         except (ValueError, TypeError):

@@ -17,7 +17,7 @@ import xarray as xr
 from qpfexplore.cache import SharedCache
 from qpfexplore.cases.layout import cycle_hours, is_synthetic
 from qpfexplore.cases.places import Places
-from qpfexplore.cases.tiles import blocks, point_block
+from qpfexplore.cases.tiles import Needs, blocks, point_block
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.experiment import Experiment
@@ -55,6 +55,8 @@ class Overview:
 
     pooled: pd.DataFrame
     maps: xr.Dataset
+    by_start: xr.DataArray
+    """The interval score."""
 
     @property
     def nbytes(self) -> int:
@@ -111,11 +113,19 @@ class Workspace:
             Experiment(cases, self.training, remember=self.cached).attrs(self.own)  # refuse a mismatch at once
 
     @cached_property
+    def points_with_data(self) -> int | None:
+        """None for cases on disk, which would have to be read through."""
+        if self.cases["qpf"].chunks:
+            return None
+        qpf, obs = self.cases["qpf"].values, self.cases["obs"].values
+        return int((np.isfinite(qpf) & np.isfinite(obs)).any(axis=(0, 1)).sum())
+
+    @cached_property
     def has_second_qpf(self) -> bool:
         """Whether the ensemble mean is another forecast than the QPF."""
         if "ensemble_mean" not in self.cases:
             return False
-        tile = point_block(self.cases, 0, self.first_point, extras=("ensemble_mean",)).read()
+        tile = point_block(self.cases, 0, self.first_point, needs=Needs(("ensemble_mean",))).read()
         return tile.ensemble_mean is not None and bool((np.abs(tile.ensemble_mean - tile.qpf) > 0.01).any())
 
     def _telling_case(self) -> tuple[int, int]:
@@ -193,7 +203,7 @@ class Workspace:
         def compute() -> Overview:
             options: dict = {"lead_indices": [setup.lead_index], "whole": False, "progress": progress}
             result = run_verification(self.experiment(setup), methods, setup.level, **options)
-            return Overview(result.table(), result.maps().astype(np.float32))
+            return Overview(result.table(), result.maps().astype(np.float32), result.scores("time")["interval_score"])
 
         return self.cached(("overview", setup, methods), compute)
 

@@ -11,7 +11,8 @@ PER_DEGREE = 100
 
 @functools.cache
 def border_lines(layer: str) -> list[np.ndarray]:
-    """The (lon, lat) lines of ``countries`` (with coasts and large lakes), ``states`` or the ring ``conus``."""
+    """The (lon, lat) lines of ``countries`` (with coasts and large lakes), ``states``, or the rings of ``land``,
+    ``lakes`` or ``conus``."""
     with (files("qpfexplore.cases") / "borders.npz").open("rb") as file, np.load(file) as stored:
         vertices = np.cumsum(stored[layer], axis=0) / PER_DEGREE
         return np.split(vertices, np.cumsum(stored[f"{layer}_lengths"])[:-1])

@@ -6,7 +6,6 @@ import argparse
 import json
 import math
 
-from qpfexplore.api.settings import make_experiment
 from qpfexplore.cli.common import (
     add_cdo_argument,
     add_data_arguments,
@@ -19,6 +18,7 @@ from qpfexplore.cli.common import (
     read_given,
 )
 from qpfexplore.messages import tell
+from qpfexplore.methods.experiment import make_experiment
 from qpfexplore.methods.issuing import interval_dataset
 from qpfexplore.methods.registry import KNOWN, resolve
 from qpfexplore.methods.training import SCHEMES
@@ -36,7 +36,9 @@ _PLAIN = str.maketrans({"–": "-", "−": "-"})
 def register(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("verify", help="score methods out of sample")
     add_data_arguments(parser)
-    parser.add_argument("--methods", metavar="IDS", help=f"of {','.join(KNOWN)} (default: HPC's six)")
+    parser.add_argument(
+        "--methods", metavar="IDS", help=f"of {','.join(KNOWN)}, or a design's .json (default: HPC's six)"
+    )
     add_given_argument(parser)
     parser.add_argument("--training", choices=SCHEMES, help="default: one that suits the record's length")
     parser.add_argument("--split", metavar="DATE", help="train before this date and verify from it")

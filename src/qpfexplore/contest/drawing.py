@@ -9,7 +9,7 @@ import numpy as np
 
 from qpfexplore.cases.amounts import CATEGORY_EDGES, HEAVY_CATEGORY, ON_EDGE, category_of
 from qpfexplore.cases.layout import valid_times
-from qpfexplore.cases.tiles import Tile
+from qpfexplore.cases.tiles import NOTHING_MORE, Tile
 from qpfexplore.contest.entries import LARGEST_AMOUNT, Entry, Outcome, Question, in_tenths
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
@@ -110,12 +110,12 @@ def draw_contest(
     progress: Progress | None = None,
 ) -> Draw:
     rng = np.random.default_rng(seed)
-    pool = read_pool(experiment.cases, lead_index, "spread", ())
+    pool = read_pool(experiment.cases, lead_index, "spread", NOTHING_MORE)
     picked = _pick(experiment, pool, lead_index, rounds * per_round, rng)
     picked = [
         picked[first + offset] for first in range(0, len(picked), per_round) for offset in rng.permutation(per_round)
     ]
-    extras = experiment.run(methods, lead_index, 0.5, progress=progress).extras
+    needs = experiment.run(methods, lead_index, 0.5, progress=progress).needs
     questions, outcomes, answers = [], [], {method.label: list[Entry | None]() for method in methods}
     for number, (point, row) in enumerate(picked):
         qpf, spread, obs = (values[point].astype(float).round(4) for values in (pool.qpf, pool.spread, pool.obs))
@@ -130,7 +130,7 @@ def draw_contest(
                 float(obs[row]), format_time(pool.starts[row]), describe_point(int(pool.points[point])), season_width
             )
         )
-        tile = experiment.point(lead_index, int(pool.points[point]), extras)
+        tile = experiment.point(lead_index, int(pool.points[point]), needs)
         for method in methods:
             answers[method.label].append(_answer(experiment, method, lead_index, tile, row))
     return Draw(

@@ -17,6 +17,7 @@ import platformdirs
 
 from qpfexplore.contest.drawing import Draw
 from qpfexplore.contest.entries import TENTHS, Entry, Question, name_key, tidy_name
+from qpfexplore.contest.standings import CONSENSUS
 from qpfexplore.messages import InputError
 
 FORMAT_VERSION = 1
@@ -97,6 +98,7 @@ class ScoreBook:
                 values = (contest, *astuple(question)[:-1], json.dumps(question.recent), *astuple(outcome))
                 book.execute("INSERT INTO cases VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
             _add_player(book, contest, "Persistence", None)  # it is the yardstick; this only takes its name
+            _add_player(book, contest, CONSENSUS, None)
             for name, entries in draw.answers.items():
                 if player := _add_player(book, contest, name, None):
                     for question, entry in zip(draw.questions, entries, strict=True):
@@ -125,6 +127,10 @@ class ScoreBook:
             raise _no_contest()
         (title, about, synthetic, teacher_key), (number, name) = found, player or (None, None)
         return Seat(contest, title, about, bool(synthetic), size[0], size[1], teacher_key == _hashed(key), number, name)
+
+    def people(self, seat: Seat) -> int:
+        with self._transaction(writing=False) as book:
+            return book.execute("SELECT count(key) FROM players WHERE contest = ?", (seat.contest,)).fetchone()[0]
 
     def next_question(self, seat: Seat) -> Question | None:
         query = """SELECT number, round, qpf, spread, recent FROM cases WHERE contest = ?

@@ -10,6 +10,7 @@ from qpfexplore.contest.entries import TENTHS
 from qpfexplore.messages import InputError
 from qpfexplore.verification.rules import interval_penalty, ranked_probability_score, skill_score
 
+CONSENSUS = "Class consensus"
 MEDALS = {1: "Gold", 2: "Silver", 3: "Bronze"}
 FEWEST_FOR_A_CORRELATION = 4
 
@@ -38,9 +39,23 @@ def contest_standings(entries: pd.DataFrame) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        A row a player, best first. Only those who have answered every case have a ``rank``.
+        A row a player, best first. Only those who have answered every case have a ``rank``. Once two people play,
+        their mean is the player ``Class consensus``.
     """
-    return leaderboard(with_penalties(checked(entries)))
+    return leaderboard(with_penalties(with_consensus(checked(entries))))
+
+
+def with_consensus(entries: pd.DataFrame) -> pd.DataFrame:
+    """With one more player, once two people play: for each case, the mean of the people's bounds and tenths."""
+    people = entries[entries["automatic"] == 0]
+    if people["name"].nunique() < 2:
+        return entries
+    name = CONSENSUS
+    while (entries["name"] == name).any():
+        name += "*"
+    means = people.groupby("number")[["lower", "upper", *TENTHS]].mean()
+    mean_player = people.drop_duplicates("number").drop(columns=list(means)).join(means, on="number")
+    return pd.concat([entries, mean_player.assign(name=name, automatic=1)], ignore_index=True)
 
 
 def with_penalties(entries: pd.DataFrame) -> pd.DataFrame:

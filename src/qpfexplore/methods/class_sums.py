@@ -50,6 +50,22 @@ def remove(sums: np.ndarray, slot: int, x: float, y: float) -> bool:
 
 
 @inlined
+def merge(pooled: np.ndarray, slot: int, sums: np.ndarray, point: int) -> None:
+    """Add one point's sums of a slot, moved to the pool's origin."""
+    n, sx, sy = sums[point, slot, COUNT], sums[point, slot, SX], sums[point, slot, SY]
+    if n > 0:
+        if pooled[slot, COUNT] == 0:
+            pooled[slot, X0], pooled[slot, Y0] = sums[point, slot, X0], sums[point, slot, Y0]
+        dx, dy = sums[point, slot, X0] - pooled[slot, X0], sums[point, slot, Y0] - pooled[slot, Y0]
+        pooled[slot, COUNT] += n
+        pooled[slot, SX] += sx + n * dx
+        pooled[slot, SY] += sy + n * dy
+        pooled[slot, SXX] += sums[point, slot, SXX] + dx * (2 * sx + n * dx)
+        pooled[slot, SXY] += sums[point, slot, SXY] + dx * sy + dy * sx + n * dx * dy
+        pooled[slot, SYY] += sums[point, slot, SYY] + dy * (2 * sy + n * dy)
+
+
+@inlined
 def regress(sums: np.ndarray, first: int, stop: int, fits: np.ndarray, stratum: int) -> None:
     """Least squares on the classes ``first:stop``. Where all spreads are equal, the intercept alone (SS_X = 0)."""
     n = mean_x = mean_y = ssx = sxy = ssy = 0.0

@@ -14,18 +14,19 @@ import xarray as xr
 from qpfexplore.cache import SharedCache
 from qpfexplore.cases.layout import predictor_names, provenance
 from qpfexplore.cases.places import Places
-from qpfexplore.cases.tiles import Block, Tile, blocks, point_block
+from qpfexplore.cases.tiles import NOTHING_MORE, Block, Needs, Tile, blocks, point_block
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Forecaster, Intervals, Method, check_level
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.given import Given, Lookup
-from qpfexplore.methods.pooled import Pooled, extras_for, read_pool, train_refits
+from qpfexplore.methods.pooled import Pooled, needs_of, read_pool, train_refits
 from qpfexplore.methods.refits import refit_schedule
 from qpfexplore.methods.regression import MIN_CASES, Regressions
 from qpfexplore.methods.strata import Stratification
 from qpfexplore.methods.training import DateLike, Training, Windows, format_time, parse_date
 from qpfexplore.parallel import map_in_order
 from qpfexplore.sources.common.reading import blaming, listing
+from qpfexplore.sources.opening import as_cases
 from qpfexplore.sources.pair.given_match import Matched, doubts_about, match_given
 
 Result = TypeVar("Result")
@@ -39,7 +40,7 @@ class Run:
     forecasters: list[Forecaster]
     windows: Windows
     level: float
-    extras: tuple[str, ...] = ()
+    needs: Needs = NOTHING_MORE
 
     def __call__(self, tile: Tile) -> list[Intervals]:
         results: dict[str, Intervals] = {}
@@ -118,7 +119,7 @@ class Experiment:
         return self.remember(("trained", method, lead_index, self.training, self.predictor, self.min_cases), train)
 
     def pool(self, method: DistributionMethod, lead_index: int) -> Tile:
-        return read_pool(self.cases, lead_index, self.predictor, extras_for([method], self.cases))
+        return read_pool(self.cases, lead_index, self.predictor, needs_of([method], self.cases))
 
     def run(
         self,
@@ -130,7 +131,7 @@ class Experiment:
     ) -> Run:
         """Get the methods ready for one lead: for all its forecast starts, or for some of its ``windows``."""
         check_level(level)
-        extras, regressions = extras_for(methods, self.cases), self.regressions(methods)
+        needs, regressions = needs_of(methods, self.cases), self.regressions(methods)
         forecasters: list[Forecaster] = [regressions] if regressions else []
         for method in methods:
             if isinstance(method, Given):
@@ -139,21 +140,21 @@ class Experiment:
             elif isinstance(method, DistributionMethod):
                 forecasters.append(self.pooled(method, lead_index, progress))
         windows = self.windows[lead_index] if windows is None else windows
-        return Run([method.id for method in methods], forecasters, windows, level, extras)
+        return Run([method.id for method in methods], forecasters, windows, level, needs)
 
-    def blocks(self, lead_index: int, extras: tuple[str, ...] = (), wanted: np.ndarray | None = None) -> list[Block]:
-        return blocks(self.cases, lead_index, predictor=self.predictor, extras=extras, wanted=wanted)
+    def blocks(self, lead_index: int, needs: Needs = NOTHING_MORE, wanted: np.ndarray | None = None) -> list[Block]:
+        return blocks(self.cases, lead_index, predictor=self.predictor, needs=needs, wanted=wanted)
 
-    def point(self, lead_index: int, point: int, extras: tuple[str, ...] = ()) -> Tile:
-        return next(self.point_block(lead_index, point, extras).tiles())
+    def point(self, lead_index: int, point: int, needs: Needs = NOTHING_MORE) -> Tile:
+        return next(self.point_block(lead_index, point, needs).tiles())
 
-    def point_block(self, lead_index: int, point: int, extras: tuple[str, ...] = ()) -> Block:
-        return point_block(self.cases, lead_index, point, predictor=self.predictor, extras=extras)
+    def point_block(self, lead_index: int, point: int, needs: Needs = NOTHING_MORE) -> Block:
+        return point_block(self.cases, lead_index, point, predictor=self.predictor, needs=needs)
 
     def map(
         self, job: Callable[[Run, Block], Result], run: Run, lead_index: int, wanted: np.ndarray | None = None
     ) -> Iterator[Result]:
-        return map_in_order(partial(job, run), self.blocks(lead_index, run.extras, wanted))
+        return map_in_order(partial(job, run), self.blocks(lead_index, run.needs, wanted))
 
     def attrs(self, methods: Sequence[Method], level: float | None = None) -> dict[str, Any]:
         """What a result must say about where it came from."""
@@ -175,3 +176,17 @@ class Experiment:
             lambda: doubts_about(method.values, self._matched(method), self.cases, rows),
         )
         return [method.caution(level), *(f"{method.label} {doubt}" for doubt in doubts)]
+
+
+def make_experiment(
+    cases: xr.Dataset,
+    *,
+    training: str | None = None,
+    split: DateLike | None = None,
+    window_days: float | None = None,
+    predictor: str = "spread",
+    min_cases: int = MIN_CASES,
+) -> Experiment:
+    cases = as_cases(cases)
+    scheme = Training.choose(cases["time"].values, training, split, window_days)
+    return Experiment(cases, scheme, predictor=predictor, min_cases=min_cases)

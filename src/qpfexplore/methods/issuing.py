@@ -43,8 +43,8 @@ def _lazy_fields(experiment: Experiment, methods: Sequence[Method], level: float
     by_lead = []
     for lead_index in range(len(experiment.leads)):
         run = experiment.run(methods, lead_index, level)
-        like, bands = _whole_block(details, run, experiment.point_block(lead_index, 0, run.extras)), defaultdict(list)
-        for block in experiment.blocks(lead_index, run.extras):
+        like, bands = _whole_block(details, run, experiment.point_block(lead_index, 0, run.needs)), defaultdict(list)
+        for block in experiment.blocks(lead_index, run.needs):
             # Inside a partial, dask leaves the block alone, so that it is read only by its own task.
             task = dask.delayed(partial(_whole_block, details, run, block), pure=False)()
             bands[block.window[1:2] and block.window[1].start].append(
@@ -103,7 +103,7 @@ def day_dataset(
 def point_series(experiment: Experiment, method: Method, lead_index: int, point: int, level: float) -> xr.Dataset:
     """One point's cases and intervals, over its forecast starts."""
     run = experiment.run([method], lead_index, level)
-    tile = experiment.point(lead_index, point, run.extras)
+    tile = experiment.point(lead_index, point, run.needs)
     (result,), cases = run(tile), tile.at_starts(run.windows.rows)
     fields = {"qpf": cases.qpf, "spread": cases.spread, "obs": cases.obs, "lower": result.lower, "upper": result.upper}
     variables = {name: ("time", values[0]) for name, values in fields.items()}

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from qpfexplore.cases.layout import NO_SPREAD, is_synthetic, provenance, spread_source
 from qpfexplore.cases.long_names import described
-from qpfexplore.cases.tiles import Block, Tile, blocks
+from qpfexplore.cases.tiles import Block, Needs, Tile, blocks
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method, check_level
@@ -105,7 +105,7 @@ class Model:
         leads, points = matching_leads(self.dataset, cases), matching_points(self.dataset, cases)
         store = IntervalStore(cases, [self.method.id], details)
         for lead_index, own_index in enumerate(leads):
-            pieces = blocks(cases, lead_index, predictor=predictor, extras=extras)
+            pieces = blocks(cases, lead_index, predictor=predictor, needs=Needs(extras))
             issue, local = self._issuer(own_index, level), self._at_points(own_index)
             work = [(block, [each[points[block.points]] for each in local]) for block in pieces]
             for found in map_in_order(partial(_predict_block, issue, details), work):

@@ -18,11 +18,11 @@ from qpfexplore.methods.coefficients import coefficient_dataset
 from qpfexplore.methods.distribution import DistributionMethod, Trained
 from qpfexplore.methods.given import Given
 from qpfexplore.methods.model import MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION, Model, parameter_variables
-from qpfexplore.methods.pooled import extras_for, read_pool, train_pooled
+from qpfexplore.methods.pooled import needs_of, read_pool, train_pooled
 from qpfexplore.methods.regression import Regressions
 from qpfexplore.methods.strata import Stratification
 from qpfexplore.methods.training import format_time
-from qpfexplore.methods.training_range import REGRESSION_INPUTS, largest_at_points
+from qpfexplore.methods.training_range import REGRESSION_INPUTS, largest_in_training
 from qpfexplore.parallel import map_in_order
 
 
@@ -38,13 +38,14 @@ def _summaries(cases: xr.Dataset, summarise: Callable[[Tile], np.ndarray], piece
 
 
 def _fit_regressions(cases: xr.Dataset, method: Stratification, predictor: str, min_cases: int) -> xr.Dataset:
-    by_lead = [blocks(cases, index, predictor=predictor) for index in range(cases.sizes["lead"])]
+    needs = needs_of([method], cases)
+    by_lead = [blocks(cases, index, predictor=predictor, needs=needs) for index in range(cases.sizes["lead"])]
     dataset = coefficient_dataset(cases, Regressions([method], min_cases), by_lead)
     if not (dataset["n"] >= min_cases).any():
         raise InputError(
             f"none of the {point_count(cases):,} points has the {min_cases} complete cases that a fit needs"
         )
-    summarise = partial(largest_at_points, names=REGRESSION_INPUTS)
+    summarise = partial(largest_in_training, radius_km=method.radius_km)
     largest = np.stack([_summaries(cases, summarise, pieces) for pieces in by_lead])
     for index, name in enumerate(REGRESSION_INPUTS):
         dataset[f"largest_{name}"] = (("lead", *space_dims(cases)), largest[..., index])
@@ -54,15 +55,15 @@ def _fit_regressions(cases: xr.Dataset, method: Stratification, predictor: str, 
 def _fit_distribution(
     cases: xr.Dataset, method: DistributionMethod, predictor: str, min_cases: int, progress: Progress | None
 ) -> tuple[xr.Dataset, list[Trained]]:
-    extras, summaries, by_lead = extras_for([method], cases), [], []
+    needs, summaries, by_lead = needs_of([method], cases), [], []
     variables: dict[str, xr.Variable] = {}
     for index, lead in enumerate(cases["lead"].values):
-        pool = read_pool(cases, index, predictor, extras)
+        pool = read_pool(cases, index, predictor, needs)
         if pool.complete().sum() < min_cases:
             raise InputError(f"lead {lead:g} h has {pool.complete().sum()} complete cases, and a fit needs {min_cases}")
         by_lead.append(trained := train_pooled(method, pool))
         variables |= parameter_variables(index, trained.parameters)
-        pieces = blocks(cases, index, predictor=predictor, extras=extras)
+        pieces = blocks(cases, index, predictor=predictor, needs=needs)
         summaries.append(_summaries(cases, trained.method.localise, pieces))
         if progress:
             progress(index + 1, cases.sizes["lead"])
@@ -90,7 +91,7 @@ def fit_model(
             {each.name: getattr(method, each.name) for each in dataclasses.fields(method)}, default=repr
         ),
         "predictor": predictor,
-        "inputs": " ".join(extras_for([method], cases)),
+        "inputs": " ".join(needs_of([method], cases).extras),
         "min_cases": min_cases,
         "training": f"starts {format_time(first)} to {format_time(last)}",
         "trained_until": format_time(valid_times(last, float(cases["lead"].max()))),

@@ -10,12 +10,13 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.layout import point_count
-from qpfexplore.cases.tiles import Block, Tile, blocks, thinned
+from qpfexplore.cases.layout import point_count, point_lat_lon
+from qpfexplore.cases.tiles import Block, Needs, Tile, blocks, thinned
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Intervals
 from qpfexplore.methods.distribution import Distribution, DistributionMethod, Predictors, Trained
 from qpfexplore.methods.refits import Refit
+from qpfexplore.methods.strata import Stratification
 from qpfexplore.methods.training import Windows
 from qpfexplore.methods.training_range import UNKNOWN, largest_at_points, outside_range
 from qpfexplore.parallel import map_in_order
@@ -25,25 +26,28 @@ LARGEST = "largest_training_inputs"
 """The parameter that every trained method gets beside its own."""
 
 
-def extras_for(methods: Sequence[object], cases: xr.Dataset) -> tuple[str, ...]:
+def needs_of(methods: Sequence[object], cases: xr.Dataset) -> Needs:
     names = {name for method in methods if isinstance(method, DistributionMethod) for name in method.reads}
     if "members" in names and "members" not in cases:
         raise InputError("the method raw needs ensemble members, and this data has only their spread; leave it out")
-    return tuple(sorted(name for name in names if name in cases))
+    radius = max((method.radius_km for method in methods if isinstance(method, Stratification)), default=0)
+    if radius and point_count(cases) > 1 and point_lat_lon(cases) is None:
+        raise InputError("a radius needs latitudes and longitudes, and this data has none; set it to 0")
+    return Needs(tuple(sorted(name for name in names if name in cases)), radius)
 
 
 def _tiles(block: Block) -> list[Tile]:
     return list(block.tiles())
 
 
-def read_pool(cases: xr.Dataset, lead_index: int, predictor: str, extras: tuple[str, ...]) -> Tile:
+def read_pool(cases: xr.Dataset, lead_index: int, predictor: str, needs: Needs) -> Tile:
     """The points that training pools: all, or a seeded choice on a large grid."""
     wanted = thinned(np.ones(point_count(cases), bool), MAX_POOLED_POINTS)
-    extras = tuple(name for name in extras if name != "members")
-    pieces = blocks(cases, lead_index, predictor=predictor, extras=extras, wanted=wanted)
+    needs = replace(needs, extras=tuple(name for name in needs.extras if name != "members"))
+    pieces = blocks(cases, lead_index, predictor=predictor, needs=needs, wanted=wanted)
     tiles = [tile for found in map_in_order(_tiles, pieces) for tile in found]
     points = np.concatenate([tile.points for tile in tiles])
-    arrays = {name: np.concatenate([getattr(tile, name) for tile in tiles]) for name in tiles[0].arrays()}
+    arrays: dict = {name: np.concatenate([getattr(tile, name) for tile in tiles]) for name in tiles[0].arrays()}
     # In the points' own order, so that a store's chunks change no result.
     return Tile(tiles[0].starts, points, **arrays).at_points(np.argsort(points))
 

@@ -1,6 +1,7 @@
 """Every built-in method, by id."""
 
 from collections.abc import Iterable, Sequence
+from os import PathLike
 from typing import Any
 
 from qpfexplore.messages import InputError
@@ -32,7 +33,7 @@ AT_EACH_SITE = MetaGaussian(
 KNOWN = METHODS | {AT_EACH_SITE.id: AT_EACH_SITE}
 """The last is too slow on a grid to be in every comparison, and runs only when it is named."""
 MethodLike = Any
-"""An id, a method, an object with ``train`` and ``quantiles``, or a scikit-learn quantile regressor."""
+"""An id, a design's file, a method, an object with ``train`` and ``quantiles``, or a scikit-learn regressor."""
 MethodsLike = MethodLike | Iterable[MethodLike] | None
 
 
@@ -41,6 +42,8 @@ def _method(entry: MethodLike, known: dict[str, Method]) -> Method:
         raise InputError(f"{entry.id!r} is the id of a built-in method; give your intervals another name")
     if isinstance(entry, Stratification | DistributionMethod | Given):
         return entry
+    if isinstance(entry, PathLike) or (isinstance(entry, str) and entry.lower().endswith(".json")):
+        return Stratification.load(entry)
     if not isinstance(entry, str):
         return as_method(entry)
     if (method := known.get(entry) or known.get(entry.lower())) is None:

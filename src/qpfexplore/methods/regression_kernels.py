@@ -1,7 +1,7 @@
 """Compiled loops that fit every stratum and forecast every case of a tile, for several methods at once.
 
 A *class* is the QPF between two neighbouring edges of any of the methods; class 0 is QPF = 0. A *slot* is a class's
-row in the sums: the class itself, or the class plus the number of classes for logarithms.
+row in the sums: the class, plus the number of classes once for logarithms or twice for square roots.
 """
 
 import math
@@ -26,8 +26,12 @@ from qpfexplore.methods.class_sums import (
 
 LOG_OFFSET = MEASURABLE
 LOG_CAP = 5
-"""A fit on logarithms gives at most this many times the upper bound of the same stratum untransformed."""
+"""A transformed fit gives at most this many times the upper bound of the same stratum untransformed."""
 OUTPUTS = ("lower", "upper", "ae", "ae_lower", "ae_upper")
+PLAIN, LOG, SQRT = 0, 1, 2
+DRY_TOO = 4
+"""``transforms`` holds the bits LOG and SQRT where they are needed, and this one if for class 0 too."""
+
 OWN_FIT, THIN_FALLBACK, HYBRID_SWITCH = 0, 1, 2
 
 
@@ -39,38 +43,48 @@ def _class_of(qpf: float, edges: np.ndarray) -> int:
     return found
 
 
+@inlined
+def _is_summed(transform: int, transforms: int, group: int) -> bool:
+    return transform == PLAIN or ((transforms & transform) > 0 and (group > 0 or (transforms & DRY_TOO) > 0))
+
+
 @kernel
-def _tabulate(qpf: np.ndarray, spread: np.ndarray, obs: np.ndarray, edges: np.ndarray, logs: bool) -> tuple:
-    """Each case's class (-1 with no forecast), and its x, y, log x and log y (y is NaN where it cannot train)."""
+def tabulate(qpf: np.ndarray, spread: np.ndarray, obs: np.ndarray, edges: np.ndarray, transforms: int) -> tuple:
+    """Each case's class (-1 with no forecast), and its x and y under each transform (y is NaN if it cannot train)."""
     classes = np.empty(qpf.size, np.int64)
-    pairs = np.empty((qpf.size, 4))
+    pairs = np.empty((qpf.size, 6))
     for row in range(qpf.size):
         amount, x = np.float64(qpf[row]), np.float64(spread[row])
         known = math.isfinite(amount + x)
         classes[row] = _class_of(amount, edges) if known else -1
         y = abs(obs[row] - amount) if known else np.nan
         pairs[row, 0], pairs[row, 1] = x, y
-        if logs and amount > 0:
+        if _is_summed(LOG, transforms, classes[row]):
             pairs[row, 2], pairs[row, 3] = math.log(x + LOG_OFFSET), math.log(y + LOG_OFFSET)
+        if _is_summed(SQRT, transforms, classes[row]):
+            pairs[row, 4], pairs[row, 5] = math.sqrt(x), math.sqrt(y)
     return classes, pairs
 
 
 @inlined
-def _add_rows(sums: np.ndarray, classes: np.ndarray, pairs: np.ndarray, first: int, stop: int, log_shift: int) -> None:
+def add_rows(sums: np.ndarray, classes: np.ndarray, pairs: np.ndarray, first: int, stop: int, transforms: int) -> None:
+    shift = len(sums) // 3
     for row in range(first, stop):
         if math.isfinite(pairs[row, 1]):
             accumulate(sums, classes[row], pairs[row, 0], pairs[row, 1], 1.0)
-            if log_shift and classes[row]:
-                accumulate(sums, classes[row] + log_shift, pairs[row, 2], pairs[row, 3], 1.0)
+            if _is_summed(LOG, transforms, classes[row]):
+                accumulate(sums, classes[row] + shift, pairs[row, 2], pairs[row, 3], 1.0)
+            if _is_summed(SQRT, transforms, classes[row]):
+                accumulate(sums, classes[row] + 2 * shift, pairs[row, 4], pairs[row, 5], 1.0)
 
 
 @inlined
-def _drop_row(sums: np.ndarray, classes: np.ndarray, pairs: np.ndarray, row: int, stop: int, log_shift: int) -> None:
+def drop_row(sums: np.ndarray, classes: np.ndarray, pairs: np.ndarray, row: int, stop: int, transforms: int) -> None:
     """Take the window's oldest row out. Summing a worn class afresh keeps rounding errors from building up."""
     if math.isfinite(pairs[row, 1]):
-        for scale in range(2 if log_shift and classes[row] else 1):
-            slot, x, y = classes[row] + scale * log_shift, 2 * scale, 2 * scale + 1
-            if remove(sums, slot, pairs[row, x], pairs[row, y]):
+        for transform in range(3):
+            slot, x, y = classes[row] + transform * (len(sums) // 3), 2 * transform, 2 * transform + 1
+            if _is_summed(transform, transforms, classes[row]) and remove(sums, slot, pairs[row, x], pairs[row, y]):
                 clear(sums, slot)
                 for kept in range(stop - 1, row, -1):
                     if classes[kept] == classes[row] and math.isfinite(pairs[kept, 1]):
@@ -79,14 +93,14 @@ def _drop_row(sums: np.ndarray, classes: np.ndarray, pairs: np.ndarray, row: int
 
 @kernel
 def fit_strata(
-    qpf: np.ndarray, spread: np.ndarray, obs: np.ndarray, edges: np.ndarray, spans: np.ndarray, log_shift: int
+    qpf: np.ndarray, spread: np.ndarray, obs: np.ndarray, edges: np.ndarray, spans: np.ndarray, transforms: int
 ) -> np.ndarray:
     """Every stratum's regression on all the starts given, over (point, stratum, FIT_FIELDS)."""
     fits = np.empty((qpf.shape[0], spans.shape[0], 6))
     for point in range(qpf.shape[0]):
-        classes, pairs = _tabulate(qpf[point], spread[point], obs[point], edges, log_shift > 0)
-        sums = np.zeros((2 * edges.size, SUM_FIELDS))
-        _add_rows(sums, classes, pairs, 0, classes.size, log_shift)
+        classes, pairs = tabulate(qpf[point], spread[point], obs[point], edges, transforms)
+        sums = np.zeros((3 * edges.size, SUM_FIELDS))
+        add_rows(sums, classes, pairs, 0, classes.size, transforms)
         for stratum in range(spans.shape[0]):
             regress(sums, spans[stratum, 0], spans[stratum, 1], fits[point], stratum)
     return fits
@@ -98,7 +112,9 @@ def _t_value(fits: np.ndarray, stratum: int, t_by_df: np.ndarray) -> float:
 
 
 @inlined
-def _predict(fits: np.ndarray, stratum: int, x: float, log: bool, t_by_df: np.ndarray) -> tuple[float, float, float]:
+def _predict(
+    fits: np.ndarray, stratum: int, x: float, transform: int, t_by_df: np.ndarray
+) -> tuple[float, float, float]:
     """Predicted absolute error with its prediction interval, all floored at 0."""
     leverage = 1 / fits[stratum, N]
     if fits[stratum, SS_X] > 0:
@@ -106,7 +122,9 @@ def _predict(fits: np.ndarray, stratum: int, x: float, log: bool, t_by_df: np.nd
     half = _t_value(fits, stratum, t_by_df) * math.sqrt(fits[stratum, MSE] * (1 + leverage))
     centre = fits[stratum, INTERCEPT] + fits[stratum, SLOPE] * x
     low, high = centre - half, centre + half
-    if log:
+    if transform == SQRT:
+        centre, low, high = centre * abs(centre), low * abs(low), high * abs(high)
+    elif transform == LOG:
         centre, low, high = math.exp(centre) - LOG_OFFSET, math.exp(low) - LOG_OFFSET, math.exp(high) - LOG_OFFSET
     return max(centre, 0.0), max(low, 0.0), max(high, 0.0)
 
@@ -119,7 +137,7 @@ def forecast_cases(
     windows: np.ndarray,
     edges: np.ndarray,
     spans: np.ndarray,
-    log_shift: int,
+    transforms: int,
     untransformed: np.ndarray,
     chains: np.ndarray,
     caps: np.ndarray,
@@ -130,28 +148,31 @@ def forecast_cases(
     """OUTPUTS, and (stratum, reason), each over (method, point, forecast start).
 
     ``windows`` holds rows of (start, first, stop). ``chains[method, class]`` lists the strata to try, and ends in
-    the stratum of all cases. ``untransformed[stratum]`` is the stratum of the same cases without logarithms. A stratum
-    is fitted only when a case asks for it, or read from ``saved_fits``.
+    the stratum of all cases. ``untransformed[stratum]`` is the stratum of the same cases untransformed. A stratum
+    is fitted only when a case asks for it, or read from ``saved_fits[point, first]``.
     """
     methods, points, count = chains.shape[0], qpf.shape[0], windows.shape[0]
     amounts = np.empty((methods, len(OUTPUTS), points, count), qpf.dtype)
     choices = np.empty((methods, 2, points, count), np.int16)
     saved = saved_fits.shape[0] > 0
     for point in range(points):
-        classes, pairs = _tabulate(qpf[point], spread[point], obs[point], edges, log_shift > 0)
-        sums = np.zeros((2 * edges.size, SUM_FIELDS))
-        fits = saved_fits[point] if saved else np.empty((spans.shape[0], 6))
+        classes, pairs = tabulate(qpf[point], spread[point], obs[point], edges, transforms)
+        sums = np.zeros((3 * edges.size, SUM_FIELDS))
+        fits = saved_fits[point, 0] if saved else np.empty((spans.shape[0], 6))
         fitted_at = np.full(spans.shape[0], -1)
         first = stop = version = 0
         for column in range(count):
             row, new_first, new_stop = windows[column, 0], windows[column, 1], windows[column, 2]
-            if new_first != first or new_stop != stop:
+            if saved:
+                if new_first != first:
+                    fits, first = saved_fits[point, new_first], new_first
+            elif new_first != first or new_stop != stop:
                 if new_first >= stop:
                     sums[:] = 0.0
                     first = stop = new_first
                 for old in range(first, new_first):
-                    _drop_row(sums, classes, pairs, old, stop, log_shift)
-                _add_rows(sums, classes, pairs, stop, new_stop, log_shift)
+                    drop_row(sums, classes, pairs, old, stop, transforms)
+                add_rows(sums, classes, pairs, stop, new_stop, transforms)
                 first, stop, version = new_first, new_stop, version + 1
 
             group, amount, previous = classes[row], np.float64(qpf[point, row]), -1
@@ -181,10 +202,10 @@ def forecast_cases(
                     if not saved and fitted_at[plain] != version:
                         regress(sums, spans[plain, 0], spans[plain, 1], fits, plain)
                         fitted_at[plain] = version
-                    ae, low, high = _predict(fits, plain, pairs[row, 0], False, t_by_df)
+                    ae, low, high = _predict(fits, plain, pairs[row, 0], PLAIN, t_by_df)
                     if plain != stratum:
-                        most = LOG_CAP * high
-                        ae, low, high = _predict(fits, stratum, pairs[row, 2], True, t_by_df)
+                        most, transform = LOG_CAP * high, spans[stratum, 0] // edges.size
+                        ae, low, high = _predict(fits, stratum, pairs[row, 2 * transform], transform, t_by_df)
                         ae, low, high = min(ae, most), min(low, most), min(high, most)
                     lower = max(amount - high, 0.0)
                 previous = stratum

@@ -14,15 +14,19 @@ from qpfexplore.plot.qpf_quality import field_errors, qpf_comparison
 from qpfexplore.plot.regression import scatter, summary
 from qpfexplore.plot.score_maps import coefficient_map, difference_map, predictor_map, score_map
 from qpfexplore.plot.scores import level_curves, score_series, scores_by, tradeoff
+from qpfexplore.plot.strata import best_map, design_edges, error_bounds, scatters
 
 __all__ = [
     "acf",
+    "best_map",
     "briefing",
     "cdf",
     "coefficient_map",
     "contest_habits",
+    "design_edges",
     "difference",
     "difference_map",
+    "error_bounds",
     "field_errors",
     "forecast",
     "forecast_map",
@@ -42,6 +46,7 @@ __all__ = [
     "residuals_against_fit",
     "save",
     "scatter",
+    "scatters",
     "score_map",
     "score_series",
     "scores_by",

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from qpfexplore.plot.drawing.chart import BLUE, INK, ORANGE, Chart, Layer, dots, guide, segments, titled
+from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import figure
+from qpfexplore.plot.drawing.layers import BLUE, INK, ORANGE, Layer, dots, guide, segments
 from qpfexplore.plot.picking import one_of, require, score_scale, with_units
 from qpfexplore.verification.interval_kinds import at_confidences, every_kind
 from qpfexplore.verification.report import Verification

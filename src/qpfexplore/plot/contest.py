@@ -9,14 +9,21 @@ import pandas as pd
 
 from qpfexplore.cases.amounts import category_labels, mm_per
 from qpfexplore.contest import standings
-from qpfexplore.plot.drawing.chart import BLUE, GREY, ORANGE, Chart, bars, dots, segments, titled
+from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import Panels, figure
+from qpfexplore.plot.drawing.layers import BLUE, GREEN, GREY, ORANGE, band, bars, dots, segments
 from qpfexplore.plot.picking import one_of
 
 
 @figure
 def briefing(
-    recent: Sequence[float], qpf: float, spread: float, *, units: str = "mm", synthetic: bool = False
+    recent: Sequence[float],
+    qpf: float,
+    spread: float,
+    *,
+    interval: tuple[float, float] | None = None,
+    units: str = "mm",
+    synthetic: bool = False,
 ) -> Chart:
     """What a contest's player sees of a case.
 
@@ -26,6 +33,8 @@ def briefing(
         The latest observations in mm, oldest first.
     qpf, spread : float
         In mm.
+    interval : pair of float, optional
+        The player's own, in mm.
     {units}
     synthetic : bool
         Whether to say so in the title.
@@ -33,13 +42,19 @@ def briefing(
     {chart}
     """
     per, now = mm_per(units), len(recent)
+    ends = np.array(interval or (np.nan, np.nan)) / per
     layers = [
+        band("your interval", [-0.6, now + 0.6], ends[0], ends[1], GREEN, 0.2),
+        segments("", -0.6, ends, now + 0.6, ends, GREEN).tipped({f"Your bound ({units})": ends}),
         bars("observed", np.arange(now), np.array(recent) / per, color=GREY),
         dots("", np.arange(now), np.array(recent) / per, GREY, size=7),
         segments("± spread", now, max(qpf - spread, 0) / per, now, (qpf + spread) / per, ORANGE, line_width=8),
         dots("QPF", now, qpf / per, BLUE, size=11),
     ]
-    ticks, top = [*(str(-step) for step in range(now, 0, -1)), "forecast"], 1.1 * max(*recent, qpf + spread, 1) / per
+    ticks, top = (
+        [*(str(-step) for step in range(now, 0, -1)), "forecast"],
+        1.1 * max(*recent, 1.5 * (qpf + spread), 1, *(interval or ())) / per,
+    )
     title, caption = (
         titled("Recent weather", {"synthetic": synthetic}),
         "Persistence, the forecast to beat, repeats the last bar.",

@@ -9,8 +9,10 @@ import xarray as xr
 
 from qpfexplore.cases.amounts import category_labels, mm_per
 from qpfexplore.messages import InputError
-from qpfexplore.plot.drawing.chart import BLUE, ORANGE, Chart, bars, dots, guide, segments, titled
+from qpfexplore.plot.case_tips import START, sample_tips
+from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import Panels, figure
+from qpfexplore.plot.drawing.layers import BLUE, ORANGE, bars, dots, guide, segments
 from qpfexplore.plot.picking import require
 from qpfexplore.verification.autocorrelation import correlogram, normal_qq, on_time_axis, time_step
 from qpfexplore.verification.point_fit import PointFit
@@ -26,7 +28,7 @@ CORRELOGRAMS = {
 def _diagnosis(fit: PointFit) -> Diagnostics:
     require(fit, PointFit, "fit_at")
     if fit.diagnosis is None:
-        raise InputError(f"{fit.explanation()} Choose another point or training scheme.")
+        raise fit.undiagnosed()
     return fit.diagnosis
 
 
@@ -45,9 +47,10 @@ def _correlogram(source: PointFit | xr.DataArray, name: str) -> Chart:
         lags = correlogram(on_time_axis(series["time"].values, series.values, step))
     lag, bound = lags["lag"].values, lags[f"{name}_bound"].values.repeat(2)
     across = np.add.outer(lag, [-0.3, 0.3]).ravel()  # so that a lag with no neighbour still shows its bound
+    tips = {"Lag": lag, name.upper(): lags[name].values, "Bound": bound[::2], "Pairs": lags["pairs"].values}
     both_sides = np.r_[across, np.nan, across]
     layers = [
-        segments(name.upper(), lag, 0, lag, lags[name].values, BLUE, line_width=3),
+        segments(name.upper(), lag, 0, lag, lags[name].values, BLUE, line_width=3).tipped(tips),
         guide("95% bounds", both_sides, np.r_[bound, np.nan, -bound]),
     ]
     if name == "acf":
@@ -89,30 +92,35 @@ def pacf(source: PointFit | xr.DataArray) -> Chart:
 
 
 @figure
-def qq(source: PointFit | xr.DataArray) -> Chart:
+def qq(source: PointFit | xr.DataArray, *, units: str = "mm") -> Chart:
     """Sorted standardised values against the normal quantiles at i / (n + 1).
 
     Parameters
     ----------
     source : PointFit or xarray.DataArray
         A fit, for its training residuals, each over the scatter at its spread; or any series over ``time``.
+    {units}
 
     {chart}
     """
-    is_fit = isinstance(source, PointFit)
-    expected, found = normal_qq(
-        _diagnosis(source).standardised if isinstance(source, PointFit) else _known(source).values
-    )
+    if isinstance(source, PointFit):
+        values, label = _diagnosis(source).standardised, "residuals ÷ local scatter"
+        tips = sample_tips(source.training, source.attrs, units, np.argsort(values))
+    else:
+        series, label = _known(source), "starts"
+        values, order = series.values, np.argsort(series.values)
+        tips = {START: series["time"].values[order], "Value": values[order]}
+    expected, found = normal_qq(values)
     layers = [
         guide("normal", expected[[0, -1]], expected[[0, -1]]),
-        dots("residuals ÷ local scatter" if is_fit else "starts", expected, found, alpha=0.7),
+        dots(label, expected, found, alpha=0.7).tipped(tips),
     ]
     title, caption = titled("Normal QQ plot", source.attrs), "Normal values would follow the line."
     return Chart(title, "Normal quantile (SD)", "Found (SD)", layers, caption)
 
 
 def _scale(fit: PointFit, units: str) -> tuple[float, str]:
-    return (1, "log") if fit.logarithms else (mm_per(units), units)
+    return (mm_per(units), units) if fit.transform == "none" else (1, fit.transform)
 
 
 @figure
@@ -127,8 +135,11 @@ def residuals_against_fit(fit: PointFit, *, units: str = "mm") -> Chart:
     {chart}
     """
     found, (per, scale) = _diagnosis(fit), _scale(fit, units)
-    fitted = found.fitted / per
-    layers = [guide("zero", [fitted.min(), fitted.max()], 0), dots("cases", fitted, found.residuals / per, alpha=0.6)]
+    fitted, tips = found.fitted / per, sample_tips(fit.training, fit.attrs, units)
+    layers = [
+        guide("zero", [fitted.min(), fitted.max()], 0),
+        dots("cases", fitted, found.residuals / per, alpha=0.6).tipped(tips),
+    ]
     caption = "A fan shape means that one MSE does not suit all cases."
     return Chart(titled("Residuals", fit.attrs), f"Fitted AE ({scale})", f"Residual ({scale})", layers, caption)
 
@@ -162,6 +173,6 @@ def residuals(fit: PointFit, *, units: str = "mm") -> Panels:
 
     {layout}
     """
-    charts = [each.definition(fit) for each in (acf, pacf, qq)]
-    charts += [each.definition(fit, units=units) for each in (residuals_against_fit, mse_by_category)]
+    charts = [each.definition(fit) for each in (acf, pacf)]
+    charts += [each.definition(fit, units=units) for each in (qq, residuals_against_fit, mse_by_category)]
     return Panels([replace(chart, size=SMALL) for chart in charts], 3)

@@ -11,20 +11,9 @@ import xarray as xr
 from qpfexplore.cases.amounts import format_amount, mm_per
 from qpfexplore.messages import InputError
 from qpfexplore.methods.distribution import Distribution
-from qpfexplore.plot.drawing.chart import (
-    BLUE,
-    GREY,
-    ORANGE,
-    RED,
-    SERIES_COLOURS,
-    Chart,
-    coloured_lines,
-    dots,
-    guide,
-    line,
-    titled,
-)
+from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import Panels, figure
+from qpfexplore.plot.drawing.layers import BLUE, GREY, ORANGE, RED, SERIES_COLOURS, coloured_lines, dots, guide, line
 from qpfexplore.plot.drawing.limits import runaways
 from qpfexplore.plot.drawing.series import labels_in, legend, method_colours, method_lines
 from qpfexplore.plot.picking import featured, require

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -11,9 +12,11 @@ from qpfexplore.cases.amounts import format_amount, mm_per
 from qpfexplore.cases.layout import point_count
 from qpfexplore.messages import InputError
 from qpfexplore.methods.training import DateLike, format_time, parse_date
-from qpfexplore.plot.drawing.chart import BLUE, INK, ORANGE, SKY, Chart, dots, guide, line, misses, segments, titled
+from qpfexplore.plot.case_tips import case_tips
+from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import Panels, figure
 from qpfexplore.plot.drawing.frame import frame_of, map_frame
+from qpfexplore.plot.drawing.layers import BLUE, INK, ORANGE, SKY, dots, guide, line, misses, segments
 from qpfexplore.plot.drawing.maps import NO_POINTS, Map
 from qpfexplore.plot.drawing.scales import Scale
 from qpfexplore.plot.picking import at_one, method_label, one_of, require
@@ -41,12 +44,6 @@ def _at_start(issued: xr.Dataset, start: DateLike | None) -> xr.Dataset:
     return issued.isel(time=found[0]) if "time" in issued.dims else issued
 
 
-def _amount_scale(day: xr.Dataset, per: float) -> Scale:
-    """One for all of a day's maps, from what no method changes."""
-    amounts = np.concatenate([day[name].values.ravel() for name in ("qpf", "obs") if name in day]) / per
-    return Scale.spanning(1.5 * amounts[amounts > 0], from_zero=True)
-
-
 def _chance_map(day: xr.Dataset, threshold: float | None, units: str) -> Map:
     field = at_one(day, "threshold", threshold)["probability"]
     title = titled(f"Chance (%) of ≥ {format_amount(field['threshold'].item(), units)} {units}", day.attrs)
@@ -64,7 +61,7 @@ def forecast_map(
     threshold: float | None = None,
     units: str = "mm",
 ) -> Map:
-    """One field of one forecast. The amounts of a forecast share a colour scale.
+    """One field of one forecast. Amounts are in fixed steps, with under 0.01 inch left white.
 
     Parameters
     ----------
@@ -94,7 +91,7 @@ def forecast_map(
     elif name == "ae":
         marked, meaning = np.flatnonzero(day["outside_training"] == 1), "outside_training"
     title, values = titled(f"{label} ({units})", day.attrs), day[name].values.ravel() / per
-    return Map(frame_of(day[name]), title, values, _amount_scale(day, per), caption, units, marked, meaning)
+    return Map(frame_of(day[name]), title, values, Scale.rain(units), caption, units, marked, meaning)
 
 
 def _bars(day: xr.Dataset, units: str) -> Chart:
@@ -127,12 +124,12 @@ def forecast(issued: xr.Dataset, *, start: DateLike | None = None, units: str = 
     heading = titled(f"{method_label(day)}: {level} intervals from {when} UTC", day.attrs)
     if map_frame(day) is None:
         return Panels([_bars(day, units)], 1, heading)
-    names, scale, maps = [name for name in FIELDS if name in day], _amount_scale(day, mm_per(units)), []
+    names, maps = [name for name in FIELDS if name in day], []
     for lead in np.atleast_1d(day["lead"].values)[:MOST_LEADS].tolist():
         for name in names:
             picture = forecast_map.definition(day, name, lead=lead, units=units)
             title = titled(f"{FIELDS[name][0]} ({units})", day.attrs, f"{lead:g} h")
-            maps.append(replace(picture, title=title, scale=scale, width=250))
+            maps.append(replace(picture, title=title, width=250))
     return Panels(maps, len(names) if len(maps) > len(names) else 2 + len(names) % 2, heading)
 
 
@@ -159,12 +156,15 @@ def intervals_in_time(series: xr.Dataset, *, around: DateLike | None = None, uni
     day, missed = time[-1] if around is None else parse_date(around, "the start"), (obs < lower) | (obs > upper)
     first = int(np.clip(np.searchsorted(time, day) - STARTS_IN_VIEW // 2, 0, max(0, time.size - STARTS_IN_VIEW)))
     near = slice(first, first + STARTS_IN_VIEW)
+    tips = partial(case_tips, time, series, series.attrs, units)
     top = float(np.nanmax([*upper[near], *obs[near], 0])) or 1
     layers = [
-        segments(f"{100 * series.attrs['level']:g}% interval", time, lower, time, upper, SKY, line_width=5, alpha=0.6),
-        line("QPF", time, qpf, BLUE, line_width=1.2),
-        dots("observed", time[~missed], obs[~missed], INK),
-        misses("miss", time[missed], obs[missed]),
+        segments(
+            f"{100 * series.attrs['level']:g}% interval", time, lower, time, upper, SKY, line_width=5, alpha=0.6
+        ).tipped(tips()),
+        line("QPF", time, qpf, BLUE, line_width=1.2).tipped(tips()),
+        dots("observed", time[~missed], obs[~missed], INK).tipped(tips(~missed)),
+        misses("miss", time[missed], obs[missed]).tipped(tips(missed)),
     ]
     if around is not None:
         layers.insert(0, segments("chosen day", day, 0, day, top, ORANGE, line_dash="dashed", line_width=1.5))
@@ -195,13 +195,15 @@ def intervals_against_qpf(series: xr.Dataset, *, units: str = "mm") -> Chart:
     {chart}
     """
     require(series, xr.Dataset, "intervals_at", "obs", "spread", "upper")
-    qpf, obs, lower, upper = _amounts(series.dropna("time"), units)
+    series = series.dropna("time")
+    qpf, obs, lower, upper = _amounts(series, units)
+    tips = partial(case_tips, series["time"].values, series, series.attrs, units)
     missed, ends = (obs < lower) | (obs > upper), [0, qpf.max(initial=0)]
     layers = [
-        segments(f"{100 * series.attrs['level']:g}% interval", qpf, lower, qpf, upper, SKY, alpha=0.35),
+        segments(f"{100 * series.attrs['level']:g}% interval", qpf, lower, qpf, upper, SKY, alpha=0.35).tipped(tips()),
         guide("perfect QPF", ends, ends),
-        dots("hit", qpf[~missed], obs[~missed], BLUE, alpha=0.8),
-        misses("miss", qpf[missed], obs[missed]),
+        dots("hit", qpf[~missed], obs[~missed], BLUE, alpha=0.8).tipped(tips(~missed)),
+        misses("miss", qpf[missed], obs[missed]).tipped(tips(missed)),
     ]
     caption = "Each bar is an interval as issued; it need not be centred on the QPF."
     title = titled("Intervals against QPF", series.attrs, method_label(series))

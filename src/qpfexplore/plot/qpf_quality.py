@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.amounts import format_amount, mm_per
-from qpfexplore.plot.drawing.chart import BLUE, GREEN, GREY, INK, RED, SKY, Chart, dots, guide, segments, titled
+from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import figure
+from qpfexplore.plot.drawing.layers import BLUE, GREEN, GREY, INK, RED, SKY, dots, guide, segments
 from qpfexplore.plot.picking import at_one, one_of, require, with_bounds, with_units
 from qpfexplore.verification.qpf_quality import ERROR_SCORES, EVENT_SCORES
 

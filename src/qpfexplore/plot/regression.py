@@ -3,21 +3,42 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from qpfexplore.cases.amounts import mm_per
-from qpfexplore.plot.drawing.chart import BLUE, GREY, ORANGE, SKY, Chart, band, dots, line, misses, titled, words
+from qpfexplore.plot.case_tips import sample_tips
+from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import figure
+from qpfexplore.plot.drawing.layers import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    Layer,
+    band,
+    dots,
+    line,
+    misses,
+    segments,
+    words,
+)
 from qpfexplore.plot.picking import require, with_units
+from qpfexplore.verification.fitted_line import Sample
 from qpfexplore.verification.point_fit import PointFit
 
-LETTERS_A_LINE, CROWDED = 62, 1000
+LETTERS_A_LINE, CROWDED, MOST_BORROWED = 62, 1000, 2000
 
 
 @figure
 def scatter(fit: PointFit, *, units: str = "mm") -> Chart:
     """Absolute error against spread: the cases, the fitted line, and its prediction and confidence bands.
+
+    Under ``rolling`` and ``seasonal`` the bands are those of one start, and a case on the wrong side of them has a stem
+    to the bound that it was really given.
 
     Parameters
     ----------
@@ -43,18 +64,40 @@ def scatter(fit: PointFit, *, units: str = "mm") -> Chart:
     # A band on logarithms can soar; let it leave the picture before it flattens the cases.
     largest = max(training.ae.max(initial=0), verified.ae.max(initial=0)) or 1
     top = min(max(largest, predicted[1].max(initial=0)), 1.5 * largest) / per
-    size = 2 if training.ae.size > CROWDED else 4
+    size = 2 if fit.n > CROWDED else 4
+
+    def cases(layer: Callable[..., Layer], label: str, sample: Sample, chosen: Any, **style: Any) -> Layer:
+        marks = layer(label, sample.spread[chosen] / x_per, sample.ae[chosen] / per, **style)
+        return marks.tipped(sample_tips(sample, fit.attrs, units, chosen))
+
+    day = "" if fit.attrs["one_window"] else f" on {fit.attrs['start'][:10]}"
     layers = [
-        band(f"{percent} prediction", x, predicted[0] / per, predicted[1] / per, SKY, 0.22),
+        band(f"{percent} prediction{day}", x, predicted[0] / per, predicted[1] / per, SKY, 0.22),
         band(f"{percent} confidence", x, confident[0] / per, confident[1] / per, ORANGE, 0.35),
-        dots("training", training.spread / x_per, training.ae / per, GREY, alpha=0.6, size=size),
-        dots("hit", verified.spread[hit] / x_per, verified.ae[hit] / per, BLUE, alpha=0.8, size=size + 1),
-        misses("miss", verified.spread[~hit] / x_per, verified.ae[~hit] / per),
+        cases(dots, "training", training, slice(None), color=GREY, alpha=0.6, size=size),
+        cases(dots, "hit", verified, hit, color=BLUE, alpha=0.8, size=size + 1),
+        cases(misses, "miss", verified, ~hit),
         line("fit", x, centre[0] / per),
     ]
-    title = titled("Error against spread", fit.attrs, fit.method.label)
+    if fit.borrowed:
+        some = slice(None, None, 1 + fit.borrowed.ae.size // MOST_BORROWED)
+        layers.insert(2, cases(dots, "neighbours' training", fit.borrowed, some, color=GREY, alpha=0.3, size=2))
     caption = "New errors should fall in the wide band; the narrow one is doubt about the line."
+    if day:
+        layers.insert(-2, _own_bounds(fit, x_per, per))
+        caption = "Each day has its own band. Where this one misleads, a stem leads to the case's own bound."
+    title = titled("Error against spread", fit.attrs, fit.method.label)
     return Chart(title, x_label, f"AE ({units})", layers, caption, ylim=(-0.04 * top, 1.06 * top))
+
+
+def _own_bounds(fit: PointFit, x_per: float, per: float) -> Layer:
+    """For the misses that lie inside the drawn band, and the hits that lie above it."""
+    cases, drawn = fit.verified, np.full(fit.side.size, np.inf)
+    if shown := fit.line:
+        drawn = np.minimum(shown.band(cases.spread, fit.level, prediction=True)[1], shown.cap(cases.spread, fit.level))
+    misleading = (cases.ae > drawn) != (fit.side != 0)
+    x, bounds = cases.spread[misleading] / x_per, cases.issued["ae_upper"][misleading] / per
+    return segments("to its own day's bound", x, cases.ae[misleading] / per, x, bounds, PURPLE, line_width=1.5)
 
 
 @figure

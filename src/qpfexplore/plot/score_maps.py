@@ -10,6 +10,7 @@ import xarray as xr
 from qpfexplore.cases.amounts import mm_per
 from qpfexplore.cases.places import Places
 from qpfexplore.cases.region import check_region, outline
+from qpfexplore.methods.strata import TRANSFORMS
 from qpfexplore.plot.drawing.chart import titled
 from qpfexplore.plot.drawing.figure import figure
 from qpfexplore.plot.drawing.frame import frame_of
@@ -24,11 +25,11 @@ from qpfexplore.verification.scores import SCORES
 
 # name: label, how to read it
 SCORE_MAPS = {
-    "hit_rate": ("Hit rate", "Share of observations inside the interval: white is as promised, red is too few."),
-    "share_above": ("Share above", "Share of observations above the interval: white is as promised, red too many."),
-    "share_below": ("Share below", "Share of observations below the interval: white is as promised, red too many."),
-    "mean_width": ("Interval width", "Mean width of the interval: narrow is better, if the hit rate holds."),
-    "interval_score": ("Interval score", "Width plus a penalty for each miss: lower is better."),
+    "hit_rate": ("Hit rate", "White is as promised; red is too few hits."),
+    "share_above": ("Share above", "White is as promised; red is too many above the interval."),
+    "share_below": ("Share below", "White is as promised; red is too many below the interval."),
+    "mean_width": ("Interval width", "Red is wide. Narrow is better, if the hit rate holds."),
+    "interval_score": ("Interval score", "Width plus a penalty for each miss. Red is worse."),
     "spread_ae_correlation": ("Spread-AE correlation", "Blue: large spread goes with large error."),
     "share_fallback": ("Share of fallbacks", "Share of forecasts whose own stratum had too few cases."),
     "n_outside_training": ("Outside training", "Cases with a QPF or spread larger than any trained on."),
@@ -106,12 +107,14 @@ def score_map(
         scale = Scale.diverging(-1, 0, 1)
     else:
         peers = _verified(maps if like is None else _as_maps(like, lead), score)
-        scale = Scale.spanning(peers[peers > 0] / per, from_zero=True)
+        scale = Scale.spanning(peers[peers > 0] / per, from_zero=True, high_is_worse=score != "n")
+        scale = replace(scale, is_share=score == "share_fallback")
     if not np.isfinite(values).any():
         caption = f"{method_label(own)} has no such score, so this map is empty. Choose another."
     pooled = "" if "lead" in own.coords else "all leads"
     title = titled(with_units(label, unit), maps.attrs, method_label(own), pooled)
-    return _ringed(Map(frame_of(own[score]), title, values, scale, caption, unit), own[score], ring)
+    picture = Map(frame_of(own[score]), title, values, scale, caption, unit, counts=own["n"].values.ravel())
+    return _ringed(picture, own[score], ring)
 
 
 @figure
@@ -123,9 +126,9 @@ def coefficient_map(
     units: str = "mm",
     ring: PointFit | None = None,
 ) -> Map:
-    """One coefficient at each point. Methods share a colour scale, with those on logarithms apart.
+    """One coefficient at each point. Methods share a colour scale, among those with the same transform.
 
-    A point where a fit on logarithms fell back to one without is left blank.
+    A point where a transformed fit fell back to a plain one is left blank.
 
     Parameters
     ----------
@@ -144,16 +147,18 @@ def coefficient_map(
     own, name = at_one(coefficients, "method_id", method, "method"), one_of(list(COEFFICIENT_MAPS), name, "name")
     label, power, caption = COEFFICIENT_MAPS[name]
     unit = {0: "", 1: units, 2: f"{units}²"}[power]
-    if power and own["own_logarithms"]:
-        unit, power = "logarithms", 0
+    if power and (transform := own["transform"].item()) != "none":
+        unit, power = TRANSFORMS[transform], 0
 
     def comparable(maps: xr.Dataset) -> np.ndarray:
-        is_alike = (maps["logarithms"].values == own["own_logarithms"].item()) | (name == "own_n")
+        scale = xr.where(maps["transformed"], maps["transform"], "none").transpose(*maps[name].dims)
+        is_alike = (scale.values == own["transform"].item()) | (name == "own_n")
         return np.where(is_alike, maps[name].values, np.nan).ravel() / mm_per(units) ** power
 
-    scale = Scale.spanning(comparable(coefficients), from_zero=name in ("mse", "own_n"))
+    scale = Scale.spanning(comparable(coefficients), from_zero=name in ("mse", "own_n"), high_is_worse=name == "mse")
     title = titled(with_units(label, unit), own.attrs, method_label(own))
-    return _ringed(Map(frame_of(own[name]), title, comparable(own), scale, caption, unit), own[name], ring)
+    picture = Map(frame_of(own[name]), title, comparable(own), scale, caption, unit, counts=own["n"].values.ravel())
+    return _ringed(picture, own[name], ring)
 
 
 @figure
@@ -176,14 +181,14 @@ def difference_map(tested: xr.Dataset, *, lead: float | None = None, units: str 
     reach, high_is_worse = Scale.spanning(np.abs(values), from_zero=True, top=95).high, score != "hit_rate"
     first, second = labels_in(tested.attrs).values()
     caption = (
-        f"Red: {first} is {'higher' if high_is_worse else 'lower'}. ✕ marks the {marked.size:,} of "
+        f"Red: {first} is worse. ✕ marks the {marked.size:,} of "
         f"{int(tested['p_value'].count()):,} points that differ at the {1 - tested.attrs['confidence']:.0%} level "
         f"({CORRECTIONS[tested.attrs['correction']]}). "
         "Elsewhere the colour may only mean that no large miss has come yet."
     )
     title = titled(with_units(SCORES[score].label, unit), tested.attrs, f"{first} − {second}")
     scale = Scale.diverging(-reach, 0, reach, high_is_worse=high_is_worse)
-    picture = Map(frame, title, values, scale, caption, unit, marked, "significant")
+    picture = Map(frame, title, values, scale, caption, unit, marked, "significant", counts=tested["n"].values.ravel())
     if "region" not in tested.attrs:
         return picture
     return replace(picture, outline=np.column_stack(frame.to_map(*outline(check_region(tested.attrs["region"])))))

@@ -9,8 +9,9 @@ import pandas as pd
 
 from qpfexplore.cases.amounts import category_labels, mm_per
 from qpfexplore.messages import InputError
-from qpfexplore.plot.drawing.chart import BLUE, Chart, coloured_dots, coloured_lines, guide, line, titled
+from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import figure
+from qpfexplore.plot.drawing.layers import BLUE, coloured_dots, coloured_lines, guide, line
 from qpfexplore.plot.drawing.limits import GROUPED_REACH, off_the_chart, readable_limits
 from qpfexplore.plot.drawing.series import legend, method_lines
 from qpfexplore.plot.picking import featured, one_of, require, score_scale, with_bounds, with_units

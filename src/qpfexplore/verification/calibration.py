@@ -87,7 +87,7 @@ def calibration_dataset(
             wanted = thinned(points >= 0, MAX_CASES // (len(run.windows) * len(lead_indices)))
             pieces += [piece for found in experiment.map(job, run, lead_index, wanted) for piece in found]
         else:
-            pieces += job(run, experiment.point_block(lead_index, point, run.extras))
+            pieces += job(run, experiment.point_block(lead_index, point, run.needs))
     if not sum(piece.size for piece in pieces):
         raise InputError("no forecast was verified here; choose another point or training scheme")
     summaries = [_summary(columns) for columns in np.concatenate(pieces, axis=-1)]

@@ -41,7 +41,7 @@ def _case_distribution(
 ) -> Distribution | None:
     day = experiment.windows[lead_index].nearest(row)
     run = experiment.run([method], lead_index, 0.5, day)
-    tile = experiment.point(lead_index, point, run.extras)
+    tile = experiment.point(lead_index, point, run.needs)
     if qpf is not None:
         if "members" in method.reads or isinstance(method, Given):
             return None

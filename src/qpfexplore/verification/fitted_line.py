@@ -16,7 +16,7 @@ from qpfexplore.methods.strata import Stratum
 
 @dataclass(frozen=True)
 class Line:
-    """A fitted regression, on logarithms if its stratum is."""
+    """A fitted regression, on the scale of its stratum's transform."""
 
     stratum: Stratum
     n: float
@@ -26,13 +26,20 @@ class Line:
     mean_spread: float
     ss_spread: float
     untransformed: Line | None = None
-    """For a fit on logarithms, the fit that caps it."""
+    """For a transformed fit, the fit that caps it."""
 
     def t_value(self, level: float) -> float:
         return float(special.stdtrit(self.n - (2 if self.ss_spread else 1), (1 + level) / 2))
 
     def scaled(self, amount: np.ndarray) -> np.ndarray:
-        return np.log(amount + LOG_OFFSET) if self.stratum.log else amount
+        if self.stratum.transform == "log":
+            return np.log(amount + LOG_OFFSET)
+        return np.sqrt(amount) if self.stratum.transform == "sqrt" else amount
+
+    def unscaled(self, values: np.ndarray) -> np.ndarray:
+        if self.stratum.transform == "log":
+            values = np.exp(np.minimum(values, 50)) - LOG_OFFSET
+        return np.maximum(values, 0) ** (2 if self.stratum.transform == "sqrt" else 1)
 
     def fitted(self, spread: np.ndarray) -> np.ndarray:
         return self.intercept + self.slope * self.scaled(spread)
@@ -42,7 +49,7 @@ class Line:
         leverage = 1 / self.n + (self.scaled(spread) - self.mean_spread) ** 2 / (self.ss_spread or math.inf)
         half = self.t_value(level) * np.sqrt(self.mse * (prediction + leverage))
         edges = self.fitted(spread) + np.array([-half, half])
-        low, high = np.maximum(np.exp(np.minimum(edges, 50)) - LOG_OFFSET if self.stratum.log else edges, 0)
+        low, high = self.unscaled(edges)
         return low, high
 
     def cap(self, spread: np.ndarray, level: float) -> np.ndarray | float:
@@ -63,8 +70,8 @@ class Sample:
     """For verified cases, what was forecast."""
 
     @classmethod
-    def of(cls, tile: Tile, rows: np.ndarray) -> Sample:
-        qpf, spread, obs = (array[0, rows].astype(float) for array in (tile.qpf, tile.spread, tile.obs))
+    def of(cls, tile: Tile, rows: np.ndarray, points: np.ndarray | int = 0) -> Sample:
+        qpf, spread, obs = (array[points, rows].astype(float) for array in (tile.qpf, tile.spread, tile.obs))
         return cls(tile.starts[rows], qpf, spread, np.abs(obs - qpf), obs)
 
     def table(self) -> pd.DataFrame:

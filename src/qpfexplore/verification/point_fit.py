@@ -12,14 +12,16 @@ import xarray as xr
 
 from qpfexplore.cases.amounts import format_amount, mm_per
 from qpfexplore.cases.layout import predictor_attrs
+from qpfexplore.cases.tiles import Tile
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.markup import Html, in_a_cell, tag
 from qpfexplore.messages import InputError
 from qpfexplore.methods.class_sums import FIT_FIELDS
 from qpfexplore.methods.experiment import Experiment
+from qpfexplore.methods.pooled import needs_of
 from qpfexplore.methods.regression import Regressions
 from qpfexplore.methods.regression_kernels import HYBRID_SWITCH, LOG_OFFSET, THIN_FALLBACK
-from qpfexplore.methods.strata import Hybrid, Rule, Stratification
+from qpfexplore.methods.strata import Rule, Stratification, Stratum
 from qpfexplore.methods.training import format_time
 from qpfexplore.verification.autocorrelation import time_step
 from qpfexplore.verification.cautions import data_warnings
@@ -29,12 +31,14 @@ from qpfexplore.verification.rules import side_of_interval
 from qpfexplore.verification.serving import rule_for, serving_fits
 from qpfexplore.verification.wording import hits_and_misses
 
+FEWEST_TO_DIAGNOSE = 3
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PointFit:
     """The regression AE = intercept + slope * spread that serves one QPF at one point, lead and start.
 
-    ``fit_at`` makes one. For a fit on ``logarithms``, both sides are ln(amount + 0.254 mm).
+    ``fit_at`` makes one. Under a ``transform``, both sides are square roots of mm, or ln(amount + 0.254 mm).
 
     Attributes
     ----------
@@ -44,15 +48,16 @@ class PointFit:
         The training cases behind them.
     stratum : str
         The range of QPF that those cases come from.
-    logarithms : bool
-        Whether the fit is on logarithms.
+    transform : str
+        That of the fit: ``none``, ``sqrt`` or ``log``. A fallback may have none where the method has one.
     cases : pandas.DataFrame
         The training cases and the verified ones, by start. ``role`` says which; under ``rolling`` a start can be both.
+        Under a radius, the training cases of other points have the role ``neighbour``.
         Amounts are in mm: ``qpf``, ``spread``, ``obs``, ``ae`` and the ``predicted_ae``; ``residual`` is on the scale
         of the fit. A verified case has the ``lower`` and ``upper`` that were issued for it, and its ``outcome``:
         ``below``, ``hit`` or ``above``.
     residuals : pandas.Series
-        Those of the training cases.
+        Those of the point's own training cases, which the diagnostics test.
     attrs : dict
         The place, lead, start and training.
     """
@@ -74,6 +79,8 @@ class PointFit:
     """AE less the AE that was predicted at the time, on the scale of the fit."""
     step: np.timedelta64
     attrs: dict = field(default_factory=dict)
+    borrowed: Sample | None = None
+    """Under a radius, the training cases of the other points."""
     where: dict = field(default_factory=dict)
     """The keywords that name its place."""
 
@@ -98,8 +105,8 @@ class PointFit:
         return (self.line or self.candidates[0]).stratum.label("mm")
 
     @property
-    def logarithms(self) -> bool:
-        return bool(self.line and self.line.stratum.log)
+    def transform(self) -> str:
+        return self.line.stratum.transform if self.line else "none"
 
     @property
     def residuals(self) -> pd.Series:
@@ -115,11 +122,12 @@ class PointFit:
         residuals = self.verified_residuals if self.line else np.nan
         verified = self.verified.table().assign(role="verified", residual=residuals, outcome=outcomes)
         columns = ["role", "qpf", "spread", "obs", "ae", "predicted_ae", "residual", "lower", "upper", "outcome"]
-        return pd.concat([training, verified]).reindex(columns=columns)
+        borrowed = [self.borrowed.table().assign(role="neighbour")] if self.borrowed else []
+        return pd.concat([training, verified, *borrowed]).reindex(columns=columns)
 
     @cached_property
     def diagnosis(self) -> Diagnostics | None:
-        if self.line is None:
+        if self.line is None or self.training.ae.size < FEWEST_TO_DIAGNOSE:
             return None
         return diagnose(self.line, self.training, self.verified, self.verified_residuals, self.step)
 
@@ -137,19 +145,26 @@ class PointFit:
             and ``mse_by_category``. A verdict is ``fails``, ``not rejected`` or ``untested``.
         """
         if self.diagnosis is None:
-            raise InputError(f"{self.explanation()} Choose another point or training scheme.")
-        return self.diagnosis.dataset(self.training.times, self.logarithms).assign_attrs(self.attrs)
+            raise self.undiagnosed()
+        return self.diagnosis.dataset(self.training.times, self.transform).assign_attrs(self.attrs)
+
+    def undiagnosed(self) -> InputError:
+        why = "The point has too few cases of its own to diagnose." if self.line else self.explanation()
+        return InputError(f"{why} Choose another point or training scheme.")
 
     def equation(self, units: str = "mm") -> tuple[str, str]:
         """The line, and what it rests on."""
         line, predictor = self.line, self.attrs["predictor"]
         assert line
-        per = 1 if line.stratum.log else mm_per(units)
+        per = mm_per(units) if self.transform == "none" else 1
         slope = line.slope if predictor == "spread" else line.slope / per
         left, right, scale = "AE", predictor, f" {units}²"
-        if line.stratum.log:
+        if self.transform == "sqrt":
+            left, right, scale = "√AE", f"√{predictor}", "; in mm"
+        elif self.transform == "log":
             left, right, scale = "ln(AE + c)", f"ln({predictor} + c)", f"; in mm, c = {format_amount(LOG_OFFSET, 'mm')}"
-        first, last = (format_time(time) for time in self.training.times[[0, -1]])
+        times = np.r_[self.training.times, self.borrowed.times] if self.borrowed else self.training.times
+        first, last = format_time(times.min()), format_time(times.max())
         note = "" if line.ss_spread else " All spreads are equal, so only the intercept is fitted."
         return (
             f"{left} = {line.intercept / per:.3g} {'−' if slope < 0 else '+'} {abs(slope):.3g} × {right}",
@@ -197,7 +212,9 @@ class PointFit:
             text += (
                 f" This is a fallback: {own.stratum.label(units)} has {own.n:g} of the {self.min_cases} cases needed."
             )
-        if isinstance(self.method, Hybrid) and not self.rule.serves.zero:
+        if self.borrowed:
+            text += f" Of its cases, {self.borrowed.ae.size:,} are of other points within {self.method.radius_km:g} km."
+        if self.method.hybrid and not self.rule.serves.zero:
             text += " " + self._hybrid_choice(units)
         return text
 
@@ -214,10 +231,20 @@ class PointFit:
         )
 
 
+def _borrowed(history: Tile, stratum: Stratum) -> Sample | None:
+    if (around := history.around) is None or around.points.size == 1:
+        return None
+    points, rows = np.nonzero(
+        around.complete() & stratum.holds(around.qpf) & (around.points != history.points)[:, None]
+    )
+    return Sample.of(around, rows, points)
+
+
 def fit_at_point(
     experiment: Experiment, method: Stratification, lead_index: int, point: int, row: int, amount: float, level: float
 ) -> PointFit:
-    tile, windows = experiment.point(lead_index, point), experiment.windows[lead_index]
+    tile = experiment.point(lead_index, point, needs_of([method], experiment.cases))
+    windows = experiment.windows[lead_index]
     regressions, rule, day = Regressions([method], experiment.min_cases), rule_for(method, amount), windows.nearest(row)
     window = np.arange(day.first[0], day.stop[0])
     fits = regressions.fit(tile.at_starts(window))
@@ -227,20 +254,27 @@ def fit_at_point(
     ]
     chosen, reason = serving_fits(regressions, fits, amount, level)[method.id][:, 0]
     line = lines[chosen] if chosen >= 0 else None
-    if line and line.stratum.log:
+    if line and line.stratum.transform != "none":
         line = replace(line, untransformed=lines[regressions.strata.index(line.stratum.untransformed())])
 
     complete, qpf, obs = tile.complete()[0], tile.qpf[0], tile.obs[0, windows.rows]
-    trains = complete & (line.stratum if line else rule.chain[0]).holds(qpf)
+    stratum = line.stratum if line else rule.chain[0]
+    trains = complete & stratum.holds(qpf)
     result = regressions.forecast(tile, windows, level)[method.id]
     shown = (complete & rule.serves.holds(qpf))[windows.rows] & np.isfinite(result.upper[0])
     predicted = result.details["ae"][0, shown]
-    issued = {"predicted_ae": predicted, "lower": result.lower[0, shown], "upper": result.upper[0, shown]}
+    issued = {
+        "predicted_ae": predicted,
+        "ae_upper": result.details["ae_upper"][0, shown],
+        "lower": result.lower[0, shown],
+        "upper": result.upper[0, shown],
+    }
     verified = replace(Sample.of(tile, windows.rows[shown]), issued=issued)
     attrs = experiment.attrs([method], level) | {
         "place": experiment.places.describe(point),
         "lead": experiment.leads[lead_index],
         "start": format_time(experiment.starts[day.rows[0]]),
+        "one_window": int(np.ptp(windows.first) == np.ptp(windows.stop) == 0),
         "predictor_units": predictor_attrs(experiment.cases, experiment.predictor)["units"],
     }
     return PointFit(
@@ -257,5 +291,6 @@ def fit_at_point(
         verified_residuals=line.scaled(verified.ae) - line.scaled(predicted) if line else np.empty(0),
         step=time_step(tile.starts),
         attrs=attrs,
+        borrowed=_borrowed(tile.at_starts(window), stratum),
         where=experiment.places.keywords(point),
     )

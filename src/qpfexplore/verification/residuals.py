@@ -27,8 +27,8 @@ class Diagnostics:
     mse_by_category: np.ndarray
     verdicts: list[Verdict]
 
-    def dataset(self, times: np.ndarray, logarithms: bool) -> xr.Dataset:
-        units, squared = ("1", "1") if logarithms else ("mm", "mm2")
+    def dataset(self, times: np.ndarray, transform: str) -> xr.Dataset:
+        units, squared = ("mm", "mm2") if transform == "none" else ("1", "1")
         tests = {
             "test": [each.test for each in self.verdicts],
             "p_value": [each.p_value for each in self.verdicts],

@@ -54,7 +54,7 @@ def run_verification(
         if not windows[column]:
             continue
         run, done = experiment.run(methods, lead_index, level, windows[column], progress), column * points
-        blocks = experiment.blocks(lead_index, run.extras, wanted)
+        blocks = experiment.blocks(lead_index, run.needs, wanted)
         references = _references(experiment, lead_index, run, blocks) if whole else [None] * len(blocks)
         for sums in map_in_order(partial(sum_block, run), list(zip(blocks, references, strict=True))):
             by_start[:, column][:, :, np.searchsorted(rows, run.windows.rows)] += sums.by_start

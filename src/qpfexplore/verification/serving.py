@@ -10,20 +10,22 @@ from qpfexplore.cases.tiles import Tile
 from qpfexplore.methods.class_sums import FIT_FIELDS
 from qpfexplore.methods.coefficients import coefficient_dataset
 from qpfexplore.methods.experiment import Experiment
+from qpfexplore.methods.pooled import needs_of
 from qpfexplore.methods.regression import Regressions
 from qpfexplore.methods.results import over_space
 from qpfexplore.methods.strata import Rule, Stratification
 from qpfexplore.methods.training import format_time
 from qpfexplore.methods.training_range import REGRESSION_INPUTS
 
-IN_LOGS = "For a fit on logarithms it has no units."
+TRANSFORMED = "For a transformed fit it is on that scale."
 COEFFICIENTS = {
-    "intercept": {"long_name": "intercept", "units": "mm", "comment": IN_LOGS},
+    "intercept": {"long_name": "intercept", "units": "mm", "comment": TRANSFORMED},
     "slope": {"long_name": "slope", "units": "1"},
-    "mse": {"long_name": "mean squared residual", "units": "mm2", "comment": IN_LOGS},
+    "mse": {"long_name": "mean squared residual", "units": "mm2", "comment": TRANSFORMED},
     "n": {"long_name": "training cases of the fit that serves", "units": "1"},
     "own_n": {"long_name": "training cases in the QPF's own stratum", "units": "1"},
-    "logarithms": {"long_name": "whether the fit that serves is on logarithms"},
+    "transformed": {"long_name": "whether the fit that serves has the transform; a fallback may not"},
+    "transform": {"long_name": "transform of the QPF's own stratum"},
 }
 
 
@@ -42,37 +44,42 @@ def serving_fits(regressions: Regressions, fits: np.ndarray, amount: float, leve
     }
 
 
-def _all_fits(experiment: Experiment, regressions: Regressions, lead_index: int, row: int) -> np.ndarray:
+def _all_fits(
+    experiment: Experiment, methods: Sequence[Stratification], lead_index: int, row: int
+) -> tuple[Regressions, np.ndarray]:
     """Over (point, stratum, FIT_FIELDS), on the window of one start."""
+    regressions, needs = Regressions(methods, experiment.min_cases), needs_of(methods, experiment.cases)
     day = experiment.windows[lead_index].nearest(row)
     window = (int(day.first[0]), int(day.stop[0]))
 
     def fit() -> np.ndarray:
-        cases, pieces = experiment.cases.isel(lead=[lead_index]), [experiment.blocks(lead_index)]
+        cases, pieces = experiment.cases.isel(lead=[lead_index]), [experiment.blocks(lead_index, needs)]
         dataset = coefficient_dataset(cases, regressions, pieces, slice(*window))
         return np.stack([dataset[name].values.reshape(-1, len(regressions.strata)) for name in FIT_FIELDS], axis=-1)
 
-    return experiment.remember(("fits", experiment.predictor, lead_index, tuple(regressions.strata), window), fit)
+    key = ("fits", experiment.predictor, lead_index, tuple(regressions.strata), needs, window)
+    return regressions, experiment.remember(key, fit)
 
 
 def coefficient_maps_dataset(
     experiment: Experiment, methods: Sequence[Stratification], lead_index: int, row: int, amount: float, level: float
 ) -> xr.Dataset:
-    regressions = Regressions(methods, experiment.min_cases)
-    fits, by_method = _all_fits(experiment, regressions, lead_index, row), []
-    serving, logs = serving_fits(regressions, fits, amount, level), [each.log for each in regressions.strata]
+    by_method, pooling = [], {method.radius_km for method in methods}
+    groups = {radius: [method for method in methods if method.radius_km == radius] for radius in pooling}
+    fitted = {radius: _all_fits(experiment, group, lead_index, row) for radius, group in groups.items()}
+    serving = {name: each for pair in fitted.values() for name, each in serving_fits(*pair, amount, level).items()}
     for method in methods:
-        stratum, own = serving[method.id][0], rule_for(method, amount).chain[0]
+        (regressions, fits), stratum = fitted[method.radius_km], serving[method.id][0]
+        own = rule_for(method, amount).chain[0]
         chosen = np.where(stratum[:, None] >= 0, fits[np.arange(stratum.size), stratum], np.nan)
         fields = {name: chosen[:, FIT_FIELDS.index(name)] for name in ("intercept", "slope", "mse", "n")}
         fields["own_n"] = np.where(fits[..., 0].any(axis=1), fits[:, regressions.strata.index(own), 0], np.nan)
-        fields["logarithms"] = (stratum >= 0) & np.take(logs, stratum)
-        by_method.append(over_space(experiment.cases, fields).assign(own_logarithms=own.log))
+        fields["transformed"] = (stratum >= 0) & np.take([s.transform != "none" for s in regressions.strata], stratum)
+        by_method.append(over_space(experiment.cases, fields).assign(transform=own.transform))
     ids = xr.DataArray([method.id for method in methods], dims="method_id")
     maps = xr.concat(by_method, ids, data_vars="all", coords="minimal", compat="override")
     for name, attrs in COEFFICIENTS.items():
         maps[name].attrs |= attrs
-    maps["own_logarithms"].attrs = {"long_name": "whether the QPF's own stratum is fitted on logarithms"}
     start = format_time(experiment.starts[experiment.windows[lead_index].nearest(row).rows[0]])
     maps = maps.assign_coords(lead=experiment.leads[lead_index])
     return described(maps).assign_attrs(experiment.attrs(methods, level), qpf=amount, start=start)

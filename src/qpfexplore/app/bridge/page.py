@@ -76,7 +76,7 @@ class Text(pn.pane.HTML):
         model.text = self._transform_object(self.object)["object"]
 
 
-class Page(pn.Row):
+class Page(pn.Column):
     def _preprocess(self, root: Any, changed: Any = None, old_models: Any = None) -> None:
         """In a notebook, Panel's theme points whatever is added later to a CDN, even when asked to inline."""
         super()._preprocess(root, changed, old_models)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from qpfexplore import plot
-from qpfexplore.app.bridge.canvas import ChartCanvas
+from qpfexplore.app.bridge.chart_canvas import ChartCanvas
 from qpfexplore.app.compare.question import COMPARED, Question
-from qpfexplore.app.controls import column, control, row, text_pane
+from qpfexplore.app.controls import column, row, text_pane
 from qpfexplore.app.downloads import Table, TableView
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import Choices, State
@@ -35,7 +35,6 @@ class Kinds(Question):
         views = [canvas.view for canvas in self._charts]
         body = column(self._lesson, row(views[0], self._table.view, views[1]), row(*views[2:]))
         self.view = column(
-            control(state.param.score, width=140),
             self.section([*COMPARED, "method", "score"], _picture, self._show, body),
         )
 

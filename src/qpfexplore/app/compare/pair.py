@@ -7,9 +7,10 @@ from dataclasses import replace
 import pandas as pd
 
 from qpfexplore import plot
-from qpfexplore.app.bridge.canvas import ChartCanvas, MapCanvas
+from qpfexplore.app.bridge.chart_canvas import ChartCanvas
+from qpfexplore.app.bridge.map_canvas import MapCanvas
 from qpfexplore.app.compare.question import COMPARED, Question
-from qpfexplore.app.controls import column, control, row, text_pane
+from qpfexplore.app.controls import column, row, text_pane
 from qpfexplore.app.downloads import Table, TableView, map_download
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import Choices, State
@@ -34,17 +35,15 @@ class Pair(Question):
         self._verdict, self._chart = text_pane(min_height=36, css_classes=["conclusion"]), ChartCanvas(170, 34)
         self._table = TableView("difference", self.workspace.synthetic)
         pooled = column(row(self._chart.view), row(self._table.view), flex=2)
-        depends, controls = [*COMPARED, "method", "against", "score"], row(control(state.param.score, width=140))
+        depends, controls = [*COMPARED, "method", "against", "score"], row(self._verdict)
         body = row(self.section(depends, _pooled, self._show_pooled, pooled))
         if self.workspace.frame:
             canvas = MapCanvas(
                 400, 34, 3, on_region=lambda box: setattr(state, "region", ", ".join(f"{edge:.2f}" for edge in box))
             )
             body.insert(0, self.section([*depends, "correction"], _difference_map, canvas.show, canvas.view))
-            controls.extend(
-                [control(state.param.correction, width=170), map_download(self.workspace, [canvas], "difference")]
-            )
-        self.view = column(controls, self._verdict, body)
+            controls.append(map_download(self.workspace, [canvas], "difference"))
+        self.view = column(controls, body)
         pooled.param.watch(lambda event: setattr(self._verdict, "visible", event.new), "visible")
 
     def _show_pooled(self, picture: tuple[Html, Chart, Table]) -> None:
@@ -71,9 +70,9 @@ def _pooled(choices: Choices, progress: Progress) -> tuple[Html, Chart, Table]:
     names = [f"{100 * each:g}%" for each in CONFIDENCES]
     sentence = f"There is no clear difference in {score} between {first.label} (A) and {second.label} (B)."
     if clear[0]:
-        direction = "higher" if rows[0][0] > 0 else "lower"
+        direction = "better" if (rows[0][0] > 0) == (choices.score == "hit_rate") else "worse"
         confidence = names[sum(clear) - 1]
-        sentence = f"{first.label} (A) has a {direction} {score} than {second.label} (B), with {confidence} confidence."
+        sentence = f"{first.label} (A) is {direction} than {second.label} (B) in {score}, with {confidence} confidence."
     elif choices.score == "interval_score" and choices.uncertainty == GUARDED:
         sentence = result.conclusion()
     settings: dict = {"score": choices.score, "uncertainty": choices.uncertainty, "units": choices.units}

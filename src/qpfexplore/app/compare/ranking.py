@@ -8,9 +8,9 @@ from functools import partial
 import panel as pn
 
 from qpfexplore import plot
-from qpfexplore.app.bridge.canvas import ChartCanvas
+from qpfexplore.app.bridge.chart_canvas import ChartCanvas
 from qpfexplore.app.compare.question import COMPARED, Question
-from qpfexplore.app.controls import column, row, styled, text_pane
+from qpfexplore.app.controls import WIDGET_STYLE, column, heading, row, styled, text_pane
 from qpfexplore.app.downloads import Table, TableView
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import LEVELS, Choices, State
@@ -20,7 +20,7 @@ from qpfexplore.markup import Html, tag
 from qpfexplore.messages import Progress
 from qpfexplore.methods.given import reaches
 from qpfexplore.plot.drawing.chart import Chart
-from qpfexplore.plot.drawing.key import caption
+from qpfexplore.plot.drawing.key import key
 from qpfexplore.plot.drawing.series import legend
 from qpfexplore.plot.scores import CHARTED
 from qpfexplore.verification.report import TAILS, Verification, all_warnings
@@ -38,8 +38,10 @@ class Ranking(Question):
         self._warnings, synthetic = text_pane(css_classes=["warnings"]), self.workspace.synthetic
         self._tables = [TableView("leaderboard", synthetic), TableView("heavy_rain", synthetic)]
         trade = ChartCanvas(260, 34)
-        leads, *groups = ([ChartCanvas(220, 34) for _ in CHARTED] for _ in ("lead", *state.choices().groups))
-        levels = [ChartCanvas(220, 34) for _ in TAILS]
+        leads, *groups = (
+            [ChartCanvas(220, 34, with_series=False) for _ in CHARTED] for _ in ("lead", *state.choices().groups)
+        )
+        levels = [ChartCanvas(220, 34, with_series=False) for _ in TAILS]
         self._charts = [trade, *(canvas for group in groups for canvas in group)]
         depends = [*COMPARED, "method", "against", "left_out"]
         top = column(
@@ -47,6 +49,7 @@ class Ranking(Question):
             row(self._tables[0].view),
             self._warnings,
             row(self._tables[1].view, trade.view),
+            heading("What a pooled score hides", "The two chosen methods are bold."),
             self._legend,
             *map(_side_by_side, groups),
         )
@@ -56,7 +59,12 @@ class Ranking(Question):
         self.view = column(self._method_boxes(), top, below)
 
     def _method_boxes(self) -> pn.widgets.CheckBoxGroup:
-        state, boxes = self.state, pn.widgets.CheckBoxGroup(inline=True, **styled())
+        state, boxes = (
+            self.state,
+            pn.widgets.CheckBoxGroup(
+                inline=True, **styled(stylesheets=[WIDGET_STYLE, ".bk-input-group { flex-wrap: wrap; }"])
+            ),
+        )
 
         def follow(*_: object) -> None:
             options = {method.label: name for name, method in state.methods.items()}
@@ -78,15 +86,10 @@ def _side_by_side(canvases: list[ChartCanvas], **options: bool) -> pn.Row:
     return row(*(canvas.view for canvas in canvases), **options)
 
 
-def _small(chart: Chart) -> Chart:
-    """These charts share one legend."""
-    return replace(chart, series=[])
-
-
 def _by(choices: Choices, result: Verification, group: str) -> list[Chart]:
     bold = (choices.method, choices.against)
     settings: dict = {"highlight": bold, "uncertainty": choices.uncertainty, "units": choices.units}
-    return [_small(plot.scores_by.definition(result, group, name, **settings)) for name in CHARTED]
+    return [plot.scores_by.definition(result, group, name, **settings) for name in CHARTED]
 
 
 def _tables(choices: Choices, result: Verification) -> list[Table]:
@@ -105,6 +108,12 @@ def _tables(choices: Choices, result: Verification) -> list[Table]:
     ]
 
 
+def _folded(warnings: list[Html]) -> list[Html]:
+    """The first is always in view."""
+    rest = tag("details", tag("summary", f"{len(warnings) - 1} more to read before quoting"), *warnings[1:])
+    return warnings if len(warnings) < 3 else [warnings[0], rest]
+
+
 def _absent(choices: Choices) -> list[Html]:
     labels = [each.label for each in choices.methods.values() if not reaches(each, choices.level)]
     return [
@@ -115,16 +124,14 @@ def _absent(choices: Choices) -> list[Html]:
 
 def _overview(choices: Choices, progress: Progress) -> Picture:
     result = choices.workspace.comparison(choices.setup, choices.compared, choices.selection, progress)
-    warnings = (
+    warnings = [
         tag("p", each, kind="warning")
         for each in all_warnings(result, choices.uncertainty, choices.units)
         if not each.startswith(CHECK)
-    )
+    ]
     trade = plot.tradeoff.definition(result, uncertainty=choices.uncertainty, units=choices.units)
-    colours = caption(
-        replace(trade, layers=[], series=legend(result.labels)), "These colours serve all the charts below."
-    )
-    words = [tag("p", result.conclusion(), kind="note"), tag("div", *warnings, *_absent(choices)), colours]
+    colours = tag("div", key(replace(trade, layers=[], series=legend(result.labels))), kind="caption")
+    words = [tag("p", result.conclusion(), kind="note"), tag("div", *_folded(warnings), *_absent(choices)), colours]
     charts = [trade, *(chart for group in choices.groups for chart in _by(choices, result, group))]
     return words, _tables(choices, result), charts
 
@@ -139,5 +146,5 @@ def _by_lead_and_level(choices: Choices, progress: Progress) -> list[Chart]:
             workspace.comparison(replace(setup, level=level), choices.at_every_level, choices.selection, None)
         )
     bold = (choices.method, choices.against)
-    levels = [_small(plot.level_curves.definition(by_level, name, highlight=bold)) for name in TAILS]
+    levels = [plot.level_curves.definition(by_level, name, highlight=bold) for name in TAILS]
     return [*_by(choices, result, "lead"), *levels]

@@ -9,7 +9,8 @@ import xarray as xr
 
 from qpfexplore import plot
 from qpfexplore.api.qpf import compare_qpfs, field_uncertainty, qpf_scores, screen_predictors
-from qpfexplore.app.bridge.canvas import ChartCanvas, MapCanvas
+from qpfexplore.app.bridge.chart_canvas import ChartCanvas
+from qpfexplore.app.bridge.map_canvas import MapCanvas
 from qpfexplore.app.compare.question import COMPARED, Question
 from qpfexplore.app.controls import column, row
 from qpfexplore.app.downloads import Table, TableView, map_download

@@ -5,7 +5,7 @@ from __future__ import annotations
 import panel as pn
 
 from qpfexplore.app.bridge.page import repeatedly
-from qpfexplore.app.contest.lobby import Lobby, invitation, join_form
+from qpfexplore.app.contest.lobby import Invitation, Lobby, join_form
 from qpfexplore.app.contest.play import Play
 from qpfexplore.app.contest.results import Results
 from qpfexplore.app.controls import button, column, row, text_pane
@@ -17,7 +17,7 @@ from qpfexplore.contest.score_book import ScoreBook, default_path
 from qpfexplore.markup import tag
 from qpfexplore.messages import InputError
 
-REFRESH_MILLISECONDS = 4000
+REFRESH_MILLISECONDS = 2500
 
 
 class Contest(Tab):
@@ -25,14 +25,15 @@ class Contest(Tab):
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
-        self._book, self.view = ScoreBook(default_path()), column()
-        self._results: Results | None = None
+        self._book = ScoreBook(default_path())
+        self.view = column(styles={"max-width": "1500px", "margin": "0 auto"})
+        self._live: list[Results | Invitation] = []
         self._take_seat()
         state.param.watch(lambda *_: self._take_seat(), ["contest", "key", "units"])
         repeatedly(REFRESH_MILLISECONDS, self._follow)
 
     def _take_seat(self) -> None:
-        self._results = None
+        self._live = []
         try:
             self.view[:] = (
                 self._page()
@@ -43,25 +44,31 @@ class Contest(Tab):
             self.view[:] = [text_pane(tag("p", f"Sorry, {error}.", kind="warning")), self._leave_button()]
 
     def _leave_button(self) -> pn.widgets.Button:
-        return button("New contest", lambda: self.state.param.update(contest="", key=""), width=110)
+        return button(
+            "Leave this contest", lambda: self.state.param.update(contest="", key=""), width=150, margin=(16, 6)
+        )
 
     def _page(self) -> list[pn.viewable.Viewable]:
         state, book = self.state, self._book
         seat = book.seat(state.contest, state.key)
         badge = tag("span", "Synthetic", kind="badge") if seat.synthetic else ""
-        heading = row(
-            text_pane(tag("div", tag("h3", seat.title, " ", badge), tag("p", seat.about))), self._leave_button()
+        title = text_pane(
+            tag("div", tag("h2", seat.title, " ", badge, kind="plain"), tag("p", seat.about, kind="caption"))
         )
         if not seat.is_teacher and seat.player is None:
-            return [heading, join_form(state, self.status, book)]
-        results = self._results = Results(book, seat, state.units)
-        top = invitation(seat) if seat.is_teacher else Play(book, seat, state.units, results.refresh).view
-        return [heading, top, results.view, self._recipe(None if seat.is_teacher else seat.name)]
+            return [title, join_form(state, self.status, book)]
+        results = Results(book, seat, state.units)
+        if seat.is_teacher:
+            self._live = [invitation := Invitation(book, seat), results]
+            body = [row(invitation.view, column(results.view, flex=2, least_width=340))]
+        else:
+            self._live, body = [results], [Play(book, seat, state.units, results.refresh).view, results.view]
+        return [title, *body, self._leave_button(), self._recipe(None if seat.is_teacher else seat.name)]
 
     def _recipe(self, player: str | None) -> pn.pane.HTML:
         return text_pane(contest_recipe(player, self.state.units), css_classes=["recipe"], margin=(14, 8))
 
     def _follow(self) -> None:
         """Others' entries appear without a reload."""
-        if self._results and self.state.tab == self.key:
-            self._results.refresh()
+        for each in self._live if self.state.tab == self.key else ():
+            each.refresh()

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import secrets
 from html import escape
+from urllib.parse import urlsplit
 
 import panel as pn
 import param
+import segno
 
-from qpfexplore.app.controls import button, column, control, row, styled, text_pane
+from qpfexplore.app.controls import TOUCH_STYLE, button, column, control, row, styled, text_pane
 from qpfexplore.app.section import Section, Status
 from qpfexplore.app.state import Choices, State
 from qpfexplore.contest.drawing import can_play, draw_contest
 from qpfexplore.contest.entries import LONGEST_NAME
 from qpfexplore.contest.score_book import ScoreBook, Seat
-from qpfexplore.markup import Html, tag
+from qpfexplore.markup import Html, key_numbers, tag
 from qpfexplore.messages import InputError, Progress
 
+ONLY_HERE = "Phones cannot reach this address. Serve with --address, and open this page by the machine's name."
 RULES = tag(
     "div",
     tag("h3", "Can you set better intervals than the methods?"),
@@ -95,24 +98,35 @@ class Lobby(param.Parameterized):
         self._state.param.update(contest=keys[0], key=keys[1])
 
 
-def invitation(seat: Seat) -> pn.pane.HTML:
-    base = (pn.state.location.href if pn.state.location else "").partition("?")[0]
-    link = escape(f"{base}?tab=contest&contest={seat.contest}")
-    return text_pane(
-        tag(
+class Invitation:
+    """For the projector: the code and the link that players join by, and how many have."""
+
+    def __init__(self, book: ScoreBook, seat: Seat) -> None:
+        self._book, self._seat, self._count = book, seat, text_pane(css_classes=["joined"])
+        base = (pn.state.location.href if pn.state.location else "").partition("?")[0]
+        link = f"{base}?tab=contest&contest={seat.contest}"
+        code = segno.make(link, micro=False).svg_inline(omitsize=True, light="white", border=3, title="Scan to join")
+        address = Html(f'<a href="{escape(link)}" target="_blank">{escape(link)}</a>')
+        is_local = urlsplit(link).hostname in ("localhost", "127.0.0.1", "::1")
+        joining = tag("div", Html(code), tag("p", "Scan, or join at ", address), kind="qr")
+        advice = tag(
             "div",
-            tag("p", "Players join at ", Html(f'<a href="{link}" target="_blank"><b>{link}</b></a>')),
-            tag(
-                "p", "Bookmark this page, and keep its address to yourself: it is the teacher's, and opens the answers."
-            ),
-            kind="note",
-        ),
-        css_classes=["invitation"],
-    )
+            tag("p", ONLY_HERE, kind="warning") if is_local else "",
+            tag("p", "Bookmark this page, and keep its address off the screen: it opens the answers.", kind="caption"),
+        )
+        self.view = column(
+            text_pane(joining, css_classes=["invitation"]), self._count, text_pane(advice), flex=1, least_width=280
+        )
+        self.refresh()
+
+    def refresh(self) -> None:
+        self._count.object = key_numbers(("Players so far:", str(self._book.people(self._seat)), ""))
 
 
 def join_form(state: State, status: Status, book: ScoreBook) -> pn.Column:
-    name = pn.widgets.TextInput(label="Your name", max_length=LONGEST_NAME, **styled(width=220))
+    name = pn.widgets.TextInput(
+        label="Your name", max_length=LONGEST_NAME, **styled(width=220, stylesheets=[TOUCH_STYLE])
+    )
 
     def join() -> None:
         try:
@@ -125,5 +139,6 @@ def join_form(state: State, status: Status, book: ScoreBook) -> pn.Column:
 
     name.param.watch(lambda _: join(), "enter_pressed")
     return column(
-        text_pane(RULES, max_width=760), row(name, button("Join", join, color="primary", width=80, align="end"))
+        text_pane(RULES, max_width=760),
+        row(name, button("Join", join, color="primary", width=90, align="end", stylesheets=[TOUCH_STYLE])),
     )

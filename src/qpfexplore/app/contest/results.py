@@ -6,7 +6,7 @@ import pandas as pd
 import panel as pn
 
 from qpfexplore import plot
-from qpfexplore.app.bridge.canvas import ChartCanvas
+from qpfexplore.app.bridge.chart_canvas import ChartCanvas
 from qpfexplore.app.controls import column, row, styled
 from qpfexplore.app.downloads import Table, TableView, csv_download
 from qpfexplore.app.tab import show_each
@@ -15,14 +15,17 @@ from qpfexplore.contest.score_book import ScoreBook, Seat
 from qpfexplore.markup import number
 
 
+def _remark(name: str, automatic: bool, viewer: str | None) -> str:
+    if name == viewer:
+        return " (you)"
+    return " (method)" if automatic and not name.startswith(standings.CONSENSUS) else ""
+
+
 def _board_table(scored: pd.DataFrame, title: str, whose: str, viewer: str | None) -> Table:
     board = standings.leaderboard(scored)
     shown = {
         "Rank": [number(rank, ".0f") for rank in board["rank"]],
-        "Player": [
-            name + " (method)" * automatic + " (you)" * (name == viewer)
-            for name, automatic in board["automatic"].items()
-        ],
+        "Player": [name + _remark(name, automatic, viewer) for name, automatic in board["automatic"].items()],
         "Medal": board["medal"].to_numpy(),
         "Cases": board["cases"].to_numpy(),
     }
@@ -39,10 +42,17 @@ class Results:
         rounds = {"Overall": 0} | {f"Round {each}": each for each in range(1, seat.rounds + 1)}
         self._round = pn.widgets.Select(label="Standings", options=rounds, **styled(width=130))
         self._round.param.watch(lambda _: self.refresh(), "value")
-        self._board, self._skill = TableView("standings", seat.synthetic, 3), TableView("widths", seat.synthetic)
+        self._board, self._skill = (
+            TableView("standings", seat.synthetic, 3, "large" if seat.is_teacher else ""),
+            TableView("widths", seat.synthetic),
+        )
         self._charts = [ChartCanvas(190, 48), ChartCanvas(190, 48)]
         self._habits = column(
-            row(*(chart.view for chart in self._charts)), row(self._skill.view), flex=3, visible=not seat.is_teacher
+            row(*(chart.view for chart in self._charts)),
+            row(self._skill.view),
+            flex=3,
+            least_width=330,
+            visible=not seat.is_teacher,
         )
         export = csv_download("All entries (CSV)", "entries", self._scored, seat.synthetic)
         self.view = column(row(self._round, export), row(self._board.view, self._habits))
@@ -52,11 +62,14 @@ class Results:
         return standings.with_penalties(self._book.entries(self._seat))
 
     def refresh(self) -> None:
-        scored, chosen = self._scored(), self._round.value
-        self.view.visible = not scored.empty
-        if scored.empty or self._shown == (len(scored), chosen):
+        entries, chosen = self._book.entries(self._seat), self._round.value
+        if self._shown == (len(entries), chosen):
             return
-        self._shown, part = (len(scored), chosen), scored[scored["round"] == chosen] if chosen else scored
+        self._shown, scored = (len(entries), chosen), standings.with_penalties(standings.with_consensus(entries))
+        self.view.visible = not scored.empty
+        if scored.empty:
+            return
+        part = scored[scored["round"] == chosen] if chosen else scored
         whose = "all the cases; a rank needs them all" if self._seat.is_teacher else "the cases that you have answered"
         waiting = Table(f"Round {chosen}", pd.DataFrame(), pd.DataFrame(), "You have not reached this round.")
         self._board.show(

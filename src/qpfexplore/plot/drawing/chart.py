@@ -6,30 +6,19 @@ times quicker than a HoloViews update (docs/performance.md).
 
 from __future__ import annotations
 
-import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import holoviews as hv
 import holoviews.plotting.bokeh  # registers the plot classes
 import numpy as np
-from numpy.typing import ArrayLike
+import pandas as pd
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, SKY, PURPLE, INK, GREY = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#56b4e9",
-    "#cc79a7",
-    "#1d2733",
-    "#8c96a1",
-)
-SERIES_COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, "#8c510a", "#aa3377", "#999933", INK, "#44aa99", GREY)
+from qpfexplore.plot.drawing.layers import GREY, INK, Layer, plain, title_option
+
 FONT_SIZES = {
-    "title": "12.5px",
+    "title": "12px",
     "labels": "11px",
     "ticks": "10px",
     "cticks": "10px",
@@ -39,118 +28,10 @@ FONT_SIZES = {
 SMOOTH = {"backend_opts": {"plot.output_backend": "canvas"}}
 """WebGL draws dashes and joints badly."""
 
+MARKS = {hv.Curve: "line", hv.Scatter: "dot", hv.Area: "band", hv.Segments: "segment", hv.Rectangles: "bar"}
+ROUND_NUMBERS = [first * 10.0**power for power in range(-3, 4) for first in (1, 2, 5)]
+
 Limits = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class Layer:
-    element: type
-    label: str
-    columns: dict[str, np.ndarray]
-    style: dict[str, Any]
-
-    def drawn(self, **options: Any) -> hv.Element:
-        names = list(self.columns)
-        keys = {hv.Segments: 4, hv.Rectangles: 4, hv.Labels: 2}.get(self.element, 1)
-        element = self.element(self.columns, names[:keys], names[keys:], label=plain(self.label))
-        return element.opts(backend="bokeh", **self.style, **options)
-
-    def by_colour(self, series: Sequence[tuple[str, str]]) -> list[Layer]:
-        """A coloured layer as a layer for each series."""
-        if "color" not in self.columns:
-            return [self]
-        parts, colours = [], self.columns["color"]
-        for colour in dict.fromkeys([*(colour for _, colour in series), *colours.tolist()]):
-            if (own := colours == colour).any():
-                label = ", ".join(label for label, each in series if each == colour)
-                columns = {name: values[own] for name, values in self.columns.items() if name[0] in "xy"}
-                sizes = {
-                    name: float(self.columns[name][own].max()) for name in {"size", "line_width"} & {*self.columns}
-                }
-                parts.append(Layer(self.element, label, columns, self.style | sizes | {"color": colour}))
-        return parts
-
-    def as_line(self) -> Layer:
-        """Segments as one broken line. HoloViews cannot draw segments over dates with Matplotlib."""
-        x0, y0, x1, y1 = (self.columns[name] for name in ("x0", "y0", "x1", "y1"))
-        columns = {"x": np.column_stack([x0, x1, x1]).ravel(), "y": np.column_stack([y0, y1, y1 * np.nan]).ravel()}
-        return Layer(hv.Curve, self.label, columns, self.style)
-
-    def along(self, axis: str) -> np.ndarray:
-        return np.concatenate([as_numbers(values) for name, values in self.columns.items() if name[0] == axis])
-
-
-def plain(text: str) -> str:
-    """Break the marks that make Bokeh typeset a label as mathematics, so that a user's name stays text."""
-    return re.sub(r"(?<=\$)(?=\$)|(?<=\\)(?=[(\[])", "\u200b", text)
-
-
-def title_option(title: str) -> str:
-    """HoloViews takes a title as a format string."""
-    return plain(title).replace("{", "{{").replace("}", "}}")
-
-
-def as_numbers(values: np.ndarray) -> np.ndarray:
-    """Times as Bokeh counts them, in milliseconds."""
-    return values.astype("datetime64[ms]").astype(float) if values.dtype.kind == "M" else values.astype(float)
-
-
-def _layer(element: type, label: str, style: dict[str, Any], **columns: ArrayLike) -> Layer:
-    arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in columns.values()))
-    kept = (array.astype(float) if array.dtype.kind in "iubf" else array.copy() for array in arrays)
-    return Layer(element, label, dict(zip(columns, kept, strict=True)), style)
-
-
-def line(label: str, x: ArrayLike, y: ArrayLike, color: str = INK, **style: Any) -> Layer:
-    return _layer(hv.Curve, label, {"color": color, "line_width": 1.8, **style}, x=x, y=y)
-
-
-def guide(label: str, x: ArrayLike, y: ArrayLike, color: str = GREY) -> Layer:
-    return line(label, x, y, color, line_dash="dashed", line_width=1.2)
-
-
-def dots(label: str, x: ArrayLike, y: ArrayLike, color: str = BLUE, **style: Any) -> Layer:
-    return _layer(hv.Scatter, label, {"color": color, "size": 4, **style}, x=x, y=y)
-
-
-def misses(label: str, x: ArrayLike, y: ArrayLike) -> Layer:
-    return dots(label, x, y, RED, marker="x", size=8, line_width=2)
-
-
-def band(label: str, x: ArrayLike, low: ArrayLike, high: ArrayLike, color: str = SKY, alpha: float = 0.3) -> Layer:
-    return _layer(hv.Area, label, {"color": color, "alpha": alpha, "line_width": 0}, x=x, y=low, y2=high)
-
-
-def segments(label: str, x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayLike, color: str, **style: Any) -> Layer:
-    return _layer(hv.Segments, label, {"color": color, "line_width": 2, **style}, x0=x0, y0=y0, x1=x1, y1=y1)
-
-
-def bars(label: str, x: ArrayLike, height: ArrayLike, width: float = 0.7, color: str = BLUE) -> Layer:
-    left, right = np.subtract(x, width / 2), np.add(x, width / 2)
-    return _layer(hv.Rectangles, label, {"color": color, "line_width": 0}, x0=left, y0=0, x1=right, y1=height)
-
-
-def words(x: float, y: ArrayLike, lines: Sequence[str]) -> Layer:
-    style = {"text_align": "left", "text_baseline": "top", "text_font_size": "9pt", "text_color": INK}
-    return _layer(hv.Labels, "", style, x=x, y=y, text=[plain(each) for each in lines])
-
-
-def coloured_dots(x: ArrayLike, y: ArrayLike, color: ArrayLike, size: ArrayLike) -> Layer:
-    """Many series in one layer: HoloViews' time goes by the layer, not by the point."""
-    return _layer(hv.Scatter, "", {"color": "color", "size": "size"}, x=x, y=y, color=color, size=size)
-
-
-def coloured_lines(lines: Iterable[tuple[ArrayLike, ArrayLike, str, float]]) -> Layer:
-    """Many lines in one layer, each as (x, y, colour, width)."""
-    pieces = []
-    for x, y, color, width in lines:
-        x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
-        pieces.append(np.broadcast_arrays(x[:-1], y[:-1], x[1:], y[1:], color, width))
-    columns = map(np.concatenate, zip(*pieces, strict=True))
-    style = {"color": "color", "line_width": "line_width", "line_cap": "round"}
-    return _layer(
-        hv.Segments, "", style, **dict(zip(("x0", "y0", "x1", "y1", "color", "line_width"), columns, strict=True))
-    )
 
 
 @dataclass(frozen=True)
@@ -167,6 +48,8 @@ class Chart:
     """Names for x = 0, 1, 2 ..."""
     yticks: list[str] = field(default_factory=list)
     dates: bool = False
+    powers_of_ten: bool = False
+    """Whether x is the logarithm of what its axis shows."""
     series: list[tuple[str, str]] = field(default_factory=list)
     """Label and colour of each series in the coloured layers."""
     size: tuple[int, int] = (560, 380)
@@ -185,24 +68,84 @@ class Chart:
 
     def structure(self) -> Hashable:
         """What must be unchanged for a drawn figure to be reused."""
-        return repr(([(layer.element, layer.style) for layer in self.layers], self.xticks, self.yticks, self.dates))
+        return repr(
+            (
+                [(layer.element, layer.style) for layer in self.layers],
+                self.xticks,
+                self.yticks,
+                self.dates,
+                self.powers_of_ten,
+            )
+        )
 
     def specimen(self) -> Chart:
         """The same structure with made-up numbers. HoloViews would take a column of one colour for a constant."""
         made_up = {"U": np.array([INK, GREY]), "M": np.array([0, 1], "datetime64[D]"), "f": np.array([1.0, 2.0])}
         layers = [
             replace(
-                layer, label="", columns={name: made_up[values.dtype.kind] for name, values in layer.columns.items()}
+                layer,
+                label="",
+                tips={},
+                columns={name: made_up[values.dtype.kind] for name, values in layer.columns.items()},
             )
             for layer in self.layers
         ]
-        return Chart("", "x", "y", layers, "", xticks=self.xticks, yticks=self.yticks, dates=self.dates)
+        return Chart(
+            "",
+            "x",
+            "y",
+            layers,
+            "",
+            xticks=self.xticks,
+            yticks=self.yticks,
+            dates=self.dates,
+            powers_of_ten=self.powers_of_ten,
+        )
+
+    def _along(self, axis: str, values: np.ndarray) -> dict[str, np.ndarray]:
+        label, ticks = getattr(self, f"{axis}label") or "Row", getattr(self, f"{axis}ticks")
+        return {label: np.take(ticks, np.rint(np.nan_to_num(values)).astype(int), mode="clip") if ticks else values}
+
+    def _usual_tips(self, layer: Layer) -> dict[str, Any]:
+        """A mark's series and its place on the axes. Bands, guides and words are no marks."""
+        at = layer.columns
+        if layer.element in (hv.Area, hv.Labels) or "line_dash" in layer.style:
+            return {}
+        tips: dict[str, Any] = {"Series": layer.label} if layer.label else {}
+        if "color" in at:
+            names = {colour: label for label, colour in self.series}
+            tips["Series"] = np.array([names.get(each, "") for each in at["color"].tolist()], str)
+        if "x" in at:
+            return tips | self._along("x", at["x"]) | self._along("y", at["y"])
+        middle = at["x0"] + (at["x1"] - at["x0"]) / 2
+        if "color" in at and any("size" in each.columns for each in self.layers):
+            return tips  # its dots have the numbers
+        if "color" in at or layer.element is hv.Rectangles:
+            return tips | self._along("x", middle) | self._along("y", at["y1"])
+        if self.yticks:
+            return tips | self._along("y", at["y0"]) | {"From": at["x0"], "To": at["x1"]}
+        return tips | self._along("x", middle) | {"From": at["y0"], "To": at["y1"]}
+
+    def tipped_layers(self) -> list[Layer]:
+        return [each if each.tips else each.tipped(self._usual_tips(each)) for each in self.layers]
+
+    def table(self) -> pd.DataFrame:
+        """Every number that is drawn: a row for each mark, with what its tooltip says."""
+        parts = [part for each in self.tipped_layers() for part in each.by_colour(self.series)]
+        frames = [
+            pd.DataFrame({"series": each.label, "mark": MARKS.get(each.element, "text"), **each.columns, **each.tips})
+            for each in parts
+        ]
+        table = pd.concat([each for each in frames if len(each)] or frames).drop(columns="Series", errors="ignore")
+        return table.assign(x_axis=self.xlabel, y_axis=self.ylabel)
 
     def overlay(self, **options: Any) -> hv.Overlay:
         """The options go on every element, and so are kept when the result is overlaid with ``*``."""
-        ticks = {
+        ticks: dict[str, list] = {
             name: list(enumerate(map(plain, names))) for name in ("xticks", "yticks") if (names := getattr(self, name))
         }
+        if self.powers_of_ten:
+            ticks["xticks"] = [(float(np.log10(each)), f"{each:g}") for each in ROUND_NUMBERS]
         limits: dict[str, tuple] = {
             f"{axis}lim": self.limits(axis)
             for axis in "xy"
@@ -238,7 +181,10 @@ class Chart:
     def for_users(self) -> hv.Overlay:
         """With an element for each series, to be picked out and restyled."""
         layers = [
-            part for each in self.layers for part in each.by_colour(self.series) if np.isfinite(part.along("x")).any()
+            part
+            for each in self.tipped_layers()
+            for part in each.by_colour(self.series)
+            if np.isfinite(part.along("x")).any()
         ]
         layers = [each.as_line() if self.dates and each.element is hv.Segments else each for each in layers]
         return replace(self, layers=layers or self.layers[-1:]).overlay()

@@ -12,7 +12,8 @@ import holoviews as hv
 
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.notebook import in_notebook
-from qpfexplore.plot.drawing.chart import Chart, title_option
+from qpfexplore.plot.drawing.chart import Chart
+from qpfexplore.plot.drawing.layers import title_option
 from qpfexplore.plot.drawing.maps import Map
 
 

@@ -10,7 +10,6 @@ from functools import cached_property
 
 import cartopy.crs as ccrs
 import numpy as np
-import pyproj
 import shapely
 import xarray as xr
 from cachetools import LRUCache, cached
@@ -19,10 +18,13 @@ from scipy.spatial import KDTree
 from qpfexplore.cases.borders import border_lines
 from qpfexplore.cases.layout import point_lat_lon, space_dims, space_shape
 from qpfexplore.messages import InputError
+from qpfexplore.plot.drawing.projections import geographic, own_projection
 
 Bounds = tuple[float, float, float, float]
 """Left, bottom, right and top, in map coordinates."""
 MAX_PIXELS = 600
+USUAL_PIXELS, MARKER_PIXELS = 250, (5.5, 12)
+TURNS = np.array([[-360, 0], [0, 0], [360, 0]])
 FRAMES_KEPT, POSITIONS_COMPARED = 8, 100_000
 LONLAT = ccrs.PlateCarree()
 
@@ -60,7 +62,9 @@ class MapFrame:
     def is_large(self) -> bool:
         return self.cells is not None and max(self.cells.shape) > MAX_PIXELS
 
-    def image(self, values: np.ndarray, in_view: Bounds | None = None) -> tuple[np.ndarray, Bounds]:
+    def image(
+        self, values: np.ndarray, in_view: Bounds | None = None, *, mean: bool = True
+    ) -> tuple[np.ndarray, Bounds]:
         """The part in view. A large grid is rasterised here, by block means, so the browser gets a small image."""
         assert self.cells is not None
         corner, counts = np.array(self.bounds[:2]), np.array(self.cells.shape[::-1])
@@ -70,10 +74,48 @@ class MapFrame:
         stop = np.clip(np.ceil(edges[1]), first + 1, counts).astype(int)
         step, cells = math.ceil((stop - first).max() / MAX_PIXELS), self.cells[first[1] : stop[1], first[0] : stop[0]]
         image = np.append(values.astype(np.float32), np.float32("nan"))[cells]
-        if step > 1:
+        if step > 1 and not mean:  # one cell stands for its block
+            image = image[::step, ::step]
+        elif step > 1:
             image = xr.Variable(("y", "x"), image).coarsen({"y": step, "x": step}, "mean", "pad").values
         left, bottom = corner + first * size
         return image, (left, bottom, left + image.shape[1] * step * size[0], bottom + image.shape[0] * step * size[1])
+
+    @cached_property
+    def lon_lat(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.to_lon_lat(self.x, self.y)
+
+    @cached_property
+    def marker_sizes(self) -> np.ndarray:
+        """In pixels: smaller where stations crowd, so that each stays in sight."""
+        places = np.nan_to_num(np.column_stack([self.x, self.y]), nan=1e30)
+        nearest = KDTree(places).query(places, 2)[0][:, 1]
+        left, bottom, right, top = self.bounds
+        pixels = nearest * USUAL_PIXELS / max(top - bottom, (right - left) / 2)
+        return np.clip(1.1 * pixels, *MARKER_PIXELS).round(1)
+
+    @cached_property
+    def areas(self) -> dict[str, list[np.ndarray]]:
+        """The outlines of the land and of the large lakes near the data."""
+        (centre,), _ = self.to_lon_lat(np.zeros(1), np.zeros(1))  # the projection's seam lies opposite
+        centre = self.crs.proj4_params["lon_0"] if self.crs.proj4_params["proj"] == "stere" else centre
+        lon, lat = self.to_lon_lat(*(each[:: 1 + each.size // 5000] for each in (self.x, self.y)))
+        lon = centre + (lon - centre + 180) % 360 - 180
+        west, south, east, north = np.nanmin(lon), np.nanmin(lat), np.nanmax(lon), np.nanmax(lat)
+        reach = max(east - west, north - south, 1)
+        west, east = np.clip([west - 1.5 * reach, east + 1.5 * reach], centre - 179.9, centre + 179.9)
+        south, north = np.clip([south - min(reach, 35), north + min(reach, 35)], -89.5, 89.5)
+        view, layers = shapely.box(west, south, east, north), {}
+        for layer in ("land", "lakes"):
+            # The data may lie across the date line from where a shape is stored.
+            shapes = np.array([shapely.Polygon(ring + turn) for ring in border_lines(layer) for turn in TURNS])
+            near = shapely.make_valid(shapes[shapely.intersects(shapely.envelope(shapes), view)])
+            parts = shapely.get_parts(shapely.get_parts(shapely.intersection(near, view)))
+            parts = shapely.simplify(parts[shapely.area(parts) > (reach / 250) ** 2], reach / 1200)
+            outlines = shapely.segmentize(shapely.get_exterior_ring(parts), 2)
+            rings = [np.column_stack(self.to_map(*shapely.get_coordinates(each).T)) for each in outlines if each]
+            layers[layer] = [ring[np.isfinite(ring).all(axis=1)] for ring in rings if np.isfinite(ring).sum() > 6]
+        return layers
 
     @cached_property
     def borders(self) -> dict[str, np.ndarray]:
@@ -100,35 +142,6 @@ class MapFrame:
 def _project(crs: ccrs.Projection, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     x, y, _ = crs.transform_points(LONLAT, np.asarray(lon, float), np.asarray(lat, float)).T
     return x, y
-
-
-def _own_projection(cases: xr.Dataset) -> ccrs.Projection | None:
-    mapping = cases["crs"].attrs if "crs" in cases.coords else {}
-    try:
-        kind = mapping.get("grid_mapping_name")
-        if kind == "rotated_latitude_longitude":
-            return ccrs.RotatedPole(mapping["grid_north_pole_longitude"], mapping["grid_north_pole_latitude"])
-        radius = mapping.get("earth_radius")
-        globe = ccrs.Globe(ellipse=None, semimajor_axis=radius, semiminor_axis=radius) if radius else None
-        if kind == "lambert_conformal_conic":
-            centre = mapping["longitude_of_central_meridian"], mapping["latitude_of_projection_origin"]
-            parallels = tuple(np.atleast_1d(mapping["standard_parallel"]).tolist())
-            cutoff = -30 if parallels[0] > 0 else 30
-            return ccrs.LambertConformal(*centre, standard_parallels=parallels, globe=globe, cutoff=cutoff)
-        if kind == "mercator":
-            return ccrs.Mercator(mapping["longitude_of_projection_origin"], globe=globe)
-        if kind == "polar_stereographic":
-            centre = mapping["latitude_of_projection_origin"], mapping["straight_vertical_longitude_from_pole"]
-            return ccrs.Stereographic(*centre, true_scale_latitude=mapping.get("standard_parallel"), globe=globe)
-    except (KeyError, ValueError, pyproj.exceptions.CRSError):
-        pass
-    return None
-
-
-def _geographic(lon: np.ndarray) -> ccrs.Projection:
-    """Longitude and latitude, centred on the Pacific if that keeps the data in one piece."""
-    spans = [np.nanmax(wrapped) - np.nanmin(wrapped) for wrapped in ((lon + 180) % 360, lon % 360)]
-    return ccrs.PlateCarree(central_longitude=180 if spans[1] < spans[0] - 10 else 0)
 
 
 def _regular_cells(x: np.ndarray, y: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, Bounds] | None:
@@ -184,7 +197,7 @@ def map_frame(cases: xr.Dataset) -> MapFrame | None:
     if positions is None:
         return None
     lat, lon = positions
-    crs = _own_projection(cases) or _geographic(lon)
+    crs = own_projection(cases) or geographic(lon)
     x, y = _project(crs, lon, lat)
     if is_grid:
         cells, bounds = _regular_cells(x, y, shape) or _nearest_cells(x, y, shape)

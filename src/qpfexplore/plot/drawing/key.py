@@ -1,7 +1,9 @@
 """A chart's legend as HTML, for a page where it would crowd a small plot if drawn inside it."""
 
 from qpfexplore.markup import Html, tag
-from qpfexplore.plot.drawing.chart import Chart, Layer, dots
+from qpfexplore.plot.drawing.chart import Chart
+from qpfexplore.plot.drawing.layers import Layer, dots
+from qpfexplore.plot.drawing.maps import NO_VALUE, Map
 
 
 def _entry(layer: Layer) -> Html:
@@ -13,9 +15,17 @@ def _entry(layer: Layer) -> Html:
     return tag("span", mark, layer.label, kind="key")
 
 
-def caption(figure: object, text: str) -> Html:
-    """The legend, and then a sentence."""
-    layers = [layer for layer in figure.layers if layer.label] if isinstance(figure, Chart) else []
-    layers += [dots(label, 0, 0, colour) for label, colour in (figure.series if isinstance(figure, Chart) else [])]
-    keys = (part for layer in layers for part in (_entry(layer), " "))
-    return tag("div", *keys, Html("<br>" if layers else ""), text, kind="caption")
+def key(figure: Chart | Map, *, with_series: bool = True) -> Html:
+    if isinstance(figure, Map):
+        hollow = Html(f'<span style="color:{NO_VALUE}">○</span> ')
+        return tag("span", hollow, "no value", kind="key") if figure.stations_with_no_value().size else Html()
+    layers = [layer for layer in figure.layers if layer.label]
+    layers += [dots(label, 0, 0, colour) for label, colour in (figure.series if with_series else [])]
+    return Html(" ".join(map(_entry, layers)))
+
+
+def caption(figure: Chart | Map, *after: Html, with_series: bool = True) -> Html:
+    """The legend, and then its sentence."""
+    entries = key(figure, with_series=with_series)
+    gap = Html("<br>" if entries and isinstance(figure, Chart) else " ")
+    return tag("div", entries, gap, figure.caption, " ", *after, kind="caption")

@@ -31,6 +31,8 @@ def _marks(bokeh: dict[str, Any]) -> dict[str, Any]:
     style = {"marker": MARKERS.get(str(bokeh["marker"]), bokeh["marker"])} if "marker" in bokeh else {}
     if isinstance(bokeh.get("size"), int | float):
         style["s"] = (POINTS_A_PIXEL * bokeh["size"]) ** 2
+    elif isinstance(bokeh.get("size"), str):
+        style["s"] = (POINTS_A_PIXEL * hv.dim(bokeh["size"])) ** 2
     if "line_color" in bokeh:
         style["edgecolors"] = bokeh["line_color"] or "none"
     if bokeh.get("fill_alpha") == 0:
@@ -66,12 +68,14 @@ def _translated(part: Any) -> dict[str, Any]:
         options["solid_capstyle"] = "butt"
     if bokeh.get("marker") == "x":
         options["linewidth"] = 0
+    if "cticks" in options:
+        options["cbar_ticks"] = options.pop("cticks")
     if isinstance(bokeh.get("line_dash"), str):
         options["linestyle"] = DASHES.get(bokeh["line_dash"], bokeh["line_dash"])
     if isinstance(part, hv.Labels):
         options |= {"horizontalalignment": bokeh.get("text_align", "center"), "size": FONT_SIZES["labels"]}
-    if isinstance(part, hv.Rectangles | hv.Area) and "color" in options:
-        options["facecolor"] = options.pop("color")
+    if isinstance(part, hv.Rectangles | hv.Area | hv.Polygons) and "color" in options:
+        options["facecolor"] = options["color"]
     if bokeh.get("width") and bokeh.get("height") and "projection" not in bokeh:
         options["aspect"] = bokeh["width"] / bokeh["height"]
     if "projection" in bokeh and "xaxis" in bokeh and bokeh["xaxis"] is None:

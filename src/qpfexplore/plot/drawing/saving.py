@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import threading
 import warnings
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -37,6 +38,15 @@ def _projection(panel: Any) -> Any:
     return _option(panel, "projection", "matplotlib") or own
 
 
+def _as_projected(projection: Any, outlines: hv.Path) -> hv.Path:
+    """GeoViews would spend most of its time projecting coasts to where they are already."""
+    if getattr(outlines, "crs", None) is not projection or projection is None or outlines.vdims:
+        return outlines
+    plain = (hv.Polygons if isinstance(outlines, hv.Polygons) else hv.Path)(outlines.data, outlines.kdims)
+    options = outlines.opts.get(backend="matplotlib", defaults=False).kwargs
+    return plain.opts(backend="matplotlib", **options)
+
+
 def _legend_below(axes: Axes, inches: float) -> None:
     from matplotlib.transforms import ScaledTranslation
 
@@ -56,6 +66,7 @@ def _legend_below(axes: Axes, inches: float) -> None:
 def _draw(panel: Any, page: Figure, place: Any, inches: float) -> None:
     projection = _projection(panel)
     axes = page.add_subplot(place, projection=projection)
+    panel = panel.map(partial(_as_projected, projection), [hv.Path]) if isinstance(panel, hv.Overlay) else panel
     coloured = [
         part for part in panel.traverse(specs=[hv.Element]) if _option(part, "colorbar", "matplotlib")
     ]  # HoloViews would place their colour bars where the page's layout cannot see them
@@ -68,8 +79,9 @@ def _draw(panel: Any, page: Figure, place: Any, inches: float) -> None:
             bar = page.colorbar(artist, cax=axes.inset_axes((1.02, 0, 0.03, 1)))
             bar.set_label(_option(coloured[0], "clabel", "matplotlib") or "", size=8)
             bar.ax.tick_params(labelsize=7.5)
-            if ticks := _option(coloured[0], "cticks", "matplotlib"):
-                bar.set_ticks(*zip(*ticks, strict=True))
+            if isinstance(ticks := _option(coloured[0], "cticks"), list) and ticks:
+                places, names = zip(*ticks, strict=True) if isinstance(ticks[0], tuple) else (ticks, None)
+                bar.set_ticks(places, labels=names)
             coloured = []
     if projection is None:
         axes.set_aspect("auto")

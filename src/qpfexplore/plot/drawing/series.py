@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qpfexplore.methods.registry import METHODS
-from qpfexplore.plot.drawing.chart import SERIES_COLOURS, Layer, coloured_dots, coloured_lines
+from qpfexplore.plot.drawing.layers import SERIES_COLOURS, Layer, coloured_dots, coloured_lines
 
 OWN_COLOURS = ("#7b3294", "#b8860b", "#01665e", "#e7298a", "#332288", "#4d4d4d")
 

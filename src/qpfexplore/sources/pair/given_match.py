@@ -11,11 +11,12 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from qpfexplore.cases.layout import point_count, point_lat_lon, space_dims, space_shape, valid_times
+from qpfexplore.cases.nearby import in_space
 from qpfexplore.messages import InputError
 from qpfexplore.sources.common.reading import listing
 from qpfexplore.sources.given import Column, GivenValues
 
-SAME_PLACE_DEGREES = 0.008
+SAME_PLACE_KM = 0.9
 """Positions may have been rounded to two decimals."""
 POINTS_COMPARED = 200
 
@@ -48,16 +49,11 @@ def _leads(given: GivenValues, leads: np.ndarray) -> np.ndarray:
     return found
 
 
-def _on_sphere(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    lat, lon = np.radians(lat), np.radians(lon)
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-
-
 def _by_position(theirs: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """Each given place serves only the point that is nearest to it."""
-    tree = KDTree(np.nan_to_num(_on_sphere(lat, lon), nan=9))
-    apart, nearest = tree.query(np.nan_to_num(_on_sphere(*theirs.T), nan=-9))
-    close = np.flatnonzero(apart < np.radians(SAME_PLACE_DEGREES))
+    tree = KDTree(np.nan_to_num(in_space(lat, lon), nan=1e9))
+    apart, nearest = tree.query(np.nan_to_num(in_space(*theirs.T), nan=-1e9))
+    close = np.flatnonzero(apart < SAME_PLACE_KM)
     if not close.size:
         raise InputError("none of its latitudes and longitudes is a point of the cases; put it on their grid")
     close = close[np.argsort(-apart[close])]
