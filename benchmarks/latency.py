@@ -19,7 +19,7 @@ from browser_tools import Visitor, chromium, free_port, running, served
 METHODS = ["Method 0", "Method 1", "Method 2", "Method 3", "Hybrid", "Method 4"]
 STOPWATCH = """() => {
     window.watch = {began: 0, painted: 0};
-    for (const type of ["pointerup", "input"]) {
+    for (const type of ["pointerup", "input", "change"]) {
         addEventListener(type, () => { watch.began = performance.now(); watch.painted = 0; }, true);
     }
     let waiting = false;
@@ -65,12 +65,23 @@ def measure(browser: Browser, address: str, last_figure: str, repeats: int = 30)
     return times
 
 
+def designer(browser: Browser, address: str, repeats: int = 15) -> list[float]:
+    """Each design is new, so nothing comes from a cache."""
+    visitor = Visitor(browser, address + "?tab=strata")
+    for title in ("Best interval score", "AE bound", "Your design − Method 4"):
+        visitor.figure(title)
+    visitor.page.evaluate(STOPWATCH)
+    times = [timed(visitor, partial(visitor.type, "Edges (mm)", f"{1 + turn / 10:g}, 9")) for turn in range(repeats)]
+    visitor.close()
+    return times
+
+
 def main(*data: str) -> None:
     port, quiet = free_port(), {"stderr": DEVNULL, "stdout": DEVNULL}
     bare = [sys.executable, "-m", "panel", "serve", Path(__file__).with_name("bare_app.py"), "--address", "127.0.0.1"]
     with chromium() as browser:
         with served(*data, **quiet) as (address, _):
-            ours = measure(browser, address, "MSE by QPF")
+            ours, designs = measure(browser, address, "MSE by QPF"), designer(browser, address)
         with running([*bare, "--port", port], port, "/bare_app", **quiet) as (address, _):
             floor = measure(browser, address, "Hit rate")
     for name in ours:
@@ -79,6 +90,7 @@ def main(*data: str) -> None:
             f"{name}: median {median:.3f} s, 95th percentile {high:.3f} s; "
             f"bare app {bare_median:.3f} s and {bare_high:.3f} s; ratio {median / bare_median:.1f}"
         )
+    print(f"a new design: median {np.median(designs):.3f} s, slowest {max(designs):.3f} s")
 
 
 if __name__ == "__main__":

@@ -87,8 +87,9 @@ class Visitor:
             self.problems.append(f"asked another host: {request.url}")
 
     def figure(self, title):
-        """Wait for a drawn figure whose title holds this text."""
-        script = f"(title) => ({FIGURES})().find(view => view.model.title.text.includes(title) && view.has_finished())"
+        """Wait for a drawn figure whose title holds this text; a ^ stands for the title's start."""
+        is_it = "('^' + view.model.title.text).includes(title) && view.has_finished()"
+        script = f"(title) => ({FIGURES})().find(view => {is_it})"
         return self.page.wait_for_function(script, arg=title)
 
     def text(self, text):
@@ -130,9 +131,10 @@ class Visitor:
     def marks(self, title, column):
         """The columns of the figure's largest layer that has this one."""
         script = """(view, column) => {
+            const plain = (values) => typeof values == "object" ? Array.from(values, plain) : values;
             const layers = view.model.renderers.map(each => each.data_source.data).filter(data => column in data);
             const data = layers.sort((one, other) => other[column].length - one[column].length)[0];
-            return Object.fromEntries(Object.entries(data).map(([name, values]) => [name, Array.from(values)]));
+            return Object.fromEntries(Object.entries(data).map(([name, values]) => [name, plain(values)]));
         }"""
         return self.figure(title).evaluate(script, column)
 

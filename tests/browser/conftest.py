@@ -19,7 +19,7 @@ def sample_app(tmp_path_factory):
     # Tornado also logs a write to a page that has just been closed, which is no fault.
     reports = re.split("(?m)^(?=Task exception was never retrieved)", (folder / "log").read_text())
     log = "".join(report.split("websocket.WebSocketClosedError\n")[-1] for report in reports)
-    assert not re.search("WARNING|ERROR|Traceback", log), log
+    assert not re.search("WARNING(?!.*as connection was closed)|ERROR|Traceback", log), log
 
 
 @pytest.fixture

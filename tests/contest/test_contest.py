@@ -164,3 +164,18 @@ def test_recent_weather_is_the_newest_at_any_lead():
     drawn = draw_contest(experiment, resolve("m4"), 1, str, rounds=1, per_round=3, seed=0)
     for question, outcome in zip(drawn.questions, drawn.outcomes, strict=True):
         assert 100 * (outcome.obs - np.array(question.recent)) == pytest.approx([96, 90, 72, 66, 48])
+
+
+def test_the_consensus_is_the_mean_of_the_people_and_takes_no_medal(contest):
+    book, name, teacher = contest
+    answers = {"A": Entry(0, 2, (10, 0, 0, 0, 0, 0)), "B": Entry(2, 6, (0, 10, 0, 0, 0, 0))}
+    for player, entry in (answers | {"Mean": Entry(1, 4, (5, 5, 0, 0, 0, 0))}).items():
+        seat = seat_of(book, name, player)
+        for question in DRAW.questions:
+            book.enter(seat, question.number, entry)
+        board = qx.contest_standings(book.entries(teacher))
+        assert (standings.CONSENSUS in board.index) == (player != "A")
+    assert board.loc[standings.CONSENSUS, "skill"] == pytest.approx(board.loc["Mean", "skill"])
+    assert board.loc[standings.CONSENSUS, "medal"] == ""
+    with pytest.raises(qx.InputError, match="is taken"):
+        book.join(name, "class CONSENSUS")

@@ -15,6 +15,7 @@ from builders import station_cases
 
 import qpfexplore as qx
 from qpfexplore.contest.entries import TENTHS
+from qpfexplore.plot.drawing.maps import LAND, SEA
 
 plot = qx.plot
 CASES = station_cases(days=400, stations=4, members=5, leads=(24, 48))
@@ -152,3 +153,21 @@ def test_the_manuals_ten_lines_save_the_explore_tab(tmp_path, monkeypatch):
     assert (tmp_path / "explore.pdf").read_bytes().startswith(b"%PDF")
     exec("".join(others), names)
     assert "My own title" in (tmp_path / "scatter.svg").read_text()
+
+
+def test_under_rolling_a_case_on_the_wrong_side_of_the_drawn_band_has_a_stem_to_its_own_bound():
+    rolling = qx.fit_at(CASES, "m1", station="S1", window_days=60)
+    layers = {each.label: each.columns for each in plot.scatter.definition(rolling).layers}
+    band, stems = next(iter(layers.values())), layers["to its own day's bound"]
+    missed = layers["miss"]
+    inside = missed["y"] < np.interp(missed["x"], band["x"], band["y2"])
+    assert inside.any() and set(missed["y"][inside]) <= set(stems["y0"])
+    assert ((stems["y1"] < stems["y0"]) == np.isin(stems["y0"], missed["y"])).all()
+
+
+def test_a_grid_map_on_paper_has_pale_land_and_blank_dry_cells(tmp_path):
+    cases = qx.open_sample().isel(lead=[0], time=slice(60))
+    plot.save(plot.forecast_map(qx.intervals_on(cases.assign(obs=cases["obs"] * 0), "m0"), "obs"), tmp_path / "dry.png")
+    pixels = (255 * matplotlib.image.imread(tmp_path / "dry.png")[..., :3]).round().astype(int)
+    assert (pixels[pixels.shape[0] // 2, pixels.shape[1] // 3 :][:60] == 255).all(axis=1).mean() > 0.6
+    assert all((pixels == list(bytes.fromhex(colour[1:]))).all(axis=2).mean() > 0.03 for colour in (LAND, SEA))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 import xarray as xr
 
 import qpfexplore as qx
@@ -43,3 +44,17 @@ def test_a_large_grid_is_averaged_and_a_zoom_shows_its_cells():
 def test_constant_and_missing_maps_have_a_scale(values):
     scale = Scale.spanning(np.array(values))
     assert scale.low < scale.high
+
+
+ON_LAND = {"Nairobi": (-1.3, 36.8), "Dakar's hinterland": (15, -15), "Denver": (40, -105), "Anadyr's hills": (66, 175)}
+ON_WATER = {"Caspian": (42, 51), "Victoria": (-1, 33), "Atlantic": (30, -40), "Pacific": (0, 179)}
+
+
+@pytest.mark.parametrize("place", ON_LAND | ON_WATER)
+@pytest.mark.parametrize("turn", [0, 360])
+def test_land_and_water_are_where_they_are(place, turn):
+    lat, lon = (ON_LAND | ON_WATER)[place]
+    frame = map_frame(grid(lat + np.arange(-8, 9), lon + turn * (lon < 0) + np.arange(-8, 9)))
+    centre = shapely.Point(frame.x[frame.x.size // 2], frame.y[frame.y.size // 2])
+    land, lake = (any(shapely.Polygon(ring).contains(centre) for ring in each) for each in frame.areas.values())
+    assert (land and not lake) == (place in ON_LAND)

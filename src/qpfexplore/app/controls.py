@@ -9,7 +9,7 @@ import panel as pn
 import param
 
 from qpfexplore import markup
-from qpfexplore.app.bridge.page import Text, after_typing
+from qpfexplore.app.bridge.page import NumberBox, Text, WrappingRow, after_typing
 from qpfexplore.cases.amounts import mm_per
 
 WIDGET_STYLE = """
@@ -77,7 +77,7 @@ def button(label: str, action: Callable[[], object], **options: Any) -> pn.widge
 def row(*items: Any, **options: Any) -> pn.Row:
     """It wraps on a narrow screen."""
     styles = {"flex-wrap": "wrap", **options.pop("styles", {})}
-    return pn.Row(*items, **{"sizing_mode": "stretch_width", "margin": 0, "styles": styles, **options})
+    return WrappingRow(*items, **{"sizing_mode": "stretch_width", "margin": 0, "styles": styles, **options})
 
 
 def share(flex: int, least_width: int = 0) -> dict[str, str]:
@@ -104,7 +104,7 @@ def buttons(options: dict[str, Any], value: Any, **settings: Any) -> pn.widgets.
 def amount_box(parameter: param.Parameter, **options: Any) -> pn.widgets.FloatInput:
     """A box in the visitor's units for a parameter in mm."""
     state, name, (low, high) = parameter.owner, parameter.name, parameter.bounds
-    box = pn.widgets.FloatInput(start=0, placeholder="", **styled(**options))
+    box = NumberBox(start=0, placeholder="", **styled(**options))
 
     def shown() -> float | None:
         return None if getattr(state, name) is None else round(getattr(state, name) / mm_per(state.units), 4)

@@ -129,7 +129,7 @@ class Dashboard(pn.viewable.Viewer):
         self._header.visible = self._side.visible = not is_seated
         self._methods.visible = self.state.tab != "contest"
         tall = {"min-height": "calc(100vh - 44px)"} if self._location else {}
-        self._columns.styles = {"flex-wrap": "wrap"} | ({} if is_seated else {"background": BACKGROUND, **tall})
+        self._columns.styles = {"flex-wrap": "wrap", "background": "none" if is_seated else BACKGROUND, **tall}
 
     def _download_news(self, news: str | Exception | None) -> None:
         if isinstance(news, Exception):

@@ -117,7 +117,7 @@ class Sidebar:
             return self._stratum()
         if name in ("threshold", "typed_qpf"):
             return amount_box(state.param[name])
-        hints = {"first": "YYYY-MM-DD", "last": "YYYY-MM-DD", "region": "type, or draw in A against B"}
+        hints = {"first": "Y-M-D", "last": "Y-M-D", "region": "type, or draw in A against B"}
         return control(state.param[name], None, **({"placeholder": hints[name]} if name in hints else {}))
 
     def _step(self, by: int) -> None:

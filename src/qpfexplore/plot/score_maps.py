@@ -95,7 +95,8 @@ def score_map(
     {chart}
     """
     maps = _as_maps(result, lead)
-    own, score = at_one(maps, "method_id", method, "method"), one_of(list(maps.data_vars), score, "score")
+    score = one_of(list(maps.data_vars), score, "score")
+    own = at_one(maps[["n", score]], "method_id", method, "method")
     label, caption = SCORE_MAPS.get(score) or (SCORES[score].label, "")
     per, unit = (mm_per(units), units) if maps[score].attrs.get("units") == "mm" else (1, "")
     values, level = _verified(own, score) / per, maps.attrs["level"]

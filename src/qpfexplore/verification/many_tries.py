@@ -1,20 +1,23 @@
 """What trying many designs on the same verified cases does to the score of the one that wins."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
-import xarray as xr
 
 from qpfexplore.messages import InputError
 from qpfexplore.verification.report import Verification
-from qpfexplore.verification.uncertainty import Resampler
+from qpfexplore.verification.uncertainty import Resampler, Uncertainty
 
 
-def advantage(by_start: Sequence[xr.Dataset]) -> float:
-    """Each holds one design's ``n`` and ``interval_score`` over the same ``time``."""
-    sums = np.array([[each["n"] * each["interval_score"].fillna(0), each["n"]] for each in by_start]).transpose(2, 0, 1)
-    resampler = Resampler(sums, "block")
+def sums_by_start(result: Verification) -> np.ndarray:
+    """The sum of the interval scores and the cases, over (start, method, those two)."""
+    scores = result.scores("time").transpose("time", "method_id")
+    n = scores["n"].values
+    return np.stack([n * np.nan_to_num(scores["interval_score"].values), n], axis=-1)
+
+
+def advantage(sums: np.ndarray) -> float:
+    resampler = Resampler(sums, Uncertainty(kind="block", replicates=500))
     if resampler.count < 4:
         return math.nan
     scores, resampled = (each[..., 0] / each[..., 1] for each in (resampler.total, resampler.resampled))
@@ -40,5 +43,4 @@ def winners_advantage(result: Verification) -> float:
     """
     if not isinstance(result, Verification):
         raise InputError(f"this takes what verify returns, not a {type(result).__name__}")
-    by_start = result.scores("time")
-    return advantage([by_start.sel(method_id=each) for each in result.labels])
+    return advantage(sums_by_start(result))

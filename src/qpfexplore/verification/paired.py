@@ -70,16 +70,18 @@ def _test_block(name: str, kind: str, run: Run, block: Block) -> list[tuple[np.n
         results = run(tile)
         cases, common = verified_cases(tile, run, results)
         first, second = (_case_scores(name, result, cases.obs, run.level) for result in results)
-        difference, n = np.where(common, first - second, np.nan), common.sum(axis=1)
-        with np.errstate(divide="ignore", invalid="ignore"):
+        kept = common.any(axis=1)
+        difference, n = np.where(common[kept], first[kept] - second[kept], np.nan), common[kept].sum(axis=1)
+        with np.errstate(invalid="ignore"):
             mean = np.nansum(difference, axis=1) / n
             centred = difference - mean[:, None]
         if kind == GUARDED:
-            p_value = GuardedSeries(centred, _possible(name, results[0], results[1], common, run.level)).p_values(mean)
+            possible = _possible(name, results[0], results[1], common, run.level)[:, kept]
+            p_value = GuardedSeries(centred, possible).p_values(mean)
         else:
             p_value = _inflated_t_test(centred, mean, n)
         p_value[np.isinf(mean)] = 0  # an endless interval is simply worse
-        found.append((tile.points, np.array([mean, np.where(n >= FEWEST_STARTS, p_value, np.nan), n])))
+        found.append((tile.points[kept], np.array([mean, np.where(n >= FEWEST_STARTS, p_value, np.nan), n])))
     return found
 
 

@@ -33,6 +33,9 @@ from qpfexplore.plot.drawing.frame import Bounds
 from qpfexplore.plot.drawing.layers import plain
 from qpfexplore.plot.drawing.maps import NO_POINTS, Map
 
+FULL_SIZE_HEIGHT = 220
+"""In pixels. On a smaller map the stations' marks shrink too."""
+
 
 class Zoom:
     """The view of maps of one size, which pan and zoom together."""
@@ -58,7 +61,7 @@ class MapCanvas(Canvas):
     ) -> None:
         super().__init__(height, caption_height, flex, least_width=least_width, terse=terse)
         self._on_point, self._on_region, self._chosen = on_point, on_region, NO_POINTS
-        self._zoom = zoom or Zoom()
+        self._zoom, self._scale_shown = zoom or Zoom(), tuple[Any, ...]()
         self._zoom.canvases.append(self)
 
     def choose(self, point: int) -> None:
@@ -123,12 +126,16 @@ class MapCanvas(Canvas):
     def _values(self) -> dict[str, Any]:
         frame, (columns, (left, bottom, right, top)) = self.figure.frame, self.figure.columns(self._zoom.in_view)
         if frame.cells is None:
+            columns["size"] = columns["size"] * min(1, self._height / FULL_SIZE_HEIGHT)
             return {"x": frame.x, "y": frame.y, "color": columns.pop("shade"), **columns}
         images = {"image": [columns.pop("shade")]} | {name: [each] for name, each in columns.items()}
         return images | {"x": [left], "y": [bottom], "dw": [right - left], "dh": [top - bottom]}
 
     def _fill_scale(self, drawn: Drawn) -> None:
         scale, rows = self.figure.scale, self.figure.tooltips()
+        if self._scale_shown == (drawn.figure.id, scale, rows):  # Bokeh is slow to check even what is unchanged
+            return
+        self._scale_shown = (drawn.figure.id, scale, rows)
         ticks = {place: plain(label) for place, label in scale.ticks()}
         drawn.colours.update(low=scale.low, high=scale.high, palette=list(scale.palette))
         self._bar.ticker.ticks, self._bar.major_label_overrides = list(ticks), ticks

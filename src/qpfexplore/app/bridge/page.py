@@ -76,6 +76,21 @@ class Text(pn.pane.HTML):
         model.text = self._transform_object(self.object)["object"]
 
 
+class NumberBox(pn.widgets.FloatInput):
+    def _process_param_change(self, params: dict[str, Any]) -> dict[str, Any]:
+        """Panel would show "NaN" in a box that is emptied."""
+        emptied = {name: None for name in ("value", "value_throttled") if params.get(name, 0) is None}
+        sent = super()._process_param_change(params)
+        return sent | {name: None for name in emptied if name in sent}
+
+
+class WrappingRow(pn.Row):
+    def _compute_sizing_mode(self, children: Any, props: Any) -> dict[str, Any]:
+        """Panel would make it as wide as all its items side by side, hidden ones too, and so overflow a phone."""
+        sizing = super()._compute_sizing_mode(children, props)
+        return {name: value for name, value in sizing.items() if name != "min_width"}
+
+
 class Page(pn.Column):
     def _preprocess(self, root: Any, changed: Any = None, old_models: Any = None) -> None:
         """In a notebook, Panel's theme points whatever is added later to a CDN, even when asked to inline."""

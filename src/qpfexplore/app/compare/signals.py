@@ -43,7 +43,7 @@ class Signals(Question):
             top.append(self._map.view)
         body = column(top, row(*views[2:4]), row(charts[0].view))
         if self.workspace.has_second_qpf:
-            body.append(row(views[4], *(canvas.view for canvas in charts[1:])))
+            body.extend([row(views[4]), row(*(canvas.view for canvas in charts[1:]))])
         show = partial(show_each, [*self._tables, self._map, *charts])
         self.view = column(self.section([*COMPARED, "method", "against"], _picture, show, body))
 

@@ -26,7 +26,7 @@ class Contest(Tab):
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
         self._book = ScoreBook(default_path())
-        self.view = column(styles={"max-width": "1500px", "margin": "0 auto"})
+        self.view = column(styles={"max-width": "1500px", "margin": "0 auto", "width": "100%"})
         self._live: list[Results | Invitation] = []
         self._take_seat()
         state.param.watch(lambda *_: self._take_seat(), ["contest", "key", "units"])

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-import panel as pn
 
 from qpfexplore import plot
 from qpfexplore.app.bridge.chart_canvas import DragCanvas
+from qpfexplore.app.bridge.page import NumberBox
 from qpfexplore.app.bridge.tenths_pad import TenthsPad
 from qpfexplore.app.controls import TOUCH_STYLE, button, column, row, styled, text_pane
 from qpfexplore.cases.amounts import category_labels, category_of, mm_per
@@ -52,7 +52,7 @@ class Play:
         self._chart = DragCanvas("y", self._dragged, lambda _x, y: self._dragged(y, y), 250, least_width=300)
         touch, step = {"stylesheets": [TOUCH_STYLE]}, 0.5 if units == "mm" else 0.01
         self._ends = [
-            pn.widgets.FloatInput(label=f"{end} ({units})", start=0, step=step, placeholder="", **styled(**touch))
+            NumberBox(label=f"{end} ({units})", start=0, step=step, placeholder="", **styled(**touch))
             for end in ("Lower", "Upper")
         ]
         for box in self._ends:

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict, deque
 from dataclasses import dataclass, replace
 
-import xarray as xr
+import numpy as np
 
 from qpfexplore import plot
 from qpfexplore.app.state import DESIGN_NAME, Choices, State, design_of
@@ -18,7 +18,7 @@ from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.strata import HPC_METHODS, Stratification
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.sources.common.reading import counted
-from qpfexplore.verification.many_tries import advantage
+from qpfexplore.verification.many_tries import advantage, sums_by_start
 from qpfexplore.verification.paired import paired_map
 from qpfexplore.verification.report import Verification
 from qpfexplore.verification.selection import EVERYTHING
@@ -58,14 +58,14 @@ class Trials:
     def __init__(self, state: State) -> None:
         # A link's count holds its own design already.
         self._state, self._counted = state, {design_of(state.design).changed(units="mm")} if state.tried else set()
-        self._by_start: dict[Setup, deque[tuple[Stratification, xr.Dataset]]] = defaultdict(
+        self._by_start: dict[Setup, deque[tuple[Stratification, np.ndarray]]] = defaultdict(
             lambda: deque(maxlen=MOST_REMEMBERED)
         )
 
     def _record(self, outcome: Trial) -> None:
         seen = self._by_start[outcome.setup]
         if outcome.design not in READY_MADE | {design for design, _ in seen}:
-            seen.append((outcome.design, outcome.result.scores("time")[["n", "interval_score"]].isel(method_id=0)))
+            seen.append((outcome.design, sums_by_start(outcome.result)[:, 0]))
         if outcome.design not in READY_MADE | self._counted:
             self._counted.add(outcome.design)
             self._state.tried += 1
@@ -75,7 +75,7 @@ class Trials:
         text = f"You have tried {counted(count, 'design')} on the verification period."
         if count < 2:
             return tag("p", text, " Each one more gives luck another chance to pick the winner.", kind="caption")
-        luck = advantage(seen) / mm_per(outcome.units) if seen[1:] else math.nan
+        luck = advantage(np.stack(seen, axis=1)) / mm_per(outcome.units) if seen[1:] else math.nan
         amount = "" if math.isnan(luck) else f", here by up to about {luck:.2g} {outcome.units}"
         return tag(
             "p",

@@ -150,9 +150,15 @@ class Map:
         def lines(vertices: np.ndarray, colour: str, width: float, **style: Any) -> tuple[hv.Element, dict]:
             return library.Path([vertices], **where), {"color": colour, "line_width": width, **style}
 
-        cross = 8 if not is_grid else 4 if self.values.size > 5000 else 5
+        cross = 8 if not is_grid else 3.5 if self.values.size > 2000 else 5
+
+        def area(rings: list[np.ndarray]) -> hv.Element:
+            """In the app as one shape, broken by NaN, which a browser paints sooner."""
+            joined = np.vstack([part for ring in rings for part in (ring, [[np.nan] * 2])])[:-1]
+            return library.Polygons([joined] if library is hv else rings, **where)
+
         styled = {
-            name: (library.Polygons(frame.areas[name], **where), {"color": colour, "line_width": 0, "line_alpha": 0})
+            name: (area(frame.areas[name]), {"color": colour, "line_width": 0, "line_alpha": 0})
             for name, colour in (("land", LAND), ("lakes", SEA))
             if frame.areas[name]
         }
@@ -163,7 +169,7 @@ class Map:
             "countries": lines(frame.borders["countries"], "#55616d", 0.7),
             "absent": points(absent, size=4, fill_alpha=0, line_color=NO_VALUE, line_width=1),
             "outline": lines(self.outline, INK, 2, line_dash="dashed"),
-            "halo": points(self.crosses(), color="white", marker="x", size=cross + 1.5, line_width=3),
+            "halo": points(self.crosses(), color="white", marker="x", size=cross + 1, line_width=2.4),
             "crosses": points(self.crosses(), color="black", marker="x", size=cross, line_width=1.3),
             "ring": points(self.positions(self.ringed), size=17, fill_alpha=0, line_color="black", line_width=2),
         }
