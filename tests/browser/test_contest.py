@@ -103,7 +103,9 @@ def test_phones_join_by_the_code_and_play_by_touch_and_their_consensus_is_ranked
             phone.page.get_by_role("button", name="Submit (final)").tap()
             phone.text("Observed:")
         teacher.page.locator(".standings").get_by_text("Class consensus").wait_for()
-        entries = pd.read_csv(teacher.download(teacher.page.get_by_text("All entries (CSV)"))).query("automatic == 0")
+        entries = pd.read_csv(teacher.download(teacher.page.get_by_text("All entries (CSV)").first)).query(
+            "automatic == 0"
+        )
         assert entries["upper"].tolist() == pytest.approx(tops, rel=0.2, abs=0.06)
         assert entries[["tenths_1", "tenths_3"]].to_numpy().tolist() == [[3, 7], [3, 7]]
         for each in (teacher, *phones):

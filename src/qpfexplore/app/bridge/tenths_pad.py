@@ -29,7 +29,8 @@ class TenthsPad(ReactiveHTML):
             const place = (row, count) => { data.tenths = data.tenths.map((old, at) => at == row ? count : old); };
             pad.replaceChildren(...data.labels.map((label, row) => {
                 const cells = Array.from({length: 10}, (_, index) => make("div", {
-                    className: "cell", onclick: () => place(row, data.tenths[row] == index + 1 ? index : index + 1),
+                    className: "cell",  // a phone sends no click for a tap that follows a swipe
+                    onpointerup: () => place(row, data.tenths[row] == index + 1 ? index : index + 1),
                 }));
                 const box = make("input", {type: "number", min: 0, max: 10, ariaLabel: label});
                 box.oninput = () => place(row, Math.max(0, Math.min(10, Math.round(Number(box.value)))));
