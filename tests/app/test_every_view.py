@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import panel as pn
 import pytest
+from bokeh.core.serialization import Serializer
 from builders import PastErrors, station_cases
 from sklearn.linear_model import QuantileRegressor
 
@@ -74,3 +75,13 @@ def test_a_figure_first_drawn_in_one_colour_can_later_show_several():
     app.state.method = "emos"
     lines = app.switcher.tabs["explore"]._calibration.view[0].object.renderers[-1]
     assert getattr(lines.glyph.line_color, "field", lines.glyph.line_color) == "color"
+
+
+@pytest.mark.parametrize("tab", ["strata", "forecast"])
+def test_a_tab_is_sent_in_fewer_messages_than_jupyter_lets_through(tab):
+    app = qx.dashboard(qx.open_sample().isel(lead=[0], time=slice(60)))
+    app.state.tab = tab
+    assert app.status.view.object == ""
+    serializer = Serializer()
+    serializer.encode(app.switcher.tabs[tab].view.get_root())
+    assert 0 < 2 * len(serializer.buffers) < 3000  # 1,000 a second, for three seconds

@@ -34,6 +34,8 @@ def test_the_inline_app_responds_in_jupyterlab(browser, tmp_path):
         visitor.text(f"Grid point {float(point['lat']):.2f}, {float(point['lon']):.2f}")
         visitor.press("Forecast")
         visitor.figure("Upper bound")
+        visitor.press("Strata")
+        visitor.figure("Your design − Method 4")
         assert not {problem for problem in visitor.problems if "another host" in problem}
         visitor.page.screenshot(path=tmp_path / "lab.png")
         visitor.close()

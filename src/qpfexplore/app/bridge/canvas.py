@@ -14,7 +14,7 @@ import panel as pn
 
 from qpfexplore.app.bridge.actions import File, action, enrol
 from qpfexplore.app.bridge.page import served_document
-from qpfexplore.app.bridge.templates import Drawn, fresh_copy, sendable
+from qpfexplore.app.bridge.templates import Drawn, fresh_copy
 from qpfexplore.app.controls import column, text_pane
 from qpfexplore.markup import Html, tag
 from qpfexplore.plot.drawing import key
@@ -104,7 +104,6 @@ class Canvas(ABC):
 
 def set_columns(source: Any, columns: dict[str, Any]) -> None:
     """What is unchanged is not sent again."""
-    columns = {name: sendable(values) for name, values in columns.items()}
     if source.data.keys() != columns.keys():
         source.data = columns
     elif changed := {name: values for name, values in columns.items() if not _same(source.data[name], values)}:

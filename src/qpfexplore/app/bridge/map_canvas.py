@@ -19,6 +19,7 @@ from bokeh.models import (
     FixedTicker,
     HoverTool,
     PanTool,
+    Patch,
     ResetTool,
     Scatter,
     WheelZoomTool,
@@ -31,10 +32,17 @@ from qpfexplore.cases.region import Region
 from qpfexplore.plot.drawing.chart import SMOOTH
 from qpfexplore.plot.drawing.frame import Bounds
 from qpfexplore.plot.drawing.layers import plain
-from qpfexplore.plot.drawing.maps import NO_POINTS, Map
+from qpfexplore.plot.drawing.maps import AREA_COLOURS, NO_POINTS, Map
 
 FULL_SIZE_HEIGHT = 220
 """In pixels. On a smaller map the stations' marks shrink too."""
+
+
+def _as_one_patch(renderer: Any, rings: list[np.ndarray], colour: str) -> None:
+    """HoloViews sends each island apart. That paints slowly, and passes Jupyter's limit on messages a second."""
+    x, y = np.vstack([part for ring in rings for part in (ring, [[np.nan] * 2])]).T.astype(np.float32)
+    renderer.data_source.data = {"x": x, "y": y}
+    renderer.glyph = Patch(fill_color=colour, line_color=None)
 
 
 class Zoom:
@@ -74,11 +82,15 @@ class MapCanvas(Canvas):
     def _overlay(self) -> hv.Overlay:
         elements = self.figure.specimen().elements(**BARE)
         elements["values"].opts(backend="bokeh", hover_tooltips=None, cticks=None)
+        for name in elements.keys() & self.figure.frame.areas.keys():  # only to hold its place
+            elements[name] = elements[name].clone(self.figure.frame.areas[name][:1])
         return hv.Overlay(list(elements.values())).opts(backend="bokeh", **BARE, **SMOOTH)
 
     def _equip(self, drawn: Drawn) -> None:
         plot, frame, names = drawn.figure, self.figure.frame, self.figure.layer_names()
         self._sources = dict(zip(names, drawn.sources, strict=True))
+        for name in self._sources.keys() & frame.areas.keys():
+            _as_one_patch(plot.renderers[names.index(name)], frame.areas[name], AREA_COLOURS[name])
         self._hover = HoverTool(renderers=[plot.renderers[names.index("values")]], limit=1, visible=False)
         self._bar = plot.select_one(ColorBar)
         self._bar.ticker = FixedTicker()

@@ -10,7 +10,6 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import holoviews as hv
-import numpy as np
 from bokeh.model import Model
 from bokeh.models import ColorBar
 from cachetools import LRUCache
@@ -35,11 +34,6 @@ def _render(overlay: hv.Overlay) -> Drawn:
     return Drawn(plot.state, [each["source"] for each in handles], bar and bar.color_mapper)
 
 
-def sendable(values: Any) -> Any:
-    """In a notebook, Panel takes an empty array's bytes for text, and then drops the messages that follow."""
-    return [] if isinstance(values, np.ndarray) and not values.size else values
-
-
 def _copy(value: Any, copies: dict[int, Any]) -> Any:
     if isinstance(value, Model):
         if id(value) not in copies:
@@ -60,7 +54,7 @@ def _copy(value: Any, copies: dict[int, Any]) -> Any:
         return {name: _copy(each, copies) for name, each in value.items()}
     if hasattr(value, "transform") and isinstance(value.transform, Model):
         return type(value)(**{field.name: _copy(getattr(value, field.name), copies) for field in fields(value)})
-    return sendable(value)
+    return value
 
 
 _TEMPLATES: LRUCache = LRUCache(MAX_TEMPLATES)

@@ -16,6 +16,7 @@ from qpfexplore.plot.drawing.layers import INK, title_option
 from qpfexplore.plot.drawing.scales import Scale
 
 SEA, LAND, NO_VALUE = "#dbe7f1", "#ebe8e1", "#76828f"
+AREA_COLOURS = {"land": LAND, "lakes": SEA}
 MOST_CROSSES = 5000
 BESIDE_A_MAP = (100, 45)
 """Pixels for the colour bar and tools, and for the title."""
@@ -151,15 +152,9 @@ class Map:
             return library.Path([vertices], **where), {"color": colour, "line_width": width, **style}
 
         cross = 8 if not is_grid else 3.5 if self.values.size > 2000 else 5
-
-        def area(rings: list[np.ndarray]) -> hv.Element:
-            """In the app as one shape, broken by NaN, which a browser paints sooner."""
-            joined = np.vstack([part for ring in rings for part in (ring, [[np.nan] * 2])])[:-1]
-            return library.Polygons([joined] if library is hv else rings, **where)
-
         styled = {
-            name: (area(frame.areas[name]), {"color": colour, "line_width": 0, "line_alpha": 0})
-            for name, colour in (("land", LAND), ("lakes", SEA))
+            name: (library.Polygons(frame.areas[name], **where), {"color": colour, "line_width": 0, "line_alpha": 0})
+            for name, colour in AREA_COLOURS.items()
             if frame.areas[name]
         }
         absent = self.positions(self.stations_with_no_value())
