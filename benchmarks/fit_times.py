@@ -8,6 +8,6 @@ import qpfexplore as qx
 
 cases = qx.open_sample()
 for training in ("split", "seasonal", "rolling"):
-    names = ("m4", "metagaussian", "emos", "easyuq", "blend", "climatology")
+    names = ("m4", "metagaussian", "emos", "easyuq", "blend", "spatial", "climatology")
     times = {name: best_time(partial(qx.intervals, cases, methods=name, training=training), 2) for name in names}
     print(training, ", ".join(f"{name} {took:.1f} s ({took / times['m4']:.0f}x)" for name, took in times.items()))

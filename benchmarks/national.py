@@ -57,9 +57,11 @@ def main() -> None:
     # In turn, so that the machine's slow spells fall on all alike.
     turns = [[verify(repeats=1, window_days=days, selection=last_year) for days in (30, 90, 360)] for _ in range(7)]
     print("  windows of 30, 90 and 360 days, last year only:", np.median(turns, axis=0).round(2), "s")
-    print(
-        f"blend, split, with CRPS and skill: {verify(repeats=1, methods='blend', training='split'):.1f} s (target 60)"
-    )
+    for method in ("blend", "spatial"):
+        seconds = verify(repeats=1, methods=method, training="split")
+        print(
+            f"{method}, split, with CRPS and skill: {seconds:.1f} s, {seconds / split:.0f} times the six (target 60 s)"
+        )
     larger = xr.concat([cases[["qpf", "spread", "obs"]]] * 10, "y")
     tenfold = verify(larger, 2, training="split")
     print(f"ten times the cases: {tenfold:.1f} s, {tenfold / split:.1f} times the time (target 12)")

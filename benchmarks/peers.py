@@ -3,10 +3,12 @@
 Each takes the training and the test rows, and returns the 95% interval over (case, bound).
 """
 
+import lightgbm
 import numpy as np
 import pandas as pd
+import xarray as xr
 from mapie.regression import ConformalizedQuantileRegressor
-from scipy import optimize, special, stats
+from scipy import ndimage, optimize, special, stats
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.isotonic import IsotonicRegression
 from sklearn.model_selection import train_test_split
@@ -47,3 +49,39 @@ def mapie_cqr(train: pd.DataFrame, test: pd.DataFrame) -> np.ndarray:
 
 
 PEERS = {"isotonic": isotonic, "censored logistic": censored_logistic, "MAPIE CQR": mapie_cqr}
+
+
+def _grid_predictors(cases: xr.Dataset, trains: np.ndarray) -> np.ndarray:
+    """Over (time, y, x, predictor), for a grid with one lead."""
+    qpf, spread, obs = (cases[name].values[:, 0] for name in ("qpf", "spread", "obs"))
+    root = np.sqrt(qpf)
+
+    def smoothed(field: np.ndarray, cells: float) -> np.ndarray:
+        total, weight = (
+            ndimage.gaussian_filter(each, cells, axes=(-2, -1))
+            for each in (np.nan_to_num(field), np.isfinite(field).astype(float))
+        )
+        return total / np.maximum(weight, 1e-9)
+
+    largest = ndimage.maximum_filter(np.nan_to_num(qpf), 5, axes=(-2, -1))
+    climate = smoothed(cases["obs"][trains, 0].mean("time").values, 1)
+    columns = [qpf, spread, *(smoothed(root, cells) for cells in (1, 2.5, 6)), largest, climate]
+    columns.append(np.nanmean(root, axis=(1, 2), keepdims=True))
+    if np.ptp(cases["time"].values[trains]) > np.timedelta64(700, "D"):
+        angle = 2 * np.pi * cases["time"].dt.dayofyear.values[:, None, None] / 365.25
+        columns += [np.cos(angle), np.sin(angle)]
+    return np.stack(np.broadcast_arrays(*columns), axis=-1, dtype=obs.dtype, casting="unsafe")
+
+
+def lightgbm_on_a_grid(cases: xr.Dataset, split: str) -> xr.Dataset:
+    """Stock quantile regression on the neighbourhood: 150 trees of 12 leaves, for the amount's square root."""
+    valid = cases["time"].values + pd.to_timedelta(cases["lead"].item(), "h").to_timedelta64()
+    trains, verifies = valid < np.datetime64(split), cases["time"].values >= np.datetime64(split)
+    x, known = _grid_predictors(cases, trains), (cases["qpf"] + cases["spread"] + cases["obs"]).notnull().values[:, 0]
+    train, test = (known & rows[:, None, None] for rows in (trains, verifies))
+    data, bounds = lightgbm.Dataset(x[train], np.sqrt(cases["obs"].values[:, 0][train])), {}
+    for name, level in zip(("lower", "upper"), LEVELS, strict=True):
+        trees = lightgbm.train({"objective": "quantile", "alpha": level, "num_leaves": 12, "verbose": -1}, data, 150)
+        bounds[name] = xr.full_like(cases["qpf"], np.nan)
+        bounds[name].values[:, 0][test] = np.maximum(trees.predict(x[test]), 0) ** 2
+    return xr.Dataset(bounds).assign(lower=np.minimum(*bounds.values()))

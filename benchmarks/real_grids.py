@@ -8,7 +8,7 @@ import pandas as pd
 
 import qpfexplore as qx
 
-METHODS = "m0,m1,m2,m3,m4,hybrid,metagaussian,emos,easyuq,blend,climatology"
+METHODS = "m0,m1,m2,m3,m4,hybrid,metagaussian,emos,easyuq,blend,spatial,climatology"
 SPLITS = {"us": "2001-08-01", "africa": "2013-12-01"}
 
 logging.getLogger("qpfexplore").setLevel(logging.ERROR)

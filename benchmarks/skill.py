@@ -1,6 +1,6 @@
-"""The 95% interval score of blend beside HPC's Method 4 and today's tools, on real data.
+"""The 95% interval scores of spatial and blend beside HPC's Method 4 and today's tools, on real data.
 
-python benchmarks/skill.py FOLDER    (it holds frankfurt.csv and east_africa/stations.csv.gz)
+python benchmarks/skill.py FOLDER    (it holds frankfurt.csv, east_africa/, brazil/ and grids/)
 """
 
 import logging
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import scoringrules
 import xarray as xr
-from peers import PEERS, censored_logistic
+from peers import PEERS, censored_logistic, lightgbm_on_a_grid
 
 import qpfexplore as qx
 
@@ -65,6 +65,42 @@ def frankfurt_crps(path: Path) -> None:
     print(f"Frankfurt CRPS, censored logistic: {crps:.4f}")
 
 
+def calibration_line(result: qx.Verification, strict: qx.Verification) -> str:
+    """Where spatial's upper bound is passed clearly more often than promised."""
+    clear = []
+    for by in ("category", "season"):
+        scores = result.scores(by, uncertainty="guarded").sel(method_id="spatial")
+        too_often = scores["share_above_ci"].isel(bound=0).values > 0.025
+        clear += [f"{group} {100 * share:.1f}" for group, share in scores["share_above"].to_series()[too_often].items()]
+    pair = ["blend", "spatial"]
+    shares = [each.table().loc[pair, "share_above"].mul(100).round(2).tolist() for each in (result, strict)]
+    crps = result.table().loc[pair, "crps"]
+    return f"CRPS ratio {crps.iloc[1] / crps.iloc[0]:.3f}; % above at 0.95 and 0.99 {shares}; too often in {clear}"
+
+
+def neighbourhood_table(folder: Path) -> None:
+    brazil = qx.open_cases(folder / "brazil/gefs.csv.gz", obs=folder / "brazil/merge.csv.gz")
+    records = {
+        "US grid": (qx.open_cases(folder / "grids/us.nc"), "2001-08-01"),
+        "Africa grid": (qx.open_cases(folder / "grids/africa.nc"), "2013-12-01"),
+        "Frankfurt": (qx.open_cases(folder / "frankfurt.csv"), "2015-01-01"),
+        "East Africa": (qx.open_cases(folder / "east_africa/stations.csv.gz"), "2011-02-01"),
+        "Brazil": (brazil, "2023-07-01"),
+    }
+    columns = {}
+    for name, (cases, split) in records.items():
+        peers = [] if "station" in cases.dims else [qx.given("LightGBM", lightgbm_on_a_grid(cases, split))]
+        result = qx.verify(cases, methods=["m4", "emos", "easyuq", *peers, "blend", "spatial"], split=split, maps=False)
+        scores = result.table()["interval_score"]
+        columns[name] = {
+            method: "{:.2f} [{:+.2f}, {:+.2f}]".format(score, *result.difference(method, "spatial")[1:])
+            for method, score in scores.drop("spatial").items()
+        } | {"spatial": f"{scores['spatial']:.2f}", "over blend": f"{scores['spatial'] / scores['blend']:.3f}"}
+        strict = qx.verify(cases, methods="blend,spatial", level=0.99, split=split, maps=False)
+        print(f"{name}: {calibration_line(result, strict)}")
+    print(pd.DataFrame(columns).to_csv(sep="|"))
+
+
 def main(folder: Path) -> None:
     logging.getLogger("qpfexplore").setLevel(logging.ERROR)
     africa = qx.open_cases(folder / "east_africa/stations.csv.gz")
@@ -81,6 +117,7 @@ def main(folder: Path) -> None:
         print(f"| {name} |", " | ".join(described(scores, name) for scores, _ in results.values()), f"| {ratio:.3f} |")
     print("blend's hit rate where QPF >= 5 mm:", {name: round(float(rate), 3) for name, (_, rate) in results.items()})
     frankfurt_crps(folder / "frankfurt.csv")
+    neighbourhood_table(folder)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from qpfexplore.cli import main
 from qpfexplore.methods.experiment import make_experiment
 from qpfexplore.sources.store.write import write_dataset
 
-METHODS = "m3,hybrid,blend"
+METHODS = "m3,hybrid,blend,spatial"
 CHUNKS = {"lead": 1, "y": 8, "x": 10}
 
 
@@ -75,7 +75,7 @@ def test_the_command_line_on_a_cluster(cluster, store, capsys):
     printed = []
     for extra in ([], ["--scheduler", cluster.scheduler_address]):
         assert main(["verify", str(store), "--methods", METHODS, "--json", "--uncertainty", "none", *extra]) == 0
-        printed.append(json.loads(capsys.readouterr().out)["methods"]["blend"])
+        printed.append(json.loads(capsys.readouterr().out)["methods"]["spatial"])
     assert printed[1] == pytest.approx(printed[0])
     assert cluster.scheduler.n_tasks > 0
 

@@ -57,6 +57,13 @@ def test_a_version_1_model_on_logarithms_is_capped_by_its_fit_on_all_cases():
     assert stored.predict(cases)["ae_upper"].values == pytest.approx(5 * on_all.values)
 
 
+def test_a_stored_spatial_model_opens():
+    folder = ROOT / "tests/stored/v2"
+    product = qx.open_model(folder / "spatial.nc").predict(qx.open_cases(folder / "spatial_cases.nc"))
+    expected = json.loads((folder / "spatial.json").read_text())
+    assert float(product["upper"].mean()) == pytest.approx(expected["upper"], rel=1e-4)
+
+
 @pytest.mark.parametrize("method", EXPECTED["upper"])
 def test_version_2_models_open(method):
     expected = json.loads((ROOT / "tests/stored/v2/expected.json").read_text())[method]

@@ -52,7 +52,8 @@ start : date, optional
 **settings
     How methods are trained. ``training`` is ``"split"``, ``"seasonal"`` or ``"rolling"``; ``split`` (a date) or
     ``window_days`` alone implies its scheme, and with none of them one is picked to suit the record. ``predictor``
-    names the spread to regress on, and ``min_cases`` (10) is the fewest cases that make a fit.""",
+    names the spread to regress on, and ``min_cases`` (10) is the fewest cases that make a fit. Where the
+    cases are some leads of a larger set, ``all_leads`` is that set, so that ``spatial`` can still read the others.""",
     "units": """
 units : {"mm", "in"}
     What amounts are shown in.""",

@@ -17,6 +17,8 @@ OWN = [qx.Stratification("mine", edges=[3], units="mm", log=True), qx.MetaGaussi
 @pytest.mark.parametrize("method", [*METHODS.values(), *OWN], ids=lambda method: method.id)
 def test_a_saved_model_predicts_the_same_for_any_of_its_stations_and_leads(method, tmp_path):
     model, part = qx.fit(CASES, method=method), {"station": ["S2", "S0"], "lead": [48]}
+    if method.id == "spatial":  # it reads the other stations and leads, so only their order is free
+        part = {"station": ["S2", "S0", "S1"], "lead": [48, 24]}
     model.save(tmp_path / "model.nc")
     reopened = qx.open_model(tmp_path / "model.nc")
     assert reopened.method == method
@@ -30,7 +32,6 @@ def test_a_saved_model_predicts_the_same_for_any_of_its_stations_and_leads(metho
     [
         (TODAY.assign_coords(lead=[24, 72]), "lead 72 h is not in the model"),
         (TODAY.assign_attrs(accumulation_hours=6), "accumulation period is 6 h"),
-        (TODAY.assign_coords(station=["S0", "S1", "X"]), "station X is not in the model"),
         (TODAY.assign_coords(lat=TODAY["lat"] + 1), "grid differs"),
         (TODAY.drop_vars(["ensemble_mean", "members"]), "fitted with ensemble_mean"),
     ],
@@ -38,6 +39,11 @@ def test_a_saved_model_predicts_the_same_for_any_of_its_stations_and_leads(metho
 def test_the_wrong_kind_of_forecast_is_refused_by_name(forecast, cause):
     with pytest.raises(qx.InputError, match=cause):
         qx.fit(CASES, method="emos").predict(forecast)
+
+
+def test_a_regression_has_nothing_for_a_new_station():
+    with pytest.raises(qx.InputError, match="station X is not in the model"):
+        qx.fit(CASES, method="m4").predict(TODAY.assign_coords(station=["S0", "S1", "X"]))
 
 
 def test_another_grid_is_refused():

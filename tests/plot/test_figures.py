@@ -56,6 +56,7 @@ FIGURES = {
     "forecast": lambda: plot.forecast(qx.fit(CASES, method="m4").predict(CASES)),
     "forecast_map": lambda: plot.forecast_map(qx.intervals_on(CASES, "emos", thresholds=[5]), "probability"),
     "cdf": lambda: plot.cdf(qx.fit(ONE_LEAD, method="metagaussian").distribution([0, 5])),
+    "shares": lambda: plot.shares(qx.distributions_at(CASES, methods="spatial", **AT), units="in"),
     "pit": lambda: plot.pit(qx.calibration(ONE_LEAD, methods="emos,raw", **SPLIT)),
     "reliability": lambda: plot.reliability(qx.calibration(ONE_LEAD, methods="emos", **SPLIT)),
     "metagaussian": lambda: plot.metagaussian(qx.metagaussian_fit(CASES, "metagaussian-site", **AT)),

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import TypedDict
 
+import xarray as xr
+
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
@@ -18,6 +20,7 @@ class TrainingSettings(TypedDict, total=False):
     window_days: float | None
     predictor: str
     min_cases: int
+    all_leads: xr.Dataset | None
 
 
 def only_regressions(methods: Sequence[Method]) -> list[Stratification]:

@@ -32,10 +32,10 @@ class DistributionTab(Tab):
         super().__init__(state, status)
         synthetic, featured = self.workspace.synthetic, [*SETUP, "method", "against"]
         headline, cdf, chances = text_pane(css_classes=["case"]), ChartCanvas(240, 34), TableView("chances", synthetic)
-        case = column(headline, row(cdf.view, chances.view))
-        self.section(
-            [*featured, "point", "row", "typed_qpf"], _case, partial(show_each, [headline, cdf, chances]), case
-        )
+        drivers = self._drivers = ChartCanvas(240, 34, least_width=300)
+        case = column(headline, row(cdf.view, drivers.view), row(chances.view))
+        self._show_case = partial(show_each, [headline, cdf, drivers, chances])
+        self.section([*featured, "point", "row", "typed_qpf"], _case, self._show, case)
 
         charts, by_category = [ChartCanvas(200, 60), ChartCanvas(200, 60)], TableView("categories", synthetic, flex=2)
         calibration = row(*(chart.view for chart in charts), by_category.view)
@@ -55,6 +55,10 @@ class DistributionTab(Tab):
             inside,
             self.recipe(),
         )
+
+    def _show(self, pictures: list) -> None:
+        self._show_case(pictures)
+        self._drivers.view.visible = pictures[2] is not None
 
 
 def _trained(choices: Choices, progress: Progress) -> tuple[DistributionMethod, ...]:
@@ -78,6 +82,7 @@ def _case(choices: Choices, progress: Progress) -> list:
     return [
         tag("p", tag("b", which), f": {facts}"),
         plot.cdf.definition(case, highlight=choices.featured, units=units),
+        plot.shares.definition(case, level=choices.level, units=units) if case.has_shares else None,
         _by_category("Chance of each category", case.table(), units, caption),
     ]
 

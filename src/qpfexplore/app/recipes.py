@@ -71,7 +71,7 @@ class _Writer:
     def figure(self, function: str, *arguments: str) -> str:
         return _call(function, *arguments, self.units)
 
-    def opening(self) -> list[str]:
+    def opening(self, looks_around: bool) -> list[str]:
         training, predictor = self.choices.setup.training, self.choices.predictor
         settings: dict[str, object] = {"training": training.scheme}
         if training.split is not None:
@@ -80,10 +80,11 @@ class _Writer:
             settings["window_days"] = training.window_days
         if predictor != "spread":
             settings["predictor"] = predictor
+        others = ", all_leads=data" if looks_around and self.workspace.leads[1:] else ""
         return [
             f"data = {self.workspace.opened_by}",
             f"cases = data.sel(lead=[{self.choices.lead!r}])",
-            f"training = dict({_keywords(**settings)})",
+            f"training = dict({_keywords(**settings)}{others})",
         ]
 
     def selection(self) -> str:
@@ -195,6 +196,8 @@ def _distribution(write: _Writer) -> list[str]:
             ],
             3,
         ),
+        "if case.has_shares:",
+        f"    page = (page + qx.plot.{write.figure('shares', 'case', write.level)}).cols(3)",
     ]
 
 
@@ -280,7 +283,8 @@ def _shown(lines: Iterable[str]) -> Html:
 
 def recipe(choices: Choices) -> Html:
     write = _Writer(choices)
-    lines = [*write.opening(), *VIEWS[choices.question if choices.tab == "compare" else choices.tab](write)]
+    lines = VIEWS[choices.question if choices.tab == "compare" else choices.tab](write)
+    lines[:0] = write.opening(looks_around=any("'spatial'" in line for line in lines))
     if any("your_methods[" in line for line in lines):
         lines.insert(0, "# your_methods is the list that you gave to qx.dashboard.")
     return _shown(lines)

@@ -31,7 +31,7 @@ USED_BY = {
     "forecast": ("Case", "point", "row", "step", "threshold", *SETUP),
     "distribution": (
         *("Case", "point", "row", "step", "typed_qpf", "threshold", "against"),
-        *("Meta-Gaussian", "marginal", "dry_form", "sites", *(name for name in SETUP if name != "level")),
+        *("Meta-Gaussian", "marginal", "dry_form", "sites", *SETUP),
     ),
     "contest": tuple(name for name in SETUP if name != "level"),
 }

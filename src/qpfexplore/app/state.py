@@ -213,7 +213,7 @@ class Choices:
 
     @property
     def featured(self) -> list[str]:
-        return list(dict.fromkeys([self.method, self.against, "blend"]))
+        return list(dict.fromkeys([self.method, self.against, "spatial"]))
 
     @property
     def groups(self) -> tuple[str, ...]:

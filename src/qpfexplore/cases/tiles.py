@@ -5,13 +5,16 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.layout import point_lat_lon, space_dims, space_shape
 from qpfexplore.cases.nearby import Neighbours, NeighbourSearch, in_space, window_around
+
+if TYPE_CHECKING:
+    from qpfexplore.cases.surroundings import Surroundings
 
 BLOCK_CASES = 1_000_000
 LAZY_BLOCK_CASES = 8_000_000
@@ -34,6 +37,8 @@ class Tile:
     """For methods that look beyond a point: all the points within their reach."""
     neighbours: Neighbours | None = None
     """Of each point, as rows of ``around``."""
+    surroundings: Surroundings | None = None
+    """For methods that read the forecast over hundreds of km, where single points would be too many."""
 
     def arrays(self) -> dict[str, Any]:
         names = ("qpf", "spread", "obs", "ensemble_mean", "members")

@@ -1,4 +1,4 @@
-"""The recommended method: an equal average of the quantiles of three forecasts that go wrong in different ways.
+"""An equal average of the quantiles of three forecasts that go wrong in different ways.
 
 A censored regression is steady, but fixed in shape. A quantile regression on another one's location and scale frees
 the shape. An isotonic regression assumes only that more is forecast when more falls.
@@ -107,6 +107,7 @@ def _average(
 @dataclass(frozen=True)
 class Blend(DistributionMethod):
     needs_spread = True
+    no_history = 0
 
     def localise(self, history: Tile) -> np.ndarray:
         """The number of cases, and the sums of the square roots of the observation and of the ensemble mean."""
@@ -114,7 +115,8 @@ class Blend(DistributionMethod):
         amounts = (history.obs, np.where(np.isfinite(mean), mean, history.qpf))
         return np.column_stack([known.sum(1), *(np.sqrt(np.where(known, each, 0)).sum(1, float) for each in amounts)])
 
-    def train(self, history: Tile) -> Parameters:
+    def train(self, history: Tile, seasonal: np.ndarray | None = None) -> Parameters:
+        """``seasonal`` overrules the record's length, for a part of a longer one."""
         local = self.localise(history)
         cases, obs, weights = training_sample(history, local)
         fit = {
@@ -122,6 +124,8 @@ class Blend(DistributionMethod):
             "pooled": np.array(float(np.count_nonzero(local[:, 0]) > 1)),
             "seasonal": np.array(float(np.ptp(cases.starts) > np.timedelta64(SEASONAL_DAYS, "D"))),
         }
+        if seasonal is not None:
+            fit["seasonal"] = seasonal
         fit["censored"] = fit_censored(*_design(cases, POWER, fit, obs), obs**POWER, weights)
         roots, on_roots = np.sqrt(obs), _design(cases, 0.5, fit, obs)
         fit["on_roots"] = fit_censored(*on_roots, roots, weights)
@@ -133,11 +137,14 @@ class Blend(DistributionMethod):
             "table": isotonic_quantiles(isotonic, isotonic["forecasts"], KNOTS),
         }
 
-    def quantiles(self, parameters: Parameters, cases: Predictors, levels: np.ndarray) -> np.ndarray:
-        fit, logits = parameters, special.logit(KNOTS)
+    def at_knots(self, fit: Parameters, cases: Predictors) -> np.ndarray:
+        """Quantiles over (case, knot), not yet cut off at 0."""
+        logits = special.logit(KNOTS)
         censored = censored_quantiles(*location_and_scale(*_design(cases, POWER, fit), fit["censored"]), logits)
         x = _reshaping_design(*location_and_scale(*_design(cases, 0.5, fit), fit["on_roots"]))
         # An isotonic fit is flat past its last bin; a forecast beyond all of training should still mean more rain.
         growth = np.sqrt(np.maximum(cases.mean / max(fit["bins"][-1], 1), 1))
-        blended = _average(censored, x, fit["reshaping"], fit["table"], neighbours(fit["bins"], cases.mean), growth)
-        return interpolate_columns(blended, logits, special.logit(levels))
+        return _average(censored, x, fit["reshaping"], fit["table"], neighbours(fit["bins"], cases.mean), growth)
+
+    def quantiles(self, parameters: Parameters, cases: Predictors, levels: np.ndarray) -> np.ndarray:
+        return interpolate_columns(self.at_knots(parameters, cases), special.logit(KNOTS), special.logit(levels))

@@ -37,6 +37,7 @@ class Climatology(DistributionMethod):
     """The point's own training observations near the time of year; those of all points where it has too few."""
 
     reads = ()
+    no_history = np.nan
     forgets = False  # the last 90 days lag behind the season, and would be too easy to beat
 
     def localise(self, history: Tile) -> np.ndarray:

@@ -35,6 +35,8 @@ class Predictors:
     local: np.ndarray
     """What ``localise`` made of each point's own training cases."""
     members: np.ndarray | None = None
+    nearby: np.ndarray | None = None
+    """What is forecast around each case, for a method that looks around."""
 
     def __getitem__(self, index: slice | np.ndarray) -> Predictors:
         per_case = {
@@ -48,7 +50,8 @@ class Predictors:
         mean = qpf if tile.ensemble_mean is None else tile.ensemble_mean[index]
         members = None if tile.members is None else tile.members[index].astype(float)
         spread, starts = tile.spread[index].astype(float), tile.starts[index[1]]
-        return cls(qpf, spread, np.where(np.isfinite(mean), mean, qpf), starts, index[0], local, members)
+        nearby = tile.surroundings.forecasts(tile.points, index[0], starts) if tile.surroundings else None
+        return cls(qpf, spread, np.where(np.isfinite(mean), mean, qpf), starts, index[0], local, members, nearby)
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,9 @@ class DistributionMethod(ABC):
     reads: ClassVar[tuple[str, ...]] = ("ensemble_mean",)
     """Variables used beside the QPF and the spread, where the data has them."""
     needs_spread: ClassVar[bool] = False
+    looks_around: ClassVar[bool] = False
+    no_history: ClassVar[float | None] = None
+    """What fills ``localise``'s summary for a point with no training cases. Without it, a new station is refused."""
     forgets: ClassVar[bool] = True
     """Whether training leaves out the cases from before the scheme's window."""
 
@@ -83,6 +89,10 @@ class DistributionMethod(ABC):
     def localise(self, history: Tile) -> np.ndarray:
         """A summary of each point's own training cases, over (point, summary)."""
         return np.zeros((history.points.size, 1))
+
+    @property
+    def serves_new_points(self) -> bool:
+        return self.no_history is not None or type(self).localise is DistributionMethod.localise
 
     @abstractmethod
     def train(self, history: Tile) -> Parameters:
@@ -277,13 +287,15 @@ class Distribution:
         return np.abs(self.on_grid - self.cases.qpf[:, None]) @ GRID_WEIGHTS
 
 
-def training_sample(history: Tile, local: np.ndarray) -> tuple[Predictors, np.ndarray, np.ndarray]:
+def training_sample(
+    history: Tile, local: np.ndarray, most: int = MAX_TRAINING_CASES
+) -> tuple[Predictors, np.ndarray, np.ndarray]:
     """Predictors, observations and weights. Past a limit it is a seeded sample that favours the rare wet forecasts."""
     index = np.nonzero(history.complete())
     weights = np.ones(index[0].size)
-    if weights.size > MAX_TRAINING_CASES:
+    if weights.size > most:
         interest = 0.3 + np.sqrt(history.qpf[index].astype(float))
-        chance = np.minimum(interest * MAX_TRAINING_CASES / interest.sum(), 1)
+        chance = np.minimum(interest * most / interest.sum(), 1)
         kept = np.random.default_rng(0).random(chance.size) < chance
         index, weights = (index[0][kept], index[1][kept]), 1 / chance[kept]
     return Predictors.of(history, index, local), history.obs[index].astype(float), weights / weights.mean()

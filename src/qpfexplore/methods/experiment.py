@@ -14,6 +14,7 @@ import xarray as xr
 from qpfexplore.cache import SharedCache
 from qpfexplore.cases.layout import predictor_names, provenance
 from qpfexplore.cases.places import Places
+from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import NOTHING_MORE, Block, Needs, Tile, blocks, point_block
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Forecaster, Intervals, Method, check_level
@@ -56,6 +57,13 @@ def require_training_data(cases: xr.Dataset, predictor: str) -> None:
         raise InputError(f"predictor {predictor!r} is not in the data; it has {', '.join(predictor_names(cases))}")
 
 
+def _holding(all_leads: xr.Dataset, cases: xr.Dataset) -> xr.Dataset:
+    whole, leads = as_cases(all_leads), cases["lead"].values
+    if not np.isin(leads, whole["lead"].values).all() or not whole["qpf"].sel(lead=leads).equals(cases["qpf"]):
+        raise InputError("all_leads must be the cases that these were selected from, with the same starts and points")
+    return whole
+
+
 class Experiment:
     def __init__(
         self,
@@ -65,11 +73,13 @@ class Experiment:
         predictor: str = "spread",
         min_cases: int = MIN_CASES,
         remember: Callable[[Hashable, Callable[[], Any]], Any] | None = None,
+        all_leads: xr.Dataset | None = None,
     ) -> None:
         """``remember`` keeps trained methods; the app shares one between experiments on the same cases."""
         self.remember = remember or SharedCache().get
         require_training_data(cases, predictor)
         self.cases, self.training, self.predictor, self.min_cases = cases, training, predictor, min_cases
+        self._all_leads = None if all_leads is None else _holding(all_leads, cases)
         self.starts: np.ndarray = cases["time"].values
         self.leads: list[float] = cases["lead"].values.tolist()
         self.windows = [training.windows(self.starts, lead) for lead in self.leads]
@@ -114,12 +124,17 @@ class Experiment:
             schedule = refit_schedule(self.windows[lead_index], pool, self.training, self.min_cases)
             if not method.forgets:
                 schedule = [replace(refit, history=slice(0, refit.history.stop)) for refit in schedule]
-            return Pooled(method, train_refits(method, pool, schedule, progress))
+            return Pooled(method, train_refits(method, pool, schedule, progress), pool.surroundings)
 
         return self.remember(("trained", method, lead_index, self.training, self.predictor, self.min_cases), train)
 
     def pool(self, method: DistributionMethod, lead_index: int) -> Tile:
-        return read_pool(self.cases, lead_index, self.predictor, needs_of([method], self.cases))
+        pool = read_pool(self.cases, lead_index, self.predictor, needs_of([method], self.cases))
+        if not method.looks_around:
+            return pool
+        return replace(
+            pool, surroundings=Surroundings.of(self.cases, self.leads[lead_index], all_leads=self._all_leads)
+        )
 
     def run(
         self,
@@ -186,7 +201,8 @@ def make_experiment(
     window_days: float | None = None,
     predictor: str = "spread",
     min_cases: int = MIN_CASES,
+    all_leads: xr.Dataset | None = None,
 ) -> Experiment:
     cases = as_cases(cases)
     scheme = Training.choose(cases["time"].values, training, split, window_days)
-    return Experiment(cases, scheme, predictor=predictor, min_cases=min_cases)
+    return Experiment(cases, scheme, predictor=predictor, min_cases=min_cases, all_leads=all_leads)

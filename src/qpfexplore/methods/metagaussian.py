@@ -92,6 +92,7 @@ class MetaGaussian(DistributionMethod):
     dry_form: str = "exponential"
     per_site: bool = False
     reads = ()
+    no_history = np.nan
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 
@@ -13,13 +14,14 @@ from numpy.typing import ArrayLike
 
 from qpfexplore.cases.layout import NO_SPREAD, is_synthetic, provenance, spread_source
 from qpfexplore.cases.long_names import described
+from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import Block, Needs, Tile, blocks
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method, check_level
 from qpfexplore.methods.class_sums import FIT_FIELDS
 from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters, Predictors, Trained
-from qpfexplore.methods.model_match import matching_leads, matching_points, require_inputs
+from qpfexplore.methods.model_match import match_notes, matching_leads, matching_points, require_inputs
 from qpfexplore.methods.own import Borrowed
 from qpfexplore.methods.pooled import forecast_tile
 from qpfexplore.methods.regression import Regressions
@@ -86,7 +88,8 @@ class Model:
         Parameters
         ----------
         cases : xarray.Dataset
-            From ``open_cases``, at any of the model's leads and points. No observations are needed.
+            From ``open_cases``, at any of the model's leads and points. No observations are needed. A method that
+            pools its points also serves new stations.
         {level}
         {details}
 
@@ -102,11 +105,14 @@ class Model:
         details = Details(True, tuple(quantiles), tuple(thresholds)).checked([self.method])
         uses_spread = not isinstance(self.method, DistributionMethod) or self.method.needs_spread
         extras = require_inputs(self.dataset, cases, uses_spread)
-        leads, points = matching_leads(self.dataset, cases), matching_points(self.dataset, cases)
+        leads = matching_leads(self.dataset, cases)
+        pooled = self.method if isinstance(self.method, DistributionMethod) else None
+        points = matching_points(self.dataset, cases, serves_new=bool(pooled and pooled.serves_new_points))
+        notes = match_notes(self.dataset, cases, points, looks_around=bool(pooled and pooled.looks_around))
         store = IntervalStore(cases, [self.method.id], details)
         for lead_index, own_index in enumerate(leads):
             pieces = blocks(cases, lead_index, predictor=predictor, needs=Needs(extras))
-            issue, local = self._issuer(own_index, level), self._at_points(own_index)
+            issue, local = self._issuer(own_index, level, cases), self._at_points(own_index)
             work = [(block, [each[points[block.points]] for each in local]) for block in pieces]
             for found in map_in_order(partial(_predict_block, issue, details), work):
                 store.put(lead_index, np.arange(cases.sizes["time"]), found)
@@ -116,6 +122,8 @@ class Model:
             if name in self.dataset.attrs
         }
         attrs["method_labels"] = json.dumps({self.method.id: self.method.label})
+        if notes:
+            attrs["method_warnings"] = "\n".join(notes)
         regressions = Regressions([self.method]) if isinstance(self.method, Stratification) else None
         result = store.dataset(regressions, attrs | {"level": level}).isel(method_id=0)
         return described(result.assign(qpf=cases["qpf"].copy(deep=False).drop_encoding()))
@@ -130,14 +138,14 @@ class Model:
         point: int = 0,
         time: DateLike | None = None,
     ) -> Distribution:
-        """The distributions that some amounts of QPF would get.
+        """The distributions that some amounts of QPF would get. With no neighbourhood, ``spatial`` gives blend's.
 
         Parameters
         ----------
         qpf : array_like
             In mm.
         spread : array_like, optional
-            In mm. ``emos`` and ``blend`` need it.
+            In mm. ``emos``, ``blend`` and ``spatial`` need it.
         ensemble_mean : array_like, optional
             In mm. By default the QPF stands in for it.
         lead : float, optional
@@ -170,9 +178,10 @@ class Model:
         return Distribution(trained.method, trained.parameters, cases, is_synthetic(self.dataset))
 
     def _at_points(self, lead_index: int) -> list[np.ndarray]:
-        """What belongs to each point, as arrays over (point, ...)."""
+        """What belongs to each point, as arrays over (point, ...). A pooled method's last row serves new points."""
         if not isinstance(self.method, Stratification):
-            return [self._local(lead_index)]
+            local, nothing = self._local(lead_index), getattr(self.method, "no_history", None) or 0
+            return [np.pad(local, ((0, 1), (0, 0)), constant_values=nothing)]
         fits = np.stack([self.dataset[name].values[lead_index] for name in FIT_FIELDS], axis=-1)
         largest = [self.dataset[f"largest_{name}"].values[lead_index].ravel() for name in REGRESSION_INPUTS]
         return [fits.reshape(-1, *fits.shape[-2:]), np.column_stack(largest)]
@@ -192,10 +201,14 @@ class Model:
         }
         return Trained(self.method, parameters)
 
-    def _issuer(self, lead_index: int, level: float) -> Issuer:
+    def _issuer(self, lead_index: int, level: float, cases: xr.Dataset) -> Issuer:
         if isinstance(self.method, Stratification):
             return partial(_by_regression, Regressions([self.method], self.dataset.attrs["min_cases"]), level)
-        return partial(_by_distribution, self._trained(lead_index), level)
+        trained, around = self._trained(lead_index), None
+        if trained.method.looks_around:
+            lead, other_leads = float(self.dataset["lead"][lead_index]), trained.parameters["other_leads"]
+            around = Surroundings.of(cases.drop_vars("obs", errors="ignore"), lead, other_leads=other_leads)
+        return partial(_by_distribution, trained, around, level)
 
 
 def _is_array(value: object) -> bool:
@@ -220,7 +233,10 @@ def _by_regression(
     return regressions.apply(fits, largest, tile, level)[regressions.ids[0]]
 
 
-def _by_distribution(trained: Trained, level: float, tile: Tile, local: np.ndarray) -> Intervals:
+def _by_distribution(
+    trained: Trained, around: Surroundings | None, level: float, tile: Tile, local: np.ndarray
+) -> Intervals:
+    tile = replace(tile, surroundings=around)
     return forecast_tile(trained.method, tile, [(np.ones(tile.starts.size, bool), trained, local)], level)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.layout import coords_over, point_count, provenance, space_dims, space_shape, valid_times
+from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import Block, Tile, blocks
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
@@ -52,6 +53,10 @@ def _fit_regressions(cases: xr.Dataset, method: Stratification, predictor: str, 
     return dataset
 
 
+def _localised(method: DistributionMethod, around: Surroundings | None, tile: Tile) -> np.ndarray:
+    return method.localise(dataclasses.replace(tile, surroundings=around))
+
+
 def _fit_distribution(
     cases: xr.Dataset, method: DistributionMethod, predictor: str, min_cases: int, progress: Progress | None
 ) -> tuple[xr.Dataset, list[Trained]]:
@@ -61,10 +66,11 @@ def _fit_distribution(
         pool = read_pool(cases, index, predictor, needs)
         if pool.complete().sum() < min_cases:
             raise InputError(f"lead {lead:g} h has {pool.complete().sum()} complete cases, and a fit needs {min_cases}")
-        by_lead.append(trained := train_pooled(method, pool))
+        around = Surroundings.of(cases, float(lead)) if method.looks_around else None
+        by_lead.append(trained := train_pooled(method, dataclasses.replace(pool, surroundings=around)))
         variables |= parameter_variables(index, trained.parameters)
         pieces = blocks(cases, index, predictor=predictor, needs=needs)
-        summaries.append(_summaries(cases, trained.method.localise, pieces))
+        summaries.append(_summaries(cases, partial(_localised, trained.method, around), pieces))
         if progress:
             progress(index + 1, cases.sizes["lead"])
     dims = ["lead", *space_dims(cases)]

@@ -59,8 +59,8 @@ def _describe(data: xr.Dataset) -> str:
     return f"{sizes[0]} stations" if len(sizes) == 1 else f"a grid of {sizes[1]} x {sizes[0]} points"
 
 
-def matching_points(model: xr.Dataset, cases: xr.Dataset) -> np.ndarray:
-    """The model's point for each of the forecast's. Stations may be fewer and in any order; a grid must be the same."""
+def matching_points(model: xr.Dataset, cases: xr.Dataset, *, serves_new: bool) -> np.ndarray:
+    """The model's point for each of the forecast's, or -1. Stations may be in any order; a grid must be the same."""
     fitted = _layout(model)
     one_unnamed = point_count(fitted) == point_count(cases) == 1 and "point" in (
         fitted.get("station"),
@@ -68,9 +68,10 @@ def matching_points(model: xr.Dataset, cases: xr.Dataset) -> np.ndarray:
     )
     if "station" in fitted.dims and "station" in cases.dims and not one_unnamed:
         points, tolerance = fitted.indexes["station"].get_indexer(cases["station"].values), SAME_STATION_DEGREES
-        if (points < 0).any():
+        if (points < 0).any() and not serves_new:
             raise InputError(
-                f"station {listing(cases['station'].values[points < 0], 5)} is not in the model; leave it out"
+                f"station {listing(cases['station'].values[points < 0], 5)} is not in the model; leave it out, "
+                "or fit a method that pools its stations, such as blend"
             )
     elif _describe(fitted) == _describe(cases):
         points, tolerance = np.arange(point_count(cases)), SAME_PLACE_DEGREES
@@ -79,8 +80,24 @@ def matching_points(model: xr.Dataset, cases: xr.Dataset) -> np.ndarray:
     ours, theirs = point_lat_lon(fitted), point_lat_lon(cases)
     if ours and theirs:
         apart = np.nan_to_num(np.hypot(ours[0][points] - theirs[0], (ours[1][points] - theirs[1] + 180) % 360 - 180))
+        apart[points < 0] = 0
         if apart.max() > tolerance:
             raise InputError(
                 f"the grid differs: points lie up to {apart.max():.3g} degrees from the model's; use its grid"
             )
     return points
+
+
+def match_notes(model: xr.Dataset, cases: xr.Dataset, points: np.ndarray, looks_around: bool) -> list[str]:
+    """What a product must say of the ways in which its forecast differs from the training. Each is also told."""
+    notes = []
+    if (points < 0).any():
+        new = listing(cases["station"].values[points < 0], 5)
+        notes.append(f"Station {new} is not in the model, and is served by the pooled fit with no climate of its own.")
+    if looks_around and np.unique(points[points >= 0]).size < point_count(_layout(model)):
+        notes.append(
+            "The forecast lacks some of the model's stations, so the neighbourhoods hold fewer than in training."
+        )
+    for note in notes:
+        tell(note)
+    return notes

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.layout import point_count, point_lat_lon
+from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import Block, Needs, Tile, blocks, thinned
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Intervals
@@ -114,8 +115,10 @@ def forecast_tile(
 class Pooled:
     method: DistributionMethod
     refits: list[Refit]
+    surroundings: Surroundings | None = None
 
     def forecast(self, tile: Tile, windows: Windows, level: float) -> dict[str, Intervals]:
+        tile = replace(tile, surroundings=self.surroundings)
         serving = np.searchsorted([refit.first_row for refit in self.refits], windows.rows, side="right") - 1
         groups = [
             (serving == index, refit.trained, refit.trained.method.localise(tile.at_starts(refit.history)))
@@ -127,7 +130,7 @@ class Pooled:
     @property
     def nbytes(self) -> int:
         learnt = [each for refit in self.refits if refit.trained for each in refit.trained.parameters.values()]
-        return sum(getattr(each, "nbytes", 0) for each in learnt)
+        return sum(getattr(each, "nbytes", 0) for each in (*learnt, self.surroundings))
 
     def serving(self, row: int) -> Refit:
         return next(refit for refit in reversed(self.refits) if refit.first_row <= row)

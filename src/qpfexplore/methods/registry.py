@@ -15,6 +15,7 @@ from qpfexplore.methods.given import Given
 from qpfexplore.methods.metagaussian import MetaGaussian
 from qpfexplore.methods.own import as_method
 from qpfexplore.methods.raw_ensemble import RawEnsemble
+from qpfexplore.methods.spatial import Spatial
 from qpfexplore.methods.strata import HPC_METHODS, Stratification
 
 REGISTERED: tuple[Method, ...] = (
@@ -22,7 +23,8 @@ REGISTERED: tuple[Method, ...] = (
     MetaGaussian("metagaussian", "Meta-Gaussian", "A distribution from the QPF alone, with dry and wet cases apart."),
     Emos("emos", "EMOS", "Censored regression on QPF, ensemble mean and spread."),
     EasyUQ("easyuq", "EasyUQ", "Isotonic regression on the ensemble mean, or else the QPF."),
-    Blend("blend", "Blend", "Recommended: the average of three distributions."),
+    Blend("blend", "Blend", "The average of three distributions; quick, and as good where points are few."),
+    Spatial("spatial", "Spatial", "Recommended: the Blend, corrected by the rain that is forecast nearby."),
     RawEnsemble("raw", "Raw ensemble", "The members as they are; a reference."),
     Climatology("climatology", "Climatology", "Past observations at that time of year; a reference."),
 )

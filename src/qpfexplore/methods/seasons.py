@@ -5,8 +5,12 @@ import numpy as np
 DAYS_A_YEAR = 365.2425
 
 
+def hours_since_1970(times: np.ndarray) -> np.ndarray:
+    return times.astype("datetime64[h]").astype(float)
+
+
 def years_since_1970(times: np.ndarray) -> np.ndarray:
-    return times.astype("datetime64[h]").astype(float) / (24 * DAYS_A_YEAR)
+    return hours_since_1970(times) / (24 * DAYS_A_YEAR)
 
 
 def annual_harmonics(times: np.ndarray, count: int) -> np.ndarray:

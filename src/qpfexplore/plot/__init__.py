@@ -7,7 +7,7 @@ PDF or PNG. What ``__all__`` names is public; the submodules are not.
 from qpfexplore.plot.confidence import difference, interval_kinds
 from qpfexplore.plot.contest import briefing, contest_habits
 from qpfexplore.plot.diagnostics import acf, mse_by_category, pacf, qq, residuals, residuals_against_fit
-from qpfexplore.plot.distributions import cdf, metagaussian, pit, reliability
+from qpfexplore.plot.distributions import cdf, metagaussian, pit, reliability, shares
 from qpfexplore.plot.drawing.saving import save
 from qpfexplore.plot.forecasts import forecast, forecast_map, intervals_against_qpf, intervals_in_time
 from qpfexplore.plot.qpf_quality import field_errors, qpf_comparison
@@ -50,6 +50,7 @@ __all__ = [
     "score_map",
     "score_series",
     "scores_by",
+    "shares",
     "summary",
     "tradeoff",
 ]

@@ -13,7 +13,18 @@ from qpfexplore.messages import InputError
 from qpfexplore.methods.distribution import Distribution
 from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import Panels, figure
-from qpfexplore.plot.drawing.layers import BLUE, GREY, ORANGE, RED, SERIES_COLOURS, coloured_lines, dots, guide, line
+from qpfexplore.plot.drawing.layers import (
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    SERIES_COLOURS,
+    coloured_lines,
+    dots,
+    guide,
+    line,
+    segments,
+)
 from qpfexplore.plot.drawing.limits import runaways
 from qpfexplore.plot.drawing.series import labels_in, legend, method_colours, method_lines
 from qpfexplore.plot.picking import featured, require
@@ -61,6 +72,38 @@ def cdf(
     caption = "The height is the chance of this amount or less; a curve that rises steeply at the observation did well."
     title, layers = titled("Forecast distributions (CDF)", attrs), [*layers, coloured_lines(curves)]
     return Chart(title, f"Amount ({units})", "Probability", layers, caption, series=series)
+
+
+@figure
+def shares(case: CaseDistributions, *, level: float = 0.95, units: str = "mm") -> Chart:
+    """What drove the upper bound of ``spatial`` for one case; see ``CaseDistributions.shares``.
+
+    Parameters
+    ----------
+    case : CaseDistributions
+        From ``distributions_at``, with ``spatial`` among its methods.
+    {level}
+    {units}
+
+    {chart}
+    """
+    require(case, CaseDistributions, "distributions_at")
+    table, per = case.shares(level), mm_per(units)
+    effects, rows = table["effect"].to_numpy() / per, np.arange(len(table))[::-1]
+    layers = [guide("", 0, [-0.5, len(table) - 0.5])]
+    for label, chosen, colour in (("raises it", effects > 0, BLUE), ("lowers it", effects <= 0, ORANGE)):
+        tips = {f"Effect ({units})": effects[chosen], "Share (%)": 100 * table["share"].to_numpy()[chosen]}
+        layers.append(
+            segments(label, 0, rows[chosen], effects[chosen], rows[chosen], colour, line_width=14).tipped(tips)
+        )
+    typical, upper = (table.attrs[name] / per for name in ("typical", "upper"))
+    parts = [f"{name.lower().replace('qpf', 'QPF')} {share:.0%}" for name, share in table["share"].nlargest(3).items()]
+    caption = f"From {typical:.3g} {units} in a typical case to {upper:.3g} here. Largest shares: {', '.join(parts)}."
+    title, xlabel = (
+        titled("What drove Spatial's upper bound", case.attrs),
+        f"Effect on the {100 * level:g}% bound ({units})",
+    )
+    return Chart(title, xlabel, "", layers, caption, yticks=table.index[::-1].tolist())
 
 
 def _amounts_to_show(forecasts: Sequence[Distribution], marks: Sequence[float]) -> np.ndarray:

@@ -14,11 +14,14 @@ from qpfexplore.cases.layout import is_synthetic
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.markup import frame_table, in_a_cell, number, tag
 from qpfexplore.messages import InputError
+from qpfexplore.methods.base import check_level
 from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters
 from qpfexplore.methods.experiment import Experiment
 from qpfexplore.methods.given import Given
 from qpfexplore.methods.metagaussian import MetaGaussian, wet_and_dry_pairs
+from qpfexplore.methods.spatial import Spatial
 from qpfexplore.methods.training import format_time
+from qpfexplore.verification.shares import predictor_shares
 
 ANALOGUES = 15
 
@@ -86,6 +89,33 @@ class CaseDistributions(Mapping[str, Distribution]):
         """
         rows = {each.method.label: each.category_probabilities()[0] for each in self.values()}
         return pd.DataFrame.from_dict(rows, orient="index", columns=category_labels()).rename_axis("method")
+
+    @property
+    def has_shares(self) -> bool:
+        """Whether ``spatial`` is among the methods, and had enough training to be more than ``blend``."""
+        return any(isinstance(each.method, Spatial) and "typical" in each.parameters for each in self.values())
+
+    def shares(self, level: float = 0.95) -> pd.DataFrame:
+        """What drove the upper bound of ``spatial``: the Shapley value of each group of its predictors.
+
+        A group's effect is how far its values for this case move the bound from that of a typical training case,
+        averaged over all the orders in which the groups could be made known. Groups that say the same share the credit.
+
+        Parameters
+        ----------
+        level : float
+            That of the interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a group: its ``effect`` in mm, and its ``share`` of all the effects' sizes. In ``attrs``, the effects
+            lead from ``typical`` to this case's ``upper``.
+        """
+        check_level(level)
+        if not self.has_shares:
+            raise InputError("shares need spatial among the methods, with enough training to be more than blend")
+        return predictor_shares(next(each for each in self.values() if isinstance(each.method, Spatial)), level)
 
     def heading(self, units: str = "mm") -> tuple[str, str]:
         qpf, spread, obs = (number(value / mm_per(units)) for value in (self.qpf, self.spread, self.obs))

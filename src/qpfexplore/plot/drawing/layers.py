@@ -23,7 +23,21 @@ BLUE, ORANGE, GREEN, RED, SKY, PURPLE, INK, GREY = (
     "#1d2733",
     "#8c96a1",
 )
-SERIES_COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, "#8c510a", "#aa3377", "#999933", INK, "#44aa99", GREY)
+SERIES_COLOURS = (
+    BLUE,
+    ORANGE,
+    GREEN,
+    RED,
+    SKY,
+    PURPLE,
+    "#8c510a",
+    "#aa3377",
+    "#999933",
+    INK,
+    "#5e3c99",
+    "#44aa99",
+    GREY,
+)
 TIP_FORMATS = {"M": "{%F %H:%M}", "f": "{0,0.[000]}"}
 
 
