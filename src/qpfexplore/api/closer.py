@@ -14,6 +14,7 @@ from qpfexplore.api.settings import (
     only_distributions,
     only_regressions,
 )
+from qpfexplore.cases.dates import DateLike
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import check_level
@@ -23,7 +24,6 @@ from qpfexplore.methods.issuing import day_dataset, point_series
 from qpfexplore.methods.metagaussian import MetaGaussian
 from qpfexplore.methods.registry import MethodLike, MethodsLike, resolve, resolve_one
 from qpfexplore.methods.results import Details
-from qpfexplore.methods.training import DateLike
 from qpfexplore.notebook import shows_progress
 from qpfexplore.verification.case_study import (
     CaseDistributions,

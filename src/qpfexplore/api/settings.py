@@ -5,11 +5,11 @@ from typing import TypedDict
 
 import xarray as xr
 
+from qpfexplore.cases.dates import DateLike
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.strata import Stratification
-from qpfexplore.methods.training import DateLike
 
 TYPICAL_QPF = 3.0
 

@@ -22,6 +22,7 @@ from qpfexplore.app.strata import Strata
 from qpfexplore.app.tab import Switcher
 from qpfexplore.app.upload import Upload
 from qpfexplore.app.workspace import Workspace
+from qpfexplore.cases.credit import credit_line
 from qpfexplore.cases.layout import ENSEMBLE_SPREAD, NO_SPREAD, notes_in, spread_source
 from qpfexplore.markup import Html, data_alert, tag
 from qpfexplore.messages import LOG
@@ -165,4 +166,7 @@ def _describe(workspace: Workspace) -> Html:
         )
     badge = tag("p", tag("span", "Synthetic: no real evidence", kind="badge")) if workspace.synthetic else ""
     details = tag("details", tag("summary", f"Notes on reading ({len(notes)})"), *(tag("p", note) for note in notes))
-    return tag("div", badge, size, details if notes else "", kind="caption")
+    credit = credit_line(workspace.cases.attrs)
+    return tag(
+        "div", badge, size, tag("p", credit, kind="credit") if credit else "", details if notes else "", kind="caption"
+    )

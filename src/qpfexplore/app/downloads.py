@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,9 +29,9 @@ def download(label: str, filename: str, content: Callable[[], bytes]) -> pn.widg
     return pn.widgets.FileDownload(callback=lambda: io.BytesIO(content()), filename=filename, label=label, **options)
 
 
-def csv_download(label: str, name: str, table: Callable[[], pd.DataFrame], synthetic: bool) -> pn.widgets.FileDownload:
+def csv_download(label: str, name: str, table: Callable[[], pd.DataFrame], attrs: Mapping) -> pn.widgets.FileDownload:
     # The byte-order mark makes Excel read names as UTF-8.
-    return download(label, f"{name}.csv", lambda: safe_csv(table(), synthetic=synthetic).encode("utf-8-sig"))
+    return download(label, f"{name}.csv", lambda: safe_csv(table(), attrs).encode("utf-8-sig"))
 
 
 def map_download(workspace: Workspace, canvases: Sequence[MapCanvas], name: str) -> pn.widgets.FileDownload:
@@ -64,16 +64,16 @@ class Table:
 
 
 class TableView:
-    def __init__(self, name: str, synthetic: bool, flex: int = 1, kind: str = "") -> None:
-        self._numbers, self._synthetic, self._kind = pd.DataFrame(), synthetic, kind
+    def __init__(self, name: str, attrs: Mapping, flex: int = 1, kind: str = "") -> None:
+        self._numbers, self._attrs, self._kind = pd.DataFrame(), attrs, kind
         self._title, self._cells = text_pane(align="end", margin=(4, 8, 0, 8)), text_pane(css_classes=[name])
-        button = csv_download("CSV", name, lambda: self._numbers, synthetic)
+        button = csv_download("CSV", name, lambda: self._numbers, attrs)
         self.view = column(row(self._title, button), self._cells, flex=flex, least_width=300)
 
     def show(self, table: Table) -> None:
         self._numbers, self._title.object = (
             table.numbers,
-            tag("h3", titled(table.title, {"synthetic": self._synthetic})),
+            tag("h3", titled(table.title, self._attrs)),
         )
         self._cells.object = tag(
             "div",

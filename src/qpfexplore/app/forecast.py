@@ -20,6 +20,7 @@ from qpfexplore.app.section import Status
 from qpfexplore.app.state import SETUP, Choices, State
 from qpfexplore.app.tab import Tab, show_each
 from qpfexplore.cases.amounts import mm_per
+from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import valid_times
 from qpfexplore.markup import Html, number, tag
 from qpfexplore.messages import Progress
@@ -27,7 +28,6 @@ from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.issuing import point_series
 from qpfexplore.methods.results import Details
-from qpfexplore.methods.training import format_time
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.forecasts import FIELDS
@@ -69,7 +69,7 @@ class Forecast(Tab):
         self.view = column(day, point, self.recipe())
 
     def act(self, verb: str) -> None:
-        """A click on one of the worst days."""
+        """A click on one of the worst days, or on the newest."""
         if verb.isdecimal() and int(verb) < self.workspace.starts.size:
             self.state.row = int(verb)
 
@@ -122,7 +122,9 @@ def _worst_days(token: str, choices: Choices, progress: Progress) -> Html:
         )
         for start, score in zip(worst["time"].values, worst.values, strict=True)
     ]
-    return tag("div", tag("span", "Worst days, by interval score: ", kind="caption"), *days)
+    newest = action(token, str(workspace.starts.size - 1), "Newest forecast", "chip newest")
+    worst_days = tag("span", "Worst days, by interval score: ", kind="caption"), *days
+    return tag("div", newest if workspace.awaits_observations else "", *worst_days)
 
 
 def _day_picture(choices: Choices, progress: Progress) -> tuple[Html, list[Map], tuple[int, int, int]]:
@@ -139,6 +141,8 @@ def _day_picture(choices: Choices, progress: Progress) -> tuple[Html, list[Map],
         f": {np.count_nonzero(side):,} of {verified:,} observations outside the interval, "
         f"{np.count_nonzero(side < 0):,} below and {np.count_nonzero(side > 0):,} above."
     )
+    if not day["obs"].count():
+        finding = f": {int(day['upper'].count()):,} intervals, and no observation yet."
     if _only_trains(choices):
         finding = ": this start only trains, so no interval was issued for it."
     untrained = f" Outside the training range: {outside:,}." if outside else ""
@@ -165,6 +169,8 @@ def _point_picture(choices: Choices, _progress: Progress) -> tuple[Html, Chart]:
         number(float(series[name].sel(time=day)) / mm_per(units)) for name in ("qpf", "obs", "lower", "upper")
     )
     text = f": QPF {qpf}, interval {lower} to {upper}, observed {obs} {units}."
+    if obs == "–":
+        text = f": QPF {qpf}, interval {lower} to {upper} {units}, and no observation."
     if _only_trains(choices):
         tile = workspace.experiment(setup).point(setup.lead_index, choices.point)
         qpf, obs = (number(each[0, choices.row] / mm_per(units)) for each in (tile.qpf, tile.obs))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 
 from qpfexplore.app.state import COEFFICIENTS, LEVELS, Choices, design_of
+from qpfexplore.cases.dates import format_time
 from qpfexplore.markup import Html, tag
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
@@ -12,7 +13,6 @@ from qpfexplore.methods.given import Given
 from qpfexplore.methods.metagaussian import MetaGaussian
 from qpfexplore.methods.registry import KNOWN
 from qpfexplore.methods.strata import HPC_METHODS, Stratification
-from qpfexplore.methods.training import format_time
 from qpfexplore.plot.scores import CHARTED
 from qpfexplore.plot.strata import CONTRASTED, SHOWN_BY_CATEGORY
 from qpfexplore.verification.report import TAILS

@@ -8,6 +8,7 @@ import xarray as xr
 
 from qpfexplore import markup, plot
 from qpfexplore.app.bridge.embedding import embedded
+from qpfexplore.cases.credit import credit_line
 from qpfexplore.cases.layout import CHECK
 from qpfexplore.markup import Html, tag
 from qpfexplore.plot.drawing import key
@@ -79,6 +80,7 @@ def report_page(result: Verification, cases: xr.Dataset, uncertainty: Uncertaint
             "main",
             *(tag("figure", place, key.caption(each)) for each, place in zip(figures, places, strict=True)),
         ),
+        tag("p", credit_line(result.attrs), kind="caption"),
         script,
     )
     return f'<!DOCTYPE html>\n<html lang="en">{head}{body}</html>\n'

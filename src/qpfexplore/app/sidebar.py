@@ -11,10 +11,10 @@ from qpfexplore.app.controls import amount_box, button, buttons, column, control
 from qpfexplore.app.section import Status
 from qpfexplore.app.state import State
 from qpfexplore.app.url import nearest_row
+from qpfexplore.cases.dates import format_time
 from qpfexplore.markup import tag
 from qpfexplore.messages import InputError
 from qpfexplore.methods.strata import HPC_METHODS, Stratification
-from qpfexplore.methods.training import format_time
 from qpfexplore.verification.serving import rule_for
 
 SETUP = ("Set-up", "lead", "level", "training", "split", "window_days", "predictor", "units")

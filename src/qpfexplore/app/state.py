@@ -10,6 +10,7 @@ from typing import Any
 import param
 
 from qpfexplore.app.workspace import USUAL_LEVEL, Setup, Workspace
+from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import SEASONS, predictor_names
 from qpfexplore.cases.region import check_region
 from qpfexplore.messages import InputError
@@ -19,7 +20,7 @@ from qpfexplore.methods.given import Given, reaches
 from qpfexplore.methods.marginals import MARGINALS
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.strata import HPC_METHODS, Stratification, from_settings
-from qpfexplore.methods.training import SCHEMES, Training, default_split, format_time
+from qpfexplore.methods.training import SCHEMES, Training, default_split
 from qpfexplore.plot.score_maps import COEFFICIENT_MAPS, SCORE_MAPS
 from qpfexplore.verification.paired import CORRECTIONS, PAIRED_SCORES
 from qpfexplore.verification.selection import Selection

@@ -15,10 +15,10 @@ from qpfexplore.app.controls import button, column, control, row, text_pane
 from qpfexplore.app.isolated_reading import MAX_UNPACKED_BYTES, read_isolated
 from qpfexplore.app.section import Section, Status
 from qpfexplore.app.workspace import Workspace, opening_call
+from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import WARNING, notes_in
 from qpfexplore.markup import Html, data_alert, table, tag
 from qpfexplore.messages import InputError, Progress
-from qpfexplore.methods.training import format_time
 from qpfexplore.sources.common.reading import from_pairs, listing
 
 FOUND = "(find it)"

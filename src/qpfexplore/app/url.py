@@ -11,8 +11,8 @@ import numpy as np
 import param
 
 from qpfexplore.app.state import State, design_of
+from qpfexplore.cases.dates import format_time, parse_date
 from qpfexplore.methods.strata import Stratification, from_settings
-from qpfexplore.methods.training import format_time, parse_date
 
 
 def nearest_row(starts: np.ndarray, text: str) -> int:

@@ -108,7 +108,8 @@ class Workspace:
             raise InputError(f"two methods have the label {twice[0]!r}; give yours another")
         self.frame, self.places = map_frame(cases), Places(cases)
         self.training = Training.choose(self.starts, None, None, None)
-        self.first_point, self.first_row = self._telling_case()
+        self.first_point, telling_row = self._telling_case()
+        self.first_row = self.starts.size - 1 if self.awaits_observations else telling_row
         if any(isinstance(each, Given) for each in self.own):
             Experiment(cases, self.training, remember=self.cached).attrs(self.own)  # refuse a mismatch at once
 
@@ -119,6 +120,12 @@ class Workspace:
             return None
         qpf, obs = self.cases["qpf"].values, self.cases["obs"].values
         return int((np.isfinite(qpf) & np.isfinite(obs)).any(axis=(0, 1)).sum())
+
+    @cached_property
+    def awaits_observations(self) -> bool:
+        """Whether the newest start is a live forecast, whose longest lead has no observation yet."""
+        newest = self.cases[["qpf", "obs"]].isel(time=-1, lead=-1)
+        return bool(newest["qpf"].count() and not newest["obs"].count())
 
     @cached_property
     def has_second_qpf(self) -> bool:

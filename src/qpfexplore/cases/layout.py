@@ -10,6 +10,8 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
+from qpfexplore.cases.credit import credit_in
+
 Times = TypeVar("Times", np.ndarray, np.datetime64)
 MM_PER_INCH = 25.4
 FORMAT_VERSION = 1
@@ -112,11 +114,13 @@ def cycle_hours(starts: np.ndarray) -> np.ndarray:
 
 
 def provenance(cases: xr.Dataset) -> dict:
-    """The attributes that every result inherits, so that synthetic data stays labelled and a doubt stays in sight."""
+    """The attributes that every result inherits, so that a synthetic mark, a credit or a doubt stays in sight."""
     kept = {
         key: cases.attrs[key]
         for key in ("title", "synthetic", "accumulation_hours", "spread_source")
         if key in cases.attrs
     }
     doubts = warnings_in(notes_in(cases.attrs))
-    return {"Conventions": "CF-1.10", **kept} | ({"data_warnings": "\n".join(doubts)} if doubts else {})
+    return {"Conventions": "CF-1.10", **kept, **credit_in(cases.attrs)} | (
+        {"data_warnings": "\n".join(doubts)} if doubts else {}
+    )

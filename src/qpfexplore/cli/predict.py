@@ -2,7 +2,6 @@
 
 import argparse
 
-from qpfexplore.cases.layout import is_synthetic
 from qpfexplore.cli.common import add_cdo_argument, add_data_arguments, check_outputs, read_data
 from qpfexplore.messages import tell
 from qpfexplore.methods.model_file import open_model
@@ -24,6 +23,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser.add_argument(
         "--thresholds", type=numbers, default=(), metavar="MM", help="give the chance of reaching these"
     )
+    parser.add_argument("--newest", action="store_true", help="only the newest start, as for a daily product")
     parser.add_argument("--png", metavar="OUT.png", help="draw the newest start's maps")
     add_cdo_argument(parser)
     parser.set_defaults(run=run)
@@ -31,10 +31,10 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 def run(options: argparse.Namespace) -> None:
     check_outputs([options.output, options.png], [options.model, *options.data, *options.obs])
-    settings = {name: getattr(options, name) for name in ("level", "quantiles", "thresholds")}
+    settings = {name: getattr(options, name) for name in ("level", "quantiles", "thresholds", "newest")}
     product = open_model(options.model).predict(read_data(options), **settings)
     if options.output.lower().endswith(".csv"):
-        write_text(safe_csv(product_table(product), synthetic=is_synthetic(product)), options.output)
+        write_text(safe_csv(product_table(product), product.attrs), options.output)
     else:
         write_dataset(product, options.output, for_cdo=options.cdo)
     if options.png:

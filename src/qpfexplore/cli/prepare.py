@@ -5,6 +5,7 @@ import re
 
 from qpfexplore.cli.common import FILES, add_pairing_arguments, add_reading_arguments, progress_bar, reading_options
 from qpfexplore.messages import tell
+from qpfexplore.sources.archives.names import NAMES
 from qpfexplore.sources.preparation import prepare
 
 _FILES = {
@@ -19,11 +20,16 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("prepare", help="pair forecasts and observations into a store of cases, or add to one")
     # So that argparse takes a region such as -105,25,-80,37 for a value, and not for an option.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
-    files = parser.add_argument_group("files, folders or patterns")
+    files = parser.add_argument_group(
+        "sources", f"files, folders or patterns; a Zarr store's address; or archive:NAME, of {', '.join(NAMES)}"
+    )
     for role, what in _FILES.items():
         files.add_argument(f"--{role}", **FILES, help=what)
     parser.add_argument("-o", "--output", required=True, metavar="CASES.zarr", help="a Zarr store, or a .nc file")
+    parser.add_argument("--dry-run", action="store_true", help="only say what would be fetched, and how much")
     when = add_pairing_arguments(parser)
+    when.add_argument("--from", dest="first", metavar="DATE", help="the first forecast start")
+    when.add_argument("--to", dest="last", metavar="DATE", help="the last one (default: the newest)")
     when.add_argument("--delay", type=float, default=0, metavar="HOURS", help="least age of the ensemble run (0)")
     when.add_argument(
         "--leads",
@@ -56,8 +62,11 @@ def run(options: argparse.Namespace) -> None:
         "grid",
         "region",
         "stations",
+        "first",
+        "last",
+        "dry_run",
     )
     settings = {name: getattr(options, name) for name in same_name} | reading_options(options)
     with progress_bar("Preparing") as progress:
         summary = prepare(**settings, delay_hours=options.delay, progress=progress)
-    tell(str(summary))
+    (print if options.dry_run else tell)(str(summary))

@@ -6,6 +6,7 @@ import argparse
 import json
 import math
 
+from qpfexplore.cases.credit import credit_in, credit_line
 from qpfexplore.cli.common import (
     add_cdo_argument,
     add_data_arguments,
@@ -98,7 +99,8 @@ def _as_text(result: Verification, uncertainty: Uncertainty | None) -> str:
     if uncertainty:
         lines += [f"In brackets: 95% confidence intervals ({KINDS[uncertainty.kind]}).", ""]
         lines.append(result.conclusion(uncertainty=uncertainty))
-    return "\n".join([*lines, *(f"Warning: {each}" for each in all_warnings(result, uncertainty))])
+    lines += [f"Warning: {each}" for each in all_warnings(result, uncertainty)]
+    return "\n".join([*lines, *filter(None, [credit_line(result.attrs)])])
 
 
 def _as_json(result: Verification, uncertainty: Uncertainty | None) -> str:
@@ -113,4 +115,7 @@ def _as_json(result: Verification, uncertainty: Uncertainty | None) -> str:
     about = {name: scores.attrs.get(name) for name in ("title", "training", "level", "predictor", "uncertainty")}
     about["conclusion"] = result.conclusion(uncertainty=uncertainty) if uncertainty else None
     about["warnings"] = all_warnings(result, uncertainty)
-    return json.dumps({**about, "synthetic": bool(result.attrs.get("synthetic")), "methods": methods}, indent=2)
+    return json.dumps(
+        {**about, **credit_in(result.attrs), "synthetic": bool(result.attrs.get("synthetic")), "methods": methods},
+        indent=2,
+    )

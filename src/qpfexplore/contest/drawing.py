@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qpfexplore.cases.amounts import CATEGORY_EDGES, HEAVY_CATEGORY, ON_EDGE, category_of
+from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import valid_times
 from qpfexplore.cases.tiles import NOTHING_MORE, Tile
 from qpfexplore.contest.entries import LARGEST_AMOUNT, Entry, Outcome, Question, in_tenths
@@ -18,7 +19,6 @@ from qpfexplore.methods.experiment import Experiment
 from qpfexplore.methods.given import Given
 from qpfexplore.methods.pooled import read_pool
 from qpfexplore.methods.quantile_grid import cdf_from_quantiles
-from qpfexplore.methods.training import format_time
 from qpfexplore.verification.correlations import season_only_errors
 from qpfexplore.verification.persistence import Observed, last_known_times
 

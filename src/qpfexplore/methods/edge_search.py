@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.amounts import mm_per
+from qpfexplore.cases.dates import DAY
 from qpfexplore.cases.layout import point_count, provenance, valid_times
 from qpfexplore.cases.tiles import Block, Tile, thinned
 from qpfexplore.messages import InputError
@@ -16,7 +17,6 @@ from qpfexplore.methods.experiment import Experiment
 from qpfexplore.methods.pooled import needs_of
 from qpfexplore.methods.regression import Regressions
 from qpfexplore.methods.strata import Stratification
-from qpfexplore.methods.training import DAY
 from qpfexplore.methods.training_range import REGRESSION_INPUTS
 from qpfexplore.parallel import map_in_order
 

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cache import SharedCache
+from qpfexplore.cases.dates import DateLike, format_time, parse_date
 from qpfexplore.cases.layout import predictor_names, provenance
 from qpfexplore.cases.places import Places
 from qpfexplore.cases.surroundings import Surroundings
@@ -24,7 +25,7 @@ from qpfexplore.methods.pooled import Pooled, needs_of, read_pool, train_refits
 from qpfexplore.methods.refits import refit_schedule
 from qpfexplore.methods.regression import MIN_CASES, Regressions
 from qpfexplore.methods.strata import Stratification
-from qpfexplore.methods.training import DateLike, Training, Windows, format_time, parse_date
+from qpfexplore.methods.training import Training, Windows
 from qpfexplore.parallel import map_in_order
 from qpfexplore.sources.common.reading import blaming, listing
 from qpfexplore.sources.opening import as_cases

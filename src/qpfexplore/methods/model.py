@@ -12,7 +12,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from qpfexplore.cases.layout import NO_SPREAD, is_synthetic, provenance, spread_source
+from qpfexplore.cases.credit import credit_in
+from qpfexplore.cases.dates import DateLike, parse_date
+from qpfexplore.cases.layout import NO_SPREAD, is_synthetic, provenance, spread_source, valid_times
 from qpfexplore.cases.long_names import described
 from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import Block, Needs, Tile, blocks
@@ -27,7 +29,6 @@ from qpfexplore.methods.pooled import forecast_tile
 from qpfexplore.methods.regression import Regressions
 from qpfexplore.methods.results import Details, Fields, IntervalStore, stack_fields
 from qpfexplore.methods.strata import Stratification
-from qpfexplore.methods.training import DateLike, parse_date
 from qpfexplore.methods.training_range import REGRESSION_INPUTS
 from qpfexplore.parallel import map_in_order
 from qpfexplore.sources.opening import as_cases
@@ -82,6 +83,7 @@ class Model:
         level: float = 0.95,
         quantiles: Sequence[float] = (),
         thresholds: Sequence[float] = (),
+        newest: bool = False,
     ) -> xr.Dataset:
         """Give forecasts their intervals.
 
@@ -92,6 +94,8 @@ class Model:
             pools its points also serves new stations.
         {level}
         {details}
+        newest : bool
+            Only the newest start. The runs just before it still serve a method that reads them.
 
         Returns
         -------
@@ -102,6 +106,9 @@ class Model:
         """
         check_level(level)
         cases, predictor = as_cases(cases), self.dataset.attrs["predictor"]
+        if newest:
+            recent = cases.sel(time=slice(valid_times(cases["time"].values[-1], -cases["lead"].max().item()), None))
+            return self.predict(recent, level=level, quantiles=quantiles, thresholds=thresholds).isel(time=[-1])
         details = Details(True, tuple(quantiles), tuple(thresholds)).checked([self.method])
         uses_spread = not isinstance(self.method, DistributionMethod) or self.method.needs_spread
         extras = require_inputs(self.dataset, cases, uses_spread)
@@ -121,6 +128,7 @@ class Model:
             for name in ("method", "training", "synthetic", "accumulation_hours")
             if name in self.dataset.attrs
         }
+        attrs |= credit_in(cases.attrs, self.dataset.attrs)
         attrs["method_labels"] = json.dumps({self.method.id: self.method.label})
         if notes:
             attrs["method_warnings"] = "\n".join(notes)

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import coords_over, point_count, provenance, space_dims, space_shape, valid_times
 from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import Block, Tile, blocks
@@ -22,7 +23,6 @@ from qpfexplore.methods.model import MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION, Mo
 from qpfexplore.methods.pooled import needs_of, read_pool, train_pooled
 from qpfexplore.methods.regression import Regressions
 from qpfexplore.methods.strata import Stratification
-from qpfexplore.methods.training import format_time
 from qpfexplore.methods.training_range import REGRESSION_INPUTS, largest_in_training
 from qpfexplore.parallel import map_in_order
 

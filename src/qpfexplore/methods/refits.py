@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qpfexplore.cases.dates import DAY
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.methods.distribution import Trained
-from qpfexplore.methods.training import DAY, Training, Windows
+from qpfexplore.methods.training import Training, Windows
 
 REFIT_DAYS = 30
 NEW_SHARE = 0.5

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
-import pandas as pd
 
+from qpfexplore.cases.dates import DAY, DateLike, format_time, parse_date
 from qpfexplore.cases.layout import season_numbers, valid_times
 from qpfexplore.messages import InputError
 
 SCHEMES = ("split", "seasonal", "rolling")
-DAY = np.timedelta64(1, "D")
-DateLike = str | date | np.datetime64
 
 
 @dataclass(frozen=True)
@@ -34,20 +31,6 @@ class Windows:
         """Only the forecast start that is nearest to this one."""
         position = int(np.abs(self.rows - row).argmin())
         return self[position : position + 1]
-
-
-def parse_date(value: DateLike, what: str) -> np.datetime64:
-    try:
-        stamp = pd.to_datetime(value, format="ISO8601", utc=True)
-    except (ValueError, TypeError):
-        stamp = pd.NaT
-    if stamp is pd.NaT:
-        raise InputError(f"{what} {value!r} is not a date; write it as 2015-01-31 or 2015-01-31T12:00")
-    return np.datetime64(stamp.tz_localize(None), "s")
-
-
-def format_time(time: np.datetime64) -> str:
-    return str(np.datetime_as_string(time, "m")).removesuffix("T00:00")
 
 
 @dataclass(frozen=True)

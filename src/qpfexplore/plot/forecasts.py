@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.amounts import format_amount, mm_per
+from qpfexplore.cases.dates import DateLike, format_time, parse_date
 from qpfexplore.cases.layout import point_count
 from qpfexplore.messages import InputError
-from qpfexplore.methods.training import DateLike, format_time, parse_date
 from qpfexplore.plot.case_tips import case_tips
 from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import Panels, figure

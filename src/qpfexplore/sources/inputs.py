@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 import xarray as xr
 
+from qpfexplore.cases.credit import credit_in
 from qpfexplore.messages import InputError
 from qpfexplore.sources.common.reading import Reading, blaming, listing, named_setting
 from qpfexplore.sources.common.summary import Summary
@@ -52,7 +53,9 @@ class Inputs:
         self.attrs: dict[str, Any] = {}
         self.surveys: dict[str, Survey] = {}
         self.is_synthetic = False
+        self.credit: dict[str, str] = {}
         self._matched: set[tuple[str, str]] = set()
+        self._archived: set[str] = set()
         self.given: set[str] = set()
         """What the files so far were given as."""
 
@@ -65,7 +68,7 @@ class Inputs:
     def add(self, item: Item, given_as: str = "", origin: str = "", *, with_ensemble: bool = False) -> None:
         """Raises InputError, naming the file, unless it holds something for the role that it was given as."""
         origin = origin or (str(item) if isinstance(item, Path) else f"the {type(item).__name__}")
-        variables = _variables_for(self.reading.variables, given_as)
+        variables = variables_for(self.reading.variables, given_as)
         if self.reading.obs_apart and not given_as:
             variables.pop("obs", None)
         reading = replace(self.reading, variables=variables, given_as=given_as, remarks=[], understood={})
@@ -94,15 +97,24 @@ class Inputs:
         if with_ensemble and amounts.keys() & {"members", "spread"}:
             amounts = {role: each for role, each in amounts.items() if role in FORECAST_ROLES}
         elif given_as:
-            amounts = _for_role(amounts, given_as)
+            amounts = amounts_for_role(amounts, given_as)
         for role, amount in amounts.items():
             self.amounts[role].append(amount)
         self.attrs = source.attrs | self.attrs if given_as != "obs" else self.attrs
         self.is_synthetic |= source.is_synthetic
+        self.credit = credit_in(self.credit, source.attrs)
+
+    def add_archive(self, given_as: str, name: str, attrs: Mapping[str, Any]) -> None:
+        """It is read elsewhere, but its labels count here, and the settings may name it."""
+        self.given.add(given_as)
+        self._archived.add(name)
+        self._matched |= set(variables_for(self.reading.variables, given_as).items())
+        self.is_synthetic |= bool(attrs.get("synthetic"))
+        self.credit = credit_in(self.credit, attrs)
 
     def _require_settings_used(self) -> None:
         """A slip in an option must not pass for a setting that was obeyed."""
-        names = {amount.name for amounts in self.amounts.values() for amount in amounts}
+        names = {amount.name for amounts in self.amounts.values() for amount in amounts} | self._archived
         for flag, setting in (("--units", self.reading.units), ("--period", self.reading.period)):
             if unknown := setting.keys() - {"", *GIVEN_AS, *AMOUNT_ROLES, *names}:
                 raise InputError(f"{flag} has no role {min(unknown)!r}; use one of {listing([*GIVEN_AS, 'members'])}")
@@ -194,7 +206,7 @@ class Inputs:
         return of_amounts + [field for each in given_as for field in self.grib.get(each, [])]
 
 
-def _variables_for(variables: Mapping[str, str], given_as: str) -> dict[str, str]:
+def variables_for(variables: Mapping[str, str], given_as: str) -> dict[str, str]:
     """``obs.time`` is the time in the files of observations. A name with no role is every file's precipitation."""
     own = {key.partition(".")[2]: name for key, name in variables.items() if key.startswith(f"{given_as}.")}
     shared = {role: name for role, name in variables.items() if "." not in role}
@@ -205,7 +217,7 @@ def _variables_for(variables: Mapping[str, str], given_as: str) -> dict[str, str
     return {role: name for role, name in shared.items() if role in kept} | ({AMOUNT: amount} if amount else {}) | own
 
 
-def _for_role(amounts: dict[str, Amount], given_as: str) -> dict[str, Amount]:
+def amounts_for_role(amounts: dict[str, Amount], given_as: str) -> dict[str, Amount]:
     chosen = {
         role: amounts[own] for role, choices in GIVEN_AS[given_as].items() for own in choices[::-1] if own in amounts
     }

@@ -43,7 +43,7 @@ from qpfexplore.sources.understand.tables.header_roles import with_plain_header
 
 LAZY_ABOVE_BYTES = 10**9
 Data: TypeAlias = Paths | xr.Dataset | pd.DataFrame
-_KEPT_ATTRS = ("institution", "source", "history", "references", "license")
+_KEPT_ATTRS = ("institution", "source", "history", "references")
 
 
 @shows_progress("Reading")
@@ -302,7 +302,7 @@ def _finished(cases: xr.Dataset, inputs: Inputs, items: list[Item]) -> xr.Datase
         reading.warn(finding)
     name = items[0].name if isinstance(items[0], Path) else type(items[0]).__name__
     title = given.get("title") or (f"{name} and {len(items) - 1} more" if items[1:] else name)
-    attrs = {key: given[key] for key in _KEPT_ATTRS if key in given} | cases.attrs
+    attrs = {key: given[key] for key in _KEPT_ATTRS if key in given} | inputs.credit | cases.attrs
     attrs |= {"Conventions": "CF-1.10", FORMAT_ATTR: FORMAT_VERSION, "title": str(title)}
     attrs |= {"synthetic": 1} if inputs.is_synthetic else {}
     return labelled(

@@ -1,18 +1,23 @@
 """Pair forecasts, ensembles and observations into a store of cases."""
 
-from collections import Counter
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from qpfexplore.cases.dates import DateLike, Starts
 from qpfexplore.cases.layout import ENSEMBLE_SPREAD, MADE_SPREADS, WARNING, spread_source
 from qpfexplore.cases.region import check_region
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.notebook import shows_progress
+from qpfexplore.sources.archives.archive import Archive, open_archives
+from qpfexplore.sources.archives.order import Order
+from qpfexplore.sources.archives.selection import Archives, Wanted, add_archived_fields, split_sources
 from qpfexplore.sources.check.agreement import disagreements
 from qpfexplore.sources.common.reading import ByRole, Reading, by_role, check_hours, check_length, require_choice
 from qpfexplore.sources.common.summary import Summary
@@ -23,6 +28,7 @@ from qpfexplore.sources.pair.recipes import Key, Pairing, Recipe, pairing_of
 from qpfexplore.sources.ready import NO_LEAD, times_are_starts
 from qpfexplore.sources.store.filling import fill
 from qpfexplore.sources.store.growing import Store, locked_store
+from qpfexplore.sources.target import cells_around, chosen_target
 from qpfexplore.sources.understand.field import HOUR, Field
 from qpfexplore.sources.understand.places.layout import Places
 from qpfexplore.sources.understand.places.stations import Stations
@@ -52,16 +58,20 @@ def prepare(
     units: ByRole = None,
     period: ByRole = None,
     make_spread: str | None = None,
+    first: DateLike | None = None,
+    last: DateLike | None = None,
+    dry_run: bool = False,
     progress: Progress | None = None,
     **table_options: Any,
 ) -> Summary:
-    """Build a store of cases from any files that ``open_cases`` reads, or add to one. Print the result.
+    """Build a store of cases from any files that ``open_cases`` reads, and from Zarr archives; or add to one.
 
     Parameters
     ----------
     qpf, obs, ensemble
         Files, folders or patterns. With no ``qpf`` the ensemble mean serves; ``obs`` alone are added
-        to the forecasts in ``output``.
+        to the forecasts in ``output``. Each may instead be a Zarr store's address (http, https, s3, gs), or an open
+        archive's name, such as ``"archive:gefs"``. Only then is the network used.
     output
         A Zarr store, or a NetCDF file if it ends in ``.nc``. It stays whole if the run is killed.
     mean, spread
@@ -80,6 +90,10 @@ def prepare(
         is the store's own, else ``"lagged"`` for a grid whose runs overlap, else ``"none"``.
     variables, units, period
         As for ``open_cases``. Each is one text for all files, or a mapping such as ``{"obs": "in"}``.
+    first, last
+        The earliest and latest forecast start. A ``last`` with no hour takes in its whole day.
+    dry_run
+        Only say what would be fetched, and about how much.
     progress
         Called with the steps done and their total. By default, long work shows a bar in a notebook.
     **table_options
@@ -93,44 +107,93 @@ def prepare(
     Raises
     ------
     InputError
-        If nothing can be paired, or ``output`` has another grid or accumulation period.
+        If nothing can be paired, ``output`` has another grid or accumulation period, or a chunk fails to arrive.
     """
-    path, summary, report = local_path(output).resolve(), Summary(str(output)), progress or (lambda *_: None)
+    path, summary = local_path(output).resolve(), Summary(str(output), is_dry_run=dry_run)
     delay, length = check_hours(delay_hours, "--delay"), check_length(accumulation_hours)
     reading = Reading(by_role(variables), by_role(units), by_role(period), notes=summary.notes, **table_options)
     require_choice("--make-spread", make_spread or "none", tuple(MADE_SPREADS))
     if lagged_runs < 2:
         raise InputError("--lagged-runs must be 2 or more")
+    if (starts := Starts.between(first, last)).first > starts.last:
+        raise InputError(f"--from {first} is after --to {last}")
     box = None if region is None else check_region(region)
     places = None if stations is None else read_stations(local_path(stations))
-    sources = zip(GIVEN_AS, (qpf, ensemble, mean, spread, obs), strict=True)
-    files = {role: [file for file in find_files(given) if file.resolve() != path] for role, given in sources}
-    if not any(files.values()):
+    local, addresses = split_sources(dict(zip(GIVEN_AS, (qpf, ensemble, mean, spread, obs), strict=True)))
+    files = {role: [file for file in find_files(given) if file.resolve() != path] for role, given in local.items()}
+    if not any(files.values()) and not addresses:
         raise InputError("there are no input files; give --qpf or --ensemble, and --obs")
-    with locked_store(path) as store, Inputs(reading, summary) as inputs:
+    archives = {option: open_archives(address, option, reading) for option, address in addresses.items()}
+    scanning, fetching, filling = _phases(progress, (1, 17, 2) if archives else (1, 0, 3))
+    with closing(Store(path)) if dry_run else locked_store(path) as store, Inputs(reading, summary) as inputs:
+        if archives.keys() - {"obs"} and store.cases is not None:  # carry on as it began, and not with a whole archive
+            leads = leads or store.cases["lead"].values.tolist()
+            length = length or store.cases.attrs["accumulation_hours"] * HOUR
+            starts = starts if first else replace(starts, first=store.cases["time"].values[0])
+            grid = grid or (None if box else "store")
         stored = None if store.cases is None else spread_source(store.cases)
-        with_ensemble = not (files["ensemble"] or files["spread"] or make_spread) and stored in (None, ENSEMBLE_SPREAD)
-        # Scanning is the first quarter of the progress, as a rough share of the time.
-        _scan(inputs, files, with_ensemble, lambda done, total: report(250 * done // total, 1000))
-        fields = {role: inputs.fields(role) for role in ("qpf", "obs")}
-        fields["ensemble"] = inputs.fields("ensemble", "mean", "spread")
-        for role in ("qpf", "ensemble") if leads and not leads[1:] else ():
-            fields[role] = [one if one.run else _at_lead(one, min(leads or ()), reading) for one in fields[role]]
+        has_ensemble = files["ensemble"] or files["spread"] or archives.keys() & {"ensemble", "spread"}
+        with_ensemble = not (has_ensemble or make_spread) and stored in (None, ENSEMBLE_SPREAD)
+        _scan(inputs, files, archives, with_ensemble, scanning)
+        fields = _local_fields(inputs, leads)
+        reach = delay + lagged_runs * 24 * HOUR if files["qpf"] or "qpf" in archives else timedelta(0)
+        add_archived_fields(fields, archives, Wanted(starts, leads, reach), store, summary)
         pairing = pairing_of(fields["qpf"], fields["ensemble"], Observations(fields["obs"], summary), summary)
-        pairing.delay, pairing.lagged_runs = delay, lagged_runs
+        pairing = replace(pairing, delay=delay, lagged_runs=lagged_runs, starts=starts, leads=leads)
         _choose_spread(pairing, make_spread, stored, length, summary)
-        target = places or _target(grid, fields, store, reading)
+        target = places or chosen_target(grid, fields, store, reading)
         length = _settle(store, target.cut_to(box) if box else target, pairing, length, inputs)
-        recipes = {key: one for key, one in pairing.recipes(length, summary) if not leads or key[1] in leads}
+        recipes = _recipes(pairing, length, summary)
         keep = _keeps_members(keep_members, recipes, store, summary)
-        observations = pairing.obs if files["obs"] else None
-        fill(store, recipes, observations, keep, summary, lambda done, total: report(250 + 750 * done // total, 1000))
+        with Order(_places_to_fetch(archives, store, pairing), store, keep, summary) as order:
+            order.place(recipes, pairing.obs, starts)
+            if dry_run:
+                summary.plan, summary.written = order.describe(), order.forecast_count
+                return summary
+            order.fetch(fetching)
+            observations = order.observations() if "obs" in archives else pairing.obs if files["obs"] else None
+            must_pair = not (archives and store.keys("obs"))
+            fill(store, order.recipes(), observations, keep, summary, filling, must_pair=must_pair)
         for finding in disagreements(store.cases) if summary.paired_cells and store.cases is not None else []:
             reading.warn(finding)
     return summary
 
 
-def _scan(inputs: Inputs, files: dict[str, list[Path]], with_ensemble: bool, progress: Progress) -> None:
+def _phases(progress: Progress | None, shares: tuple[int, ...]) -> list[Progress]:
+    """One bar for several phases, each with its rough share of the time."""
+
+    def report(phase: int, done: int, total: int) -> None:
+        if progress:
+            progress(int(1000 * (sum(shares[:phase]) + shares[phase] * done / total) / sum(shares)), 1000)
+
+    return [partial(report, phase) for phase in range(len(shares))]
+
+
+def _local_fields(inputs: Inputs, leads: Sequence[float] | None) -> dict[str, list[Field]]:
+    fields = {role: inputs.fields(role) for role in ("qpf", "obs")}
+    fields["ensemble"] = inputs.fields("ensemble", "mean", "spread")
+    for role in ("qpf", "ensemble") if leads and not leads[1:] else ():
+        fields[role] = [one if one.run else _at_lead(one, min(leads or ()), inputs.reading) for one in fields[role]]
+    return fields
+
+
+def _recipes(pairing: Pairing, length: timedelta, summary: Summary) -> dict[Key, Recipe]:
+    recipes = dict(pairing.recipes(length, summary))
+    for lead in sorted(set(pairing.leads or ()) - {lead for _, lead in recipes}) if recipes else ():
+        summary.leave_out(f"no forecast of {length / HOUR:g} h ends at that lead", f"{lead:g} h")
+    return recipes
+
+
+def _places_to_fetch(archives: Archives, store: Store, pairing: Pairing) -> dict[Archive, Places]:
+    places = {archive: store.target for found in archives.values() for archive in found}
+    for archive in archives.get("qpf", []) if pairing.made_spread == "neighbourhood" else []:
+        places[archive] = cells_around(archive.amount.layout.geometry[0], store.target)
+    return places
+
+
+def _scan(
+    inputs: Inputs, files: dict[str, list[Path]], archives: Archives, with_ensemble: bool, progress: Progress
+) -> None:
     jobs = [(role, path) for role, paths in files.items() for path in paths]
     complaints: dict[tuple[str, Path], InputError] = {}
     for done, (role, path) in enumerate(jobs):
@@ -142,6 +205,9 @@ def _scan(inputs: Inputs, files: dict[str, list[Path]], with_ensemble: bool, pro
     for role in (role for role, paths in files.items() if paths and role not in inputs.given):
         complaint = complaints[role, files[role][0]]
         raise InputError(f"no --{role} file can be used; {complaint}") if files[role][1:] else complaint
+    for option, found in archives.items():
+        for archive in found:
+            inputs.add_archive(option, archive.amount.name, archive.attrs)
     inputs.settle(is_raw=True)
     inputs.assume_periods()
     inputs.load_if_small()
@@ -184,29 +250,6 @@ def _spread_source(pairing: Pairing) -> str:
     return MADE_SPREADS.get(pairing.made_spread or "", ENSEMBLE_SPREAD)
 
 
-def _target(choice: PathLike | None, fields: dict[str, list[Field]], store: Store, reading: Reading) -> Places:
-    """The commonest places of a role's fields, or of another file's."""
-    forecasts = fields["ensemble"] or fields["qpf"]
-    if choice == "store" or not forecasts:
-        return store.stored_target()
-    are_gauges = any(isinstance(one.grid, Stations) for one in fields["obs"])
-    at_gauges = are_gauges and not isinstance(forecasts[0].grid, Stations)
-    role = str(choice or ("obs" if at_gauges else "ensemble" if fields["ensemble"] else "qpf"))
-    if role in fields:
-        places = [one.grid for one in fields[role]]
-    elif local_path(role).exists():
-        with Inputs(replace(reading, notes=[]), Summary("")) as other:
-            other.add(local_path(role), "ensemble")
-            places = [each[0].layout.geometry[0] for each in other.amounts.values()]
-            places += [one.grid for one in other.grib["ensemble"]]
-    else:
-        raise InputError(f"--grid cannot be {role!r}; use ensemble, qpf, obs, store or a file of precipitation")
-    if not places:
-        raise InputError(f"--grid {role} needs --{role} files; give some, or choose another grid")
-    counts = Counter(places)
-    return Stations.union(list(counts)) or counts.most_common(1)[0][0]
-
-
 def _settle(store: Store, target: Places, pairing: Pairing, length: timedelta | None, inputs: Inputs) -> timedelta:
     """Fix the accumulation period and the grid, and check them against the store."""
     summary = inputs.summary
@@ -225,7 +268,7 @@ def _settle(store: Store, target: Places, pairing: Pairing, length: timedelta | 
         raise InputError("the forecast's grid has no positions; give it latitudes and longitudes, or a grid mapping")
     doubts = "\n".join(note for note in summary.notes if note.startswith(WARNING))
     attrs |= ({"notes": doubts} if doubts else {}) | ({"synthetic": 1} if inputs.is_synthetic else {})
-    store.expect(target, attrs | {"accumulation_hours": length / HOUR})
+    store.expect(target, attrs | inputs.credit | {"accumulation_hours": length / HOUR})
     summary.accumulation_hours, summary.target = length / HOUR, str(target)
     return length
 

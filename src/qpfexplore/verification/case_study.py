@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qpfexplore.cases.amounts import category_labels, mm_per
+from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import is_synthetic
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.markup import frame_table, in_a_cell, number, tag
@@ -20,7 +21,6 @@ from qpfexplore.methods.experiment import Experiment
 from qpfexplore.methods.given import Given
 from qpfexplore.methods.metagaussian import MetaGaussian, wet_and_dry_pairs
 from qpfexplore.methods.spatial import Spatial
-from qpfexplore.methods.training import format_time
 from qpfexplore.verification.shares import predictor_shares
 
 ANALOGUES = 15

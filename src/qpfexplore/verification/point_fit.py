@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from qpfexplore.cases.amounts import format_amount, mm_per
+from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import predictor_attrs
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.docstrings import with_shared_docs
@@ -22,7 +23,6 @@ from qpfexplore.methods.pooled import needs_of
 from qpfexplore.methods.regression import Regressions
 from qpfexplore.methods.regression_kernels import HYBRID_SWITCH, LOG_OFFSET, THIN_FALLBACK
 from qpfexplore.methods.strata import Rule, Stratification, Stratum
-from qpfexplore.methods.training import format_time
 from qpfexplore.verification.autocorrelation import time_step
 from qpfexplore.verification.cautions import data_warnings
 from qpfexplore.verification.fitted_line import Line, Sample

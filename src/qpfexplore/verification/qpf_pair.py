@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from qpfexplore.cases.credit import credit_in
 from qpfexplore.cases.layout import point_count, point_lat_lon, provenance, space_dims, space_shape
 from qpfexplore.cases.long_names import described
 from qpfexplore.cases.tiles import Tile
@@ -53,7 +54,9 @@ def on_common_cases(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
         paired["obs"] = theirs["obs"]
     doubts = [each.attrs["notes"] for each in (first, second) if each.attrs.get("notes")]
     synthetic = {"synthetic": 1} if second.attrs.get("synthetic") else {}
-    return paired.assign_attrs(notes="\n".join(dict.fromkeys(doubts)), **synthetic)
+    return paired.assign_attrs(
+        notes="\n".join(dict.fromkeys(doubts)), **synthetic, **credit_in(paired.attrs, second.attrs)
+    )
 
 
 def _same_grid(first: xr.Dataset, second: xr.Dataset) -> bool:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qpfexplore.cases.dates import DAY
 from qpfexplore.methods.seasons import DAYS_A_YEAR
-from qpfexplore.methods.training import DAY
 from qpfexplore.verification.contrasts import LONGER, Contrasts
 from qpfexplore.verification.wording import listed
 

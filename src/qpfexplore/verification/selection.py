@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from qpfexplore.cases.dates import DateLike, Starts
 from qpfexplore.cases.layout import SEASONS, cycle_hours, season_numbers
 from qpfexplore.cases.region import Region, check_region, points_inside
 from qpfexplore.messages import InputError
-from qpfexplore.methods.training import DAY, DateLike, Windows, parse_date
+from qpfexplore.methods.training import Windows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,13 +58,7 @@ class Selection:
         kept = np.isin(np.take(SEASONS, season_numbers(starts) % 4), self.seasons or SEASONS)
         if self.cycles:
             kept &= np.isin(cycle_hours(starts), self.cycles)
-        if self.first is not None:
-            kept &= starts >= parse_date(self.first, "the first date")
-        if self.last is not None:
-            last = parse_date(self.last, "the last date")
-            whole_day = last == last.astype("datetime64[D]") and ":" not in str(self.last)
-            kept &= starts < last + DAY if whole_day else starts <= last
-        return kept
+        return kept & Starts.between(self.first, self.last).holds(starts)
 
     def windows(self, windows: Windows, starts: np.ndarray) -> Windows:
         return windows[self.starts(starts)[windows.rows]]

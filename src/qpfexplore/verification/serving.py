@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.long_names import described
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.methods.class_sums import FIT_FIELDS
@@ -14,7 +15,6 @@ from qpfexplore.methods.pooled import needs_of
 from qpfexplore.methods.regression import Regressions
 from qpfexplore.methods.results import over_space
 from qpfexplore.methods.strata import Rule, Stratification
-from qpfexplore.methods.training import format_time
 from qpfexplore.methods.training_range import REGRESSION_INPUTS
 
 TRANSFORMED = "For a transformed fit it is on that scale."

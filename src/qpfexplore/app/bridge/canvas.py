@@ -19,6 +19,7 @@ from qpfexplore.app.controls import column, text_pane
 from qpfexplore.markup import Html, tag
 from qpfexplore.plot.drawing import key
 from qpfexplore.plot.drawing.chart import Chart
+from qpfexplore.plot.drawing.credits import credited
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.drawing.saving import as_bytes
 from qpfexplore.sources.store.export import safe_csv
@@ -29,8 +30,9 @@ DOWNLOADS = {"svg": "Download this figure", "png": "Download this figure", "csv"
 
 def file_content(figure: Chart | Map, kind: str) -> bytes:
     if kind == "csv":  # the byte-order mark makes Excel read names as UTF-8
-        return safe_csv(figure.table(), synthetic=figure.title.endswith(" · synthetic")).encode("utf-8-sig")
-    return as_bytes(figure.for_users(), kind)
+        marks = {"synthetic": figure.title.endswith(" · synthetic"), **figure.credit}
+        return safe_csv(figure.table(), marks).encode("utf-8-sig")
+    return as_bytes(credited(figure), kind)
 
 
 class Canvas(ABC):

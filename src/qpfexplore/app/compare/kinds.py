@@ -30,7 +30,7 @@ class Kinds(Question):
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
-        self._lesson, self._table = text_pane(), TableView("interval_kinds", self.workspace.synthetic)
+        self._lesson, self._table = text_pane(), TableView("interval_kinds", self.workspace.cases.attrs)
         self._charts = [ChartCanvas(230, 34), ChartCanvas(230, 34), *(ChartCanvas(190, 34) for _ in range(3))]
         views = [canvas.view for canvas in self._charts]
         body = column(self._lesson, row(views[0], self._table.view, views[1]), row(*views[2:]))

@@ -33,7 +33,7 @@ class Pair(Question):
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
         self._verdict, self._chart = text_pane(min_height=36, css_classes=["conclusion"]), ChartCanvas(170, 34)
-        self._table = TableView("difference", self.workspace.synthetic)
+        self._table = TableView("difference", self.workspace.cases.attrs)
         pooled = column(row(self._chart.view), row(self._table.view), flex=2)
         depends, controls = [*COMPARED, "method", "against", "score"], row(self._verdict)
         body = row(self.section(depends, _pooled, self._show_pooled, pooled))

@@ -35,8 +35,8 @@ class Ranking(Question):
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
         self._verdict, self._legend = text_pane(css_classes=["conclusion"]), text_pane(margin=(6, 8, 0, 8))
-        self._warnings, synthetic = text_pane(css_classes=["warnings"]), self.workspace.synthetic
-        self._tables = [TableView("leaderboard", synthetic), TableView("heavy_rain", synthetic)]
+        self._warnings, attrs = text_pane(css_classes=["warnings"]), self.workspace.cases.attrs
+        self._tables = [TableView("leaderboard", attrs), TableView("heavy_rain", attrs)]
         trade = ChartCanvas(260, 34)
         leads, *groups = (
             [ChartCanvas(220, 34, with_series=False) for _ in CHARTED] for _ in ("lead", *state.choices().groups)

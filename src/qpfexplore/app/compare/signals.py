@@ -34,7 +34,7 @@ class Signals(Question):
         if self.workspace.has_second_qpf:
             names.append("two_qpfs")
             charts += [ChartCanvas(220, 48) for _ in EVENT_SCORES]
-        self._tables = [TableView(name, self.workspace.synthetic) for name in names]
+        self._tables = [TableView(name, self.workspace.cases.attrs) for name in names]
         self._map = MapCanvas(300)
         views = [table.view for table in self._tables]
         top = row(column(row(views[0]), row(views[1]), flex=1))

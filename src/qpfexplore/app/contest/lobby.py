@@ -13,6 +13,7 @@ import segno
 from qpfexplore.app.controls import TOUCH_STYLE, button, column, control, row, styled, text_pane
 from qpfexplore.app.section import Section, Status
 from qpfexplore.app.state import Choices, State
+from qpfexplore.cases.credit import credit_line
 from qpfexplore.contest.drawing import can_play, draw_contest
 from qpfexplore.contest.entries import LONGEST_NAME
 from qpfexplore.contest.score_book import ScoreBook, Seat
@@ -91,6 +92,7 @@ class Lobby(param.Parameterized):
                 [workspace.title, hours and f"{hours:g}-hour totals", choices.lead and f"{choices.lead:g} h ahead"],
             )
         )
+        about = ". ".join(filter(None, [about, credit_line(workspace.cases.attrs).rstrip(".")]))
         contest, key = self._book.create(values["title"].strip()[:80] or "Contest", about, workspace.synthetic, draw)
         return contest, self._book.join(contest, "You") if alone else key
 

@@ -43,8 +43,8 @@ class Results:
         self._round = pn.widgets.Select(label="Standings", options=rounds, **styled(width=130))
         self._round.param.watch(lambda _: self.refresh(), "value")
         self._board, self._skill = (
-            TableView("standings", seat.synthetic, 3, "large" if seat.is_teacher else ""),
-            TableView("widths", seat.synthetic),
+            TableView("standings", {"synthetic": seat.synthetic}, 3, "large" if seat.is_teacher else ""),
+            TableView("widths", {"synthetic": seat.synthetic}),
         )
         self._charts = [ChartCanvas(190, 48), ChartCanvas(190, 48)]
         self._habits = column(
@@ -54,7 +54,7 @@ class Results:
             least_width=330,
             visible=not seat.is_teacher,
         )
-        export = csv_download("All entries (CSV)", "entries", self._scored, seat.synthetic)
+        export = csv_download("All entries (CSV)", "entries", self._scored, {"synthetic": seat.synthetic})
         self.view = column(row(self._round, export), row(self._board.view, self._habits))
         self.refresh()
 

@@ -55,7 +55,7 @@ class Strata(Tab):
         cases, place, caption = Cases(self.open_day), text_pane(margin=(12, 8, 0, 8)), text_pane(margin=(0, 8, 10, 8))
         scatters = [ChartCanvas(200, 16, cases=cases, terse=True, least_width=175) for _ in HPC_METHODS]
         bounds = ChartCanvas(300, flex=2, cases=cases, least_width=340)
-        table = TableView("strata", self.workspace.synthetic, flex=3)
+        table = TableView("strata", self.workspace.cases.attrs, flex=3)
         body = column(place, row(*(each.view for each in scatters)), caption, row(bounds.view, table.view))
         show = partial(show_each, [place, *scatters, caption, bounds, table])
         return self.section([*SETUP, "method", "point", "amount", "row"], side_by_side.at_the_point, show, body)

@@ -54,6 +54,7 @@ class Chart:
     """Label and colour of each series in the coloured layers."""
     size: tuple[int, int] = (560, 380)
     """Width and height in a notebook, in pixels."""
+    credit: Mapping[str, str] = field(default_factory=dict)
 
     def limits(self, axis: str) -> Limits:
         given, ticks = (self.xlim, self.xticks) if axis == "x" else (self.ylim, self.yticks)

@@ -5,14 +5,16 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, ParamSpec, Protocol, TypeVar, cast
 
 import holoviews as hv
 
+from qpfexplore.cases.credit import credit_in
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.notebook import in_notebook
 from qpfexplore.plot.drawing.chart import Chart
+from qpfexplore.plot.drawing.credits import credited
 from qpfexplore.plot.drawing.layers import title_option
 from qpfexplore.plot.drawing.maps import Map
 
@@ -22,6 +24,7 @@ class Panels:
     figures: Sequence[Chart | Map]
     columns: int
     title: str = ""
+    credit: dict[str, str] = field(default_factory=dict)
 
     def for_users(self) -> hv.Layout:
         layout = hv.Layout([each.for_users() for each in self.figures]).cols(self.columns)
@@ -50,13 +53,21 @@ def figure(define: Callable[Arguments, Definition]) -> Figure[Arguments, Definit
     The dashboard calls the latter, as ``.definition``, and puts its numbers into a figure that is already drawn.
     """
 
+    @functools.wraps(define)
+    def definition(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Definition:
+        credit = credit_in(*(getattr(each, "attrs", {}) for each in (*args, *kwargs.values())))
+        defined = define(*args, **kwargs)
+        return replace(defined, credit=credit) if credit else defined
+
     @functools.wraps(with_shared_docs(define))
     def public(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
         from qpfexplore.plot.drawing.paper_style import with_paper_style  # the dashboard starts sooner without it
 
         _ready_to_show()
-        return with_paper_style(define(*args, **kwargs).for_users())
+        return with_paper_style(credited(definition(*args, **kwargs)))
 
     returned = "holoviews.Layout" if "Panels" in str(define.__annotations__["return"]) else "holoviews.Overlay"
-    vars(public).update(definition=define, __signature__=inspect.signature(define).replace(return_annotation=returned))
+    vars(public).update(
+        definition=definition, __signature__=inspect.signature(define).replace(return_annotation=returned)
+    )
     return cast(Figure[Arguments, Definition], public)

@@ -51,6 +51,7 @@ class Map:
     """The cases behind each value."""
     width: int = 360
     """In a notebook, in pixels."""
+    credit: dict[str, str] = field(default_factory=dict)
 
     @property
     def quantity(self) -> str:

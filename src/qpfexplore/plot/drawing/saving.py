@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import textwrap
 import threading
 import warnings
 from functools import partial
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import holoviews as hv
 
 from qpfexplore.messages import InputError
+from qpfexplore.plot.drawing.credits import credit_of
 from qpfexplore.sources.store.write import replacing
 
 if TYPE_CHECKING:
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 
 FORMATS = ("svg", "pdf", "png")
 PIXELS_AN_INCH, USUAL_SIZE = 110, (560, 380)
+CREDIT_LETTERS_AN_INCH = 21
 EDITABLE_TEXT = {"svg.fonttype": "none", "pdf.fonttype": 42}
 _ONE_AT_A_TIME = threading.Lock()
 """HoloViews changes Matplotlib's global settings while it draws."""
@@ -123,6 +126,9 @@ def _page(figure: Any) -> Figure:
         _draw(panel, page, places[divmod(index, columns)], width)
     if is_layout and (title := figure.opts.get(backend="bokeh", defaults=False).kwargs.get("title")):
         page.suptitle(title.replace("{{", "{").replace("}}", "}"), parse_math=False)
+    if credit := credit_of(figure):
+        lines = textwrap.fill(credit, round(CREDIT_LETTERS_AN_INCH * columns * width))
+        page.text(0.01, 0, lines, va="top", size=6, color="#4d5966", parse_math=False)
     return page
 
 

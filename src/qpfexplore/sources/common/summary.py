@@ -27,6 +27,14 @@ class Summary:
     """A line for each file that could not be used, with the reason."""
     notes: list[str] = field(default_factory=list)
     """What was assumed. Those that may make the results wrong start with ``warning:``."""
+    is_dry_run: bool = False
+    """If so, nothing was written, and ``written`` counts the forecasts that would be paired."""
+    chunks: int = 0
+    """Of archives: those fetched, or in a dry run those that would be."""
+    chunk_bytes: int = 0
+    """Their size unpacked. They travel compressed."""
+    plan: list[str] = field(default_factory=list)
+    """In a dry run, a line for each archive."""
     _listed: set[tuple[str, str]] = field(default_factory=set, repr=False, compare=False)
 
     def leave_out(self, reason: str, what: str) -> None:
@@ -52,6 +60,10 @@ class Summary:
             f"{counted(self.forecasts, 'forecast')} of {self.accumulation_hours:g} h totals, {self.observed:,} with "
             f"observations, on the {self.target}."
         )
+        if self.is_dry_run:
+            fetches = [f"Would fetch from {line}." for line in self.plan] or ["There is nothing to fetch."]
+            pairs = f"Would pair {counted(self.written, 'forecast')} of {self.accumulation_hours:g} h totals"
+            outcome = "\n".join([*fetches, f"{pairs} on the {self.target}. Nothing was written."])
         notes = [f"Note: {note}" for note in self.notes if not note.startswith(WARNING)]
         return "\n".join([*notes, *self.reasons(), outcome, *(f"Warning: {each}" for each in warnings_in(self.notes))])
 

@@ -10,21 +10,21 @@ from qpfexplore.messages import InputError
 from qpfexplore.sources.decode.files import HDF5, first_bytes, is_gzipped, unpacked_bytes
 from qpfexplore.sources.decode.limits import require_self_contained, require_small_arrays, require_within
 
-_OPTIONS: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "chunks": None, "cache": False}
+UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "chunks": None, "cache": False}
 
 
 def open_arrays(path: Path, kind: str, max_bytes: int | None) -> xr.Dataset:
     if kind == "zarr":
         if max_bytes is not None:
             raise InputError("a Zarr store is many files, so it cannot be read under a size limit; give NetCDF")
-        return xr.open_dataset(path, engine="zarr", consolidated=False, **_OPTIONS)
+        return xr.open_dataset(path, engine="zarr", consolidated=False, **UNDECODED)
     if max_bytes is not None:
         require_within(path.stat().st_size, max_bytes, "the file")
         if first_bytes(path, len(HDF5)) == HDF5:
             require_self_contained(io.BytesIO(unpacked_bytes(path, max_bytes)) if is_gzipped(path) else path)
     # The manager keeps only so many files open, and opens the others again when they are read.
     manager = xr.backends.CachingFileManager(_netcdf, path, max_bytes)
-    return xr.open_dataset(xr.backends.NetCDF4DataStore(manager, mode="r"), **_OPTIONS)
+    return xr.open_dataset(xr.backends.NetCDF4DataStore(manager, mode="r"), **UNDECODED)
 
 
 def _netcdf(path: Path, max_bytes: int | None) -> Any:

@@ -33,10 +33,14 @@ _UNREADABLE = {
 }
 
 
+def is_address(text: str) -> bool:
+    return bool(re.match(r"[A-Za-z][\w+.:-]+://", text))
+
+
 def local_path(source: str | os.PathLike[str]) -> Path:
     text = os.fspath(source)
-    if re.match(r"[A-Za-z][\w+.:-]+://", text):
-        raise InputError("only local files are read; download it and give its path")
+    if is_address(text) or (text.startswith("archive:") and not os.path.exists(text)):
+        raise InputError("only local files are read here; download it, or give a Zarr archive to `qpfexplore prepare`")
     # An absolute path, so that no library further down can take the name for an address.
     return Path(text).expanduser().absolute()
 

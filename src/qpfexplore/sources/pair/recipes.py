@@ -1,11 +1,16 @@
 """Decide which fields make each forecast. No values are read here."""
 
+from __future__ import annotations
+
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
+import numpy as np
+
+from qpfexplore.cases.dates import Starts
 from qpfexplore.messages import InputError
 from qpfexplore.sources.common.summary import Summary
 from qpfexplore.sources.pair.catalogue import EnsembleRun, by_run, ensemble_runs, one_series
@@ -48,9 +53,15 @@ class Recipe:
     def member_count(self) -> int:
         return sum(len(terms[0][1].members) or 1 for terms in self.members.values())
 
+    def all_terms(self) -> list[Terms]:
+        return [self.qpf, self.mean, self.spread, *self.members.values(), *self.earlier]
+
     def digest(self) -> str:
-        parts = [self.qpf, self.mean, self.spread, *self.members.values(), *self.earlier]
-        return digest_of(list(self.members), *map(terms_digest, parts))
+        return digest_of(list(self.members), *map(terms_digest, self.all_terms()))
+
+    def mapped(self, change: Callable[[Terms], Terms]) -> Recipe:
+        members, earlier = {name: change(terms) for name, terms in self.members.items()}, [*map(change, self.earlier)]
+        return Recipe(change(self.qpf), members, change(self.mean), change(self.spread), earlier, self.made_spread)
 
 
 @dataclass
@@ -63,6 +74,8 @@ class Pairing:
     delay: timedelta = timedelta(0)
     lagged_runs: int = 2
     made_spread: str | None = None
+    starts: Starts = field(default_factory=Starts)
+    leads: Sequence[float] | None = None
 
     def accumulation(self) -> timedelta | None:
         """The forecast's own step, unless only the longer one of the ensemble or the observations pairs."""
@@ -82,12 +95,16 @@ class Pairing:
 
     def recipes(self, length: timedelta, summary: Summary) -> Iterator[tuple[Key, Recipe]]:
         for run in self.qpf or self.ensemble:
+            if self.has_starts and not self.starts.holds(np.datetime64(run)):
+                continue
             sources = [self.qpf[run]] if self.qpf else [*self.ensemble[run].members.values(), self.ensemble[run].mean]
             periods = sorted({period for one in sources for period in one.periods(length) if period[0] >= run})
             if not periods:
                 summary.leave_out(f"the run's fields make no period of {length / HOUR:g} h", f"{run:%Y-%m-%d %H:%M}")
             for period in periods:
                 key = (run, (period[1] - run) / HOUR) if self.has_starts else (period[1], 0.0)
+                if (self.leads and key[1] not in self.leads) or not self.starts.holds(np.datetime64(key[0])):
+                    continue
                 if recipe := self._recipe(run, period):
                     yield key, recipe
                 else:

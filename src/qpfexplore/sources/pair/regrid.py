@@ -1,6 +1,7 @@
 """Area means from one grid to another, and samples at stations."""
 
 import math
+from typing import TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -8,11 +9,12 @@ from scipy import sparse
 from qpfexplore.cases.layout import WARNING
 from qpfexplore.messages import InputError
 from qpfexplore.sources.common.summary import Summary
-from qpfexplore.sources.understand.places.grid import Grid
+from qpfexplore.sources.understand.places.grid import EARTH_RADIUS_KM, AxisGrid, Grid
 from qpfexplore.sources.understand.places.layout import Places
 from qpfexplore.sources.understand.places.stations import NEAR_KM, Stations
 
 MIN_COVERAGE = 0.75
+_SLIVER = 1e-3
 _PIECES = 4_000_000  # the finer grid's cells are cut up until there are about so many pieces
 _PIECES_AT_A_TIME = 500_000
 
@@ -25,11 +27,15 @@ class Regridder:
         self.cells: np.ndarray | None = None
         if isinstance(source, Stations) or isinstance(target, Stations) or _is_part_of(target, source):
             self.cells = _cells(source, target, summary)
-            self.overlaps = bool((self.cells >= 0).any())
+            self.overlaps, self.whole = bool((self.cells >= 0).any()), np.ones(self.cells.size, np.float32)
             return
-        is_finer = source.spacing_km <= target.spacing_km
-        self.weights = _shared_areas(source, target).T if is_finer else _shared_areas(target, source)
-        self.whole = _whole_areas(self.weights @ np.ones(source.size, np.float32), source, target)
+        if _is_lon_lat(source) and _is_lon_lat(target):
+            self.weights = _shared_boxes(source, target)
+        elif source.spacing_km <= target.spacing_km:
+            self.weights = _shared_areas(source, target).T
+        else:
+            self.weights = _shared_areas(target, source)
+        self.whole = _whole_areas(self.weights.sum(axis=1), source, target)
         self.overlaps = bool(self.weights.nnz)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
@@ -42,6 +48,19 @@ class Regridder:
             return sampled
         present = np.isfinite(values)
         covered, total = self.weights @ present.astype(np.float32), self.weights @ np.where(present, values, 0)
+        return self.means(total, covered)
+
+    def shares(self) -> sparse.coo_array:
+        """The weights, over the flat (target, source)."""
+        if self.cells is None:
+            return self.weights.tocoo()
+        served = np.flatnonzero(self.cells >= 0)
+        entries = np.ones(served.size, np.float32), (served, self.cells.ravel()[served])
+        return sparse.coo_array(entries, shape=(self.cells.size, math.prod(self._source_shape)))
+
+    def means(self, total: np.ndarray, covered: np.ndarray) -> np.ndarray:
+        """From the weighted sums of the values that are present, and of their weights."""
+        members = total.shape[1:]
         enough = (covered > 0) & (covered >= MIN_COVERAGE * self.whole.reshape(-1, *[1] * len(members)))
         return np.divide(total, covered, out=np.full_like(total, np.nan), where=enough).reshape(*self.shape, *members)
 
@@ -75,6 +94,32 @@ def _is_part_of(target: Grid, source: Grid) -> bool:
         return False
     steps = [np.abs(index[:, row, column] - index[:, 0, 0]).sum().round() for row, column in ((0, 1), (1, 0))]
     return steps == [1, 1]
+
+
+def _is_lon_lat(grid: Grid) -> TypeGuard[AxisGrid]:
+    return isinstance(grid, AxisGrid) and not grid.mapping
+
+
+def _shared_boxes(source: AxisGrid, target: AxisGrid) -> sparse.csr_array:
+    """The exact areas shared by cells of latitude and longitude, over (target, source)."""
+    (source_y, source_x), (target_y, target_x) = source.edges(), target.edges()
+    rows = _overlaps(np.sin(target_y), np.sin(source_y)) * np.float32(EARTH_RADIUS_KM**2)
+    turns = [_overlaps(target_x, source_x + turn) for turn in (-2 * np.pi, 0, 2 * np.pi)]
+    return sparse.kron(rows, turns[0] + turns[1] + turns[2], format="csr")
+
+
+def _overlaps(first: np.ndarray, second: np.ndarray) -> sparse.csr_array:
+    """The length shared by each cell of one axis and each of another, from their edges."""
+    cuts = np.union1d(first, second)
+    lengths, middles = np.diff(cuts), (cuts[1:] + cuts[:-1]) / 2
+    row, column = np.searchsorted(first, middles) - 1, np.searchsorted(second, middles) - 1
+    shape = first.size - 1, second.size - 1
+    # Edges that differ only by rounding must not reach into a neighbour.
+    sliver = _SLIVER * np.minimum(
+        np.diff(first)[row.clip(0, shape[0] - 1)], np.diff(second)[column.clip(0, shape[1] - 1)]
+    )
+    shared = (row >= 0) & (row < shape[0]) & (column >= 0) & (column < shape[1]) & (lengths > sliver)
+    return sparse.csr_array((lengths[shared].astype(np.float32), (row[shared], column[shared])), shape=shape)
 
 
 def _shared_areas(fine: Grid, coarse: Grid) -> sparse.csr_array:

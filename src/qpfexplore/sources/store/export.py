@@ -1,7 +1,12 @@
 """Tables on their way out."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 import xarray as xr
+
+from qpfexplore.cases.credit import credit_in
 
 
 def _as_text(cell: object) -> object:
@@ -9,12 +14,14 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if starts_formula else cell
 
 
-def safe_csv(table: pd.DataFrame, *, synthetic: bool = False) -> str:
-    """CSV in which no text can run as a spreadsheet formula, and synthetic data says so in every row."""
+def safe_csv(table: pd.DataFrame, attrs: Mapping[str, Any]) -> str:
+    """No text can run as a spreadsheet formula. Synthetic data says so in every row, and the first has the credit."""
     table = table.reset_index(drop=not any(table.index.names)).rename(columns=_as_text)
+    for name, text in credit_in(attrs).items():
+        table[name] = pd.Series([" ".join(text.splitlines())], dtype=object)
     for name in table.select_dtypes(exclude=["number", "datetime", "bool"]):
         table[name] = table[name].map(_as_text)
-    return (table.assign(synthetic=1) if synthetic else table).to_csv(index=False)
+    return (table.assign(synthetic=1) if attrs.get("synthetic") else table).to_csv(index=False)
 
 
 def product_table(product: xr.Dataset) -> pd.DataFrame:

@@ -21,12 +21,14 @@ def fill(
     keep_members: bool,
     summary: Summary,
     progress: Progress,
+    *,
+    must_pair: bool = True,
 ) -> None:
     totals, length = Totals(store.target, summary), summary.accumulation_hours * HOUR
     stored, observed, written = set(store.keys("forecast")), set(store.keys("obs")), []
     # By valid time, so that the forecasts which share an analysis find it already regridded.
     keys = sorted(stored | set(recipes), key=lambda key: (period_of(key, length), key))
-    has_pairs = False
+    has_pairs = not must_pair
     for done, key in enumerate(keys):
         progress(done, len(keys))
         is_new = key in recipes and _add_forecast(store, key, recipes[key], totals, keep_members, summary)
@@ -51,8 +53,12 @@ def fill(
     _count(store, written, recipes, summary)
 
 
+def forecast_digest(recipe: Recipe, keep_members: bool) -> str:
+    return digest_of(recipe.digest(), keep_members)
+
+
 def _add_forecast(store: Store, key: Key, recipe: Recipe, totals: Totals, keep_members: bool, summary: Summary) -> bool:
-    digest = digest_of(recipe.digest(), keep_members)
+    digest = forecast_digest(recipe, keep_members)
     if store.holds("forecast", key, digest):
         return False
     if store.resume("forecast", key, digest):

@@ -15,6 +15,7 @@ import xarray as xr
 import zarr
 from filelock import FileLock, Timeout
 
+from qpfexplore.cases.credit import credit_in
 from qpfexplore.cases.layout import COORD_ATTRS, FORMAT_ATTR, FORMAT_VERSION, coords_over, notes_in, space_dims
 from qpfexplore.messages import InputError, tell
 from qpfexplore.sources.common.reading import blaming
@@ -31,6 +32,8 @@ from qpfexplore.sources.understand.places.stations import Stations
 
 COMMIT_ABOVE_BYTES = 2**31
 _PARTS = {"forecast": ("qpf", "spread", "ensemble_mean", "members"), "obs": ("obs",)}
+EMPTY = "empty"
+"""The ledger's part for observations that were fetched and had no values."""
 Layers = dict[tuple[str, str], np.ndarray]
 
 
@@ -45,6 +48,7 @@ def locked_store(path: Path) -> Iterator[Store]:
         tell(f"Waiting for another run that is writing {path}.")
         lock.acquire()
     try:
+        recover(path, _work_folder(path) / "old")
         store = Store(path)
         try:
             yield store
@@ -54,18 +58,21 @@ def locked_store(path: Path) -> Iterator[Store]:
         lock.release()
 
 
+def _work_folder(path: Path) -> Path:
+    return path.with_name(f".{path.name}.work")
+
+
 class Store:
     target: Places
 
     def __init__(self, path: Path) -> None:
-        self.path, self._work = path, path.with_name(f".{path.name}.work")
+        self.path, self._work = path, _work_folder(path)
         self._is_zarr = path.suffix.lower() != ".nc"
         self._staged: list[Staged] = []
         self._staged_bytes = 0
         self._attrs: dict[str, Any] = {}
         self.cases: xr.Dataset | None = None
         self._ledger: dict[str, str] = {}
-        recover(path, self._work / "old")
         self._open()
 
     def _open(self) -> None:
@@ -119,15 +126,22 @@ class Store:
                     "give the same kinds of files as before, or choose a new output"
                 )
         notes = dict.fromkeys(line for each in (stored, attrs) for line in notes_in(each))
-        self.target, self._attrs = self.stored_target(), attrs | stored | ({"notes": "\n".join(notes)} if notes else {})
+        joined = credit_in(stored, attrs) | ({"notes": "\n".join(notes)} if notes else {})
+        self.target, self._attrs = self.stored_target(), attrs | stored | joined
 
     def keys(self, part: str) -> list[Key]:
         """The forecasts that have this part, ``forecast`` or ``obs``."""
         entries = (entry.split() for entry in self._ledger)
         return [(datetime.fromisoformat(run), float(lead)) for name, run, lead in entries if name == part]
 
+    def digest(self, part: str, key: Key) -> str | None:
+        return self._ledger.get(_entry(part, key))
+
     def holds(self, part: str, key: Key, digest: str) -> bool:
-        return self._ledger.get(_entry(part, key)) == digest
+        return self.digest(part, key) == digest
+
+    def record(self, part: str, key: Key, digest: str) -> None:
+        self._ledger[_entry(part, key)] = digest
 
     def _file(self, part: str, key: Key, digest: str) -> Path:
         return self._work / f"{digest_of(part, key, digest, self._places)}.npy"
@@ -140,7 +154,7 @@ class Store:
         layers = tuple(map(tuple, json.loads(path.with_suffix(".json").read_text())))
         self._staged.append(Staged(key, path, _PARTS[part], layers))
         self._staged_bytes += path.stat().st_size
-        self._ledger[_entry(part, key)] = digest
+        self.record(part, key, digest)
         return True
 
     def stage(self, part: str, key: Key, digest: str, layers: Layers) -> None:

@@ -29,6 +29,8 @@ class Amount:
     unit: Unit = Unit("mm", 1)  # noqa: RUF009 (a tuple)
     period: Period | None = None
     """How its times are read. Where this is None, the clock's bounds hold, if it has any."""
+    space_dims: tuple[str, ...] = ()
+    """What a file of arrays calls the layout's dimensions."""
 
     @property
     def spans(self) -> np.ndarray | None:

@@ -43,8 +43,8 @@ def amounts_in_arrays(data: xr.Dataset, origin: str, reading: Reading) -> dict[s
         if lacking and role != "obs":
             raise InputError(f"{array.name} lacks the dimension {lacking[0]}; give it for every start and lead")
         clock = clock_of(data, array, time_names(data, array, reading, scalars=False), reading) if lacking else shared
-        values, layout = placed(array, clock.dims, data, roles)
-        amounts[role] = Amount(str(array.name), origin, values, clock, layout, members)
+        values, layout, space = placed(array, clock.dims, data, roles)
+        amounts[role] = Amount(str(array.name), origin, values, clock, layout, members, space_dims=space)
     return amounts
 
 

@@ -43,6 +43,8 @@ class Field:
     limits: Limits = NO_LIMITS
     encoded: str = ""
     """A digest of its encoding, where that is quicker to get than the values."""
+    index: tuple[int, ...] = ()
+    """Where it lies along its array's dimensions of time."""
 
     @property
     def period(self) -> Span:
@@ -66,8 +68,8 @@ def digest_of(*parts: object) -> str:
     return hashlib.sha256(content).hexdigest()[:20]
 
 
-def fields_of(amount: Amount, role: str) -> list[Field]:
-    """For an amount whose period is known."""
+def fields_of(amount: Amount, role: str, *, where: np.ndarray | None = None, encoded: str = "") -> list[Field]:
+    """For an amount whose period is known. ``where`` picks among its times."""
     (places, order), clock, spans = amount.layout.geometry, amount.clock, amount.spans
     assert spans is not None
     members = tuple(cell_text(label).zfill(2) for label in (() if amount.members is None else amount.members))
@@ -76,17 +78,31 @@ def fields_of(amount: Amount, role: str) -> list[Field]:
         "member": members[0] if members else amount.values.attrs.get("member", ""),
         "members": members,
         "limits": amount.values.attrs.get("limits", NO_LIMITS),
+        "encoded": encoded,
     }
     values = amount.values.data if amount.values._in_memory else amount.values
     starts = np.full(clock.stamps.shape, np.datetime64("NaT")) if clock.starts is None else clock.starts
-    times = np.array([starts, *spans]).astype("datetime64[s]").reshape(3, -1).T.tolist()
+    chosen = np.ones(clock.stamps.shape, bool) if where is None else where
+    times = np.array([starts, *spans]).astype("datetime64[s]").reshape(3, -1)[:, chosen.ravel()].T.tolist()
+    indices = map(tuple, np.argwhere(chosen).tolist())
     path, factors, ascending = Path(amount.origin), amount.mm_per_unit, tuple(order.values())
 
     def decode(index: tuple[int, ...]) -> np.ndarray:
         return np.asarray(values[index])[ascending]
 
     return [
-        Field(path, amount.name, places, run, start, end, partial(decode, index), float(factors[index]), **shared)
-        for index, (run, start, end) in zip(np.ndindex(clock.stamps.shape), times, strict=True)
+        Field(
+            path,
+            amount.name,
+            places,
+            run,
+            start,
+            end,
+            partial(decode, index),
+            float(factors[index]),
+            index=index,
+            **shared,
+        )
+        for index, (run, start, end) in zip(indices, times, strict=True)
         if start and end
     ]

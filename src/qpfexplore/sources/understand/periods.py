@@ -27,6 +27,14 @@ def _said(amount: Amount) -> Period | None:
     return Period.parse(str(text)) if text else None
 
 
+def declared_period(amount: Amount) -> Period | None:
+    """Without a look at its values. None where its bounds tell, or nothing does."""
+    if amount.clock.bounds is not None:
+        return None
+    usual = amount.values.attrs.get("usual_period")
+    return _said(amount) or (Period.parse(usual) if usual else None)
+
+
 def _step(amounts: list[Amount]) -> float | None:
     """The even spacing of the leads, or of observations' times, in hours. Some times may be missing."""
     if amounts[0].clock.starts is not None:

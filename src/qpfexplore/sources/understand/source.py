@@ -44,7 +44,7 @@ def read_table(path: Path, kind: str, reading: Reading) -> pd.DataFrame:
     return named_columns(rows, separator, reading)
 
 
-def understand(data: xr.Dataset | pd.DataFrame, origin: str, reading: Reading) -> Source:
+def understand(data: xr.Dataset | pd.DataFrame, origin: str, reading: Reading, *, reads_values: bool = True) -> Source:
     """What is peculiar to a producer is first put in the usual terms."""
     if isinstance(data, pd.DataFrame):
         table = with_plain_header(data, reading)
@@ -64,7 +64,7 @@ def understand(data: xr.Dataset | pd.DataFrame, origin: str, reading: Reading) -
         for amount in source.amounts.values():
             amount.values.attrs.setdefault("period", f"{hours:g}")
     settle_units(source.amounts, str(source.attrs.get("units", "")), reading)
-    if "obs" in source.amounts and _times_are_valid_times(source.amounts["obs"]):
+    if reads_values and "obs" in source.amounts and _times_are_valid_times(source.amounts["obs"]):
         _take_as_valid_times(source, reading)
     return source
 

@@ -127,11 +127,14 @@ class AxisGrid(Grid):
     def areas(self, rows: range, columns: range) -> np.ndarray:
         if not self.in_degrees:
             return super().areas(rows, columns)
-        y, x = (
-            np.radians(_continued(np.arange(span.start, span.stop + 1) - 0.5, np.arange(axis.size), axis))
-            for span, axis in ((rows, self.y), (columns, self.x))
-        )
-        return np.outer(np.diff(np.sin(y.clip(-np.pi / 2, np.pi / 2))), np.diff(x)) * EARTH_RADIUS_KM**2
+        y, x = self.edges()
+        heights, widths = np.diff(np.sin(y))[rows.start : rows.stop], np.diff(x)[columns.start : columns.stop]
+        return np.outer(heights, widths) * EARTH_RADIUS_KM**2
+
+    def edges(self) -> Pair:
+        """Of the rows and of the columns, in radians, for axes in degrees."""
+        y, x = (_continued(np.arange(axis.size + 1) - 0.5, np.arange(axis.size), axis) for axis in (self.y, self.x))
+        return np.radians(y.clip(-90, 90)), np.radians(x)
 
     def window(self, rows: slice, columns: slice) -> Grid:
         return axis_grid(self.x[columns], self.y[rows], self.mapping)

@@ -65,8 +65,8 @@ def layout_of(places: Places) -> Layout:
 
 def placed(
     array: xr.DataArray, time_dims: tuple[str, ...], source: xr.Dataset, roles: Roles
-) -> tuple[xr.Variable, Layout]:
-    """The values over (*time_dims, *space), then ``member`` if they have it."""
+) -> tuple[xr.Variable, Layout, tuple[str, ...]]:
+    """The values over (*time_dims, *space), then ``member`` if they have it; and the file's names for space."""
     named_by_role = {dim for role in ("station", "lat", "lon") if role in roles for dim in source[roles[role][0]].dims}
     others = [str(dim) for dim in array.dims if dim not in (*time_dims, "member")]
     # A dimension of length 1 that is no place, such as a height, is dropped.
@@ -91,7 +91,11 @@ def placed(
         coords.coords[role] = (coords[role].dims, checked_degrees(coords[role].values, str(role), wrap=len(names) == 1))
     values = values.transpose(*time_dims, *space, ...)
     values.dims = (*time_dims, *names, *values.dims[len(time_dims) + len(names) :])
-    return values, Layout.of({name: values.sizes[name] for name in names}, coords)
+    return (
+        values,
+        Layout.of({name: values.sizes[name] for name in names}, coords),
+        tuple(dim for dim in space if dim in array.dims),
+    )
 
 
 def _axis(name: str, data: xr.Dataset) -> str | None:

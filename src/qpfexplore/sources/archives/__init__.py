@@ -1,0 +1,1 @@
+"""Zarr archives, read chunk by chunk: name, open, plan, fetch."""

@@ -1,0 +1,39 @@
+from datetime import timedelta
+
+import pytest
+from stand_ins import serving, write_published
+
+from qpfexplore.sources.archives import clients, fetching
+
+COUNTS = {"gefs": 3, "ifs-ens": 2, "aifs-ens": 2, "gfs": 3, "mrms": 24 * 5, "imerg": 48 * 5}
+
+
+@pytest.fixture(autouse=True)
+def only_this_machine(monkeypatch, own_server):
+    """Every client's default host is replaced by one that is ours, and retries are quick."""
+    for name in ("STORAGE_EMULATOR_HOST", "AWS_ENDPOINT_URL", "DYNAMICAL_STAC_CATALOG_URL"):
+        monkeypatch.setenv(name, own_server.url)
+    for name, value in {"AWS_EC2_METADATA_DISABLED": "true", "NO_PROXY": "*", "no_proxy": "*"}.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(clients, "FIRST_WAIT", timedelta(milliseconds=2))
+    monkeypatch.setattr(clients, "LONGEST_WAIT", timedelta(milliseconds=20))
+    monkeypatch.setattr(fetching, "SECOND_TRIES_AFTER_S", (0.01,))
+
+
+@pytest.fixture(scope="session")
+def published(tmp_path_factory):
+    """The folder of the six stores, and their values by name."""
+    folder = tmp_path_factory.mktemp("published")
+    return folder, {name: write_published(name, folder / f"{name}.zarr", count) for name, count in COUNTS.items()}
+
+
+@pytest.fixture
+def server(published):
+    with serving(published[0]) as running:
+        yield running
+
+
+@pytest.fixture
+def own_server(tmp_path):
+    with serving(tmp_path) as running:
+        yield running
