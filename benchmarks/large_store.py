@@ -11,18 +11,13 @@ import dask.array
 import numpy as np
 import xarray as xr
 from latency import Visitor, chromium, served
-from timing import best_time
+from timing import best_time, peak_gigabytes
 
 import qpfexplore as qx
 from qpfexplore.sources.store.write import write_dataset
 
 NAMES = ["qpf", "spread", "obs"]
 IMAGE = "view.model.renderers.find(r => r.glyph.type == 'Image').data_source.data"
-PEAK = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
-"""
 
 
 def repeated(cases: xr.Dataset, rows: int, columns: int) -> xr.Dataset:
@@ -41,12 +36,10 @@ def verify_large(cases: xr.Dataset, store: Path) -> None:
     large = repeated(part, 1024, 1024)
     write_dataset(large, store)
     command, began = [sys.executable, "-m", "qpfexplore", "verify", str(store), "--json"], time.perf_counter()
-    # A small process starts it, as a child's peak is never below its parent's size.
-    done = subprocess.run([sys.executable, "-c", PEAK, *command], capture_output=True, text=True, check=True)
-    seconds, found = time.perf_counter() - began, json.loads(done.stdout)["methods"]["m4"]
+    peak, printed = peak_gigabytes(command)
+    seconds, found = time.perf_counter() - began, json.loads(printed)["methods"]["m4"]
     expected, in_memory = qx.verify(part).table().loc["m4"], best_time(lambda: qx.verify(part))
     np.testing.assert_allclose([found["n"], found["interval_score"]], [64 * expected["n"], expected["interval_score"]])
-    peak = int(done.stderr.split()[-1]) * (1 if sys.platform == "darwin" else 1024) / 1e9
     print(
         f"{large.nbytes / 1e9:.1f} GB, {large['qpf'].size / 1e6:.0f} million cases: {seconds:.0f} s, peak {peak:.2f} GB"
     )

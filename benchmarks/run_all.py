@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-SCRIPTS = ["national", "fit_times", "figures", "latency", "large_store", "large_table", "classroom"]
+SCRIPTS = ["national", "fit_times", "figures", "latency", "large_store", "large_table", "archives", "classroom"]
 
 with tempfile.TemporaryDirectory() as folder:
     conus32 = str(Path(folder, "conus32.zarr"))

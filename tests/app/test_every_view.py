@@ -10,6 +10,8 @@ from builders import PastErrors, station_cases
 from sklearn.linear_model import QuantileRegressor
 
 import qpfexplore as qx
+from qpfexplore.app.bridge.actions import _ACTORS
+from qpfexplore.app.bridge.canvas import file_content
 from qpfexplore.app.state import MAP_CHOICES
 
 STATIONS = station_cases(days=200, stations=4, members=4, leads=(24, 48))
@@ -40,6 +42,27 @@ def test_no_view_breaks(name, caplog):
     for field, method in itertools.product(MAP_CHOICES.values(), ["m3", "emos"]):
         state.param.update(left_map=field, method=method)
     assert [record.exc_text for record in caplog.records if record.exc_info] == []
+
+
+def test_every_figure_and_table_that_can_be_downloaded_has_the_credit():
+    before = set(_ACTORS)
+    app = qx.dashboard(STATIONS.assign_attrs(attribution="A <b>weather</b> service", license="CC-BY-4.0"))
+    app.state.param.update(left_out=["metagaussian", "easyuq", "spatial"], against="m1")
+    for (tab, question), method in itertools.product(VIEWS, ["m4", "metagaussian", "spatial"]):
+        app.state.param.update(tab=tab, question=question, method=method)
+    figures = [each.figure for token, each in _ACTORS.items() if token not in before and getattr(each, "figure", None)]
+    assert len(figures) > 20 and [each.title for each in figures if not each.credit] == []
+    assert b"CC-BY-4.0" in file_content(figures[0], "svg") and b"CC-BY-4.0" in file_content(figures[0], "csv")
+    tables = [each for each in app.__panel__().select(pn.widgets.FileDownload) if each.filename.endswith(".csv")]
+    assert tables and all(b"CC-BY-4.0" in each.callback().read() for each in tables)
+    assert any("A &lt;b&gt;weather" in pane.object for pane in app.__panel__().select(pn.pane.HTML))
+
+
+def test_a_store_that_awaits_observations_opens_on_its_newest_forecast():
+    app = qx.dashboard(STATIONS.assign(obs=STATIONS["obs"].where(STATIONS["time"] < STATIONS["time"][-1])))
+    app.state.tab = "forecast"
+    text = " ".join(pane.object for pane in app.__panel__().select(pn.pane.HTML))
+    assert app.state.row == 199 and "intervals, and no observation yet" in text and "Newest forecast" in text
 
 
 def own_methods():

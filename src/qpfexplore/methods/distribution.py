@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import ClassVar
 
@@ -176,7 +176,8 @@ class Distribution:
     method: DistributionMethod
     parameters: Parameters
     cases: Predictors
-    synthetic: bool = False
+    attrs: dict = field(default_factory=dict)
+    """Those of the data, for its synthetic mark and its credit."""
 
     def __repr__(self) -> str:
         return f"<Distribution of {self.cases.qpf.size} cases by {self.method.label}>"

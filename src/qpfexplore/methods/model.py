@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from qpfexplore.cases.credit import credit_in
 from qpfexplore.cases.dates import DateLike, parse_date
-from qpfexplore.cases.layout import NO_SPREAD, is_synthetic, provenance, spread_source, valid_times
+from qpfexplore.cases.layout import NO_SPREAD, provenance, spread_source, valid_times
 from qpfexplore.cases.long_names import described
 from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import Block, Needs, Tile, blocks
@@ -183,7 +183,7 @@ class Model:
         starts = np.full(qpf.size, parse_date(time or self.dataset.attrs["trained_until"], "the time"))
         cases = Predictors(qpf, spread, mean, starts, np.zeros(qpf.size, int), self._local(index)[[point]])
         trained = self._trained(index)
-        return Distribution(trained.method, trained.parameters, cases, is_synthetic(self.dataset))
+        return Distribution(trained.method, trained.parameters, cases, provenance(self.dataset))
 
     def _at_points(self, lead_index: int) -> list[np.ndarray]:
         """What belongs to each point, as arrays over (point, ...). A pooled method's last row serves new points."""

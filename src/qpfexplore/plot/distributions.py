@@ -62,7 +62,7 @@ def cdf(
             raise InputError(f"{count} distributions are too many for one chart; give {len(SERIES_COLOURS)} at most")
         each_one = [replace(forecasts, cases=forecasts.cases[row : row + 1]) for row in range(count)]
         names = [f"QPF {format_amount(qpf, units)} {units}" for qpf in forecasts.cases.qpf]
-        series, attrs = list(zip(names, SERIES_COLOURS, strict=False)), {"synthetic": forecasts.synthetic}
+        series, attrs = list(zip(names, SERIES_COLOURS, strict=False)), forecasts.attrs
         widths, marks = [2.2] * count, [each.quantile(0.97).item() for each in each_one]
     amounts = _amounts_to_show(each_one, marks)
     curves = [

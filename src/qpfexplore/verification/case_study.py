@@ -11,7 +11,7 @@ import pandas as pd
 
 from qpfexplore.cases.amounts import category_labels, mm_per
 from qpfexplore.cases.dates import format_time
-from qpfexplore.cases.layout import is_synthetic
+from qpfexplore.cases.layout import provenance
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.markup import frame_table, in_a_cell, number, tag
 from qpfexplore.messages import InputError
@@ -141,8 +141,7 @@ def case_distributions(
 ) -> CaseDistributions:
     place, row = experiment.places.describe(point), int(experiment.windows[lead_index].nearest(row).rows[0])
     found = {method.id: _case_distribution(experiment, method, lead_index, point, row, qpf) for method in methods}
-    synthetic = is_synthetic(experiment.cases)
-    forecasts = {name: replace(each, synthetic=synthetic) for name, each in found.items() if each}
+    forecasts = {name: replace(each, attrs=provenance(experiment.cases)) for name, each in found.items() if each}
     if not forecasts:
         raise InputError(f"{place} has no forecast for this start; choose another point or start")
     case = next(iter(forecasts.values())).cases

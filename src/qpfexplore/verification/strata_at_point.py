@@ -40,6 +40,11 @@ class StrataAtPoint:
     issued: xr.Dataset
     _strata: pd.DataFrame
 
+    @property
+    def attrs(self) -> dict:
+        """The place, the lead and the data's labels."""
+        return self.issued.attrs
+
     def table(self, *, units: str = "mm") -> pd.DataFrame:
         """A row for each method's range of QPF that has any training or verified case.
 

@@ -56,6 +56,16 @@ def test_analyses_across_chunks_of_time_and_space(name, chunks, published, serve
     assert sum(name in path for path, _ in server.chunks()) == chunks
 
 
+def test_two_stores_of_one_name_are_kept_apart(published, own_server, tmp_path):
+    for name in ("gefs", "imerg"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "latest.zarr").symlink_to(published[0] / f"{name}.zarr")
+    sources = {"ensemble": f"{own_server.url}/gefs/latest.zarr", "obs": f"{own_server.url}/imerg/latest.zarr"}
+    cases = prepared(tmp_path / "cases.zarr", leads=[24], **sources)
+    assert_forecasts(cases, published[1]["gefs"])
+    assert_observed(cases, published[1]["imerg"])
+
+
 def test_a_lagged_spread_reaches_back_before_the_first_date(published, server, tmp_path):
     cases = prepared(tmp_path / "c.zarr", qpf=f"{server.url}/gfs.zarr", leads=[24], first="2024-01-25T12:00")
     totals = forecast_totals(published[1]["gfs"], [24, 30], 12).sel(lat=cases["lat"], lon=cases["lon"]).values

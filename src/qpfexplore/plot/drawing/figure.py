@@ -47,6 +47,12 @@ def _ready_to_show() -> None:
         hv.extension("bokeh", inline=True, logo=False)  # inline, so that figures need no network
 
 
+def _with_credit(defined: Any, credit: dict[str, str]) -> Any:
+    if isinstance(defined, Panels):
+        defined = replace(defined, figures=[replace(each, credit=credit) for each in defined.figures])
+    return replace(defined, credit=credit)
+
+
 def figure(define: Callable[Arguments, Definition]) -> Figure[Arguments, Definition]:
     """Make a public function that returns HoloViews, from one that returns plain columns and styles.
 
@@ -55,9 +61,12 @@ def figure(define: Callable[Arguments, Definition]) -> Figure[Arguments, Definit
 
     @functools.wraps(define)
     def definition(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Definition:
-        credit = credit_in(*(getattr(each, "attrs", {}) for each in (*args, *kwargs.values())))
+        results = [
+            one for each in (*args, *kwargs.values()) for one in (each if isinstance(each, list | tuple) else [each])
+        ]
+        credit = credit_in(*(getattr(each, "attrs", {}) for each in results))
         defined = define(*args, **kwargs)
-        return replace(defined, credit=credit) if credit else defined
+        return _with_credit(defined, credit) if credit else defined
 
     @functools.wraps(with_shared_docs(define))
     def public(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:

@@ -40,6 +40,8 @@ _INGESTED, _EXPECTED = "ingested_forecast_length", "expected_forecast_length"
 class Archive:
     label: str
     """What messages call it. An address is cut to its last part, since the rest may hold a secret."""
+    identity: str
+    """The same from one run to the next, and for all copies of a store that has an id."""
     role: str
     amount: Amount
     data: xr.Dataset
@@ -82,8 +84,7 @@ class Archive:
 
     def fields(self, where: np.ndarray) -> list[Field]:
         """They only say what the archive has. Their values come by way of ``read``."""
-        identity = f"{self.data.attrs.get('dataset_id', self.label)} {self.amount.name}"
-        return fields_of(self.amount, self.role, where=where, encoded=identity)
+        return fields_of(self.amount, self.role, where=where, encoded=self.identity)
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -146,7 +147,11 @@ def open_archives(source: str, given_as: str, reading: Reading) -> list[Archive]
         amounts, is_synthetic = _amounts(data, label, given_as, row, reading)
     credit = ({"attribution": row.attribution, "license": row.license} if row else {}) | credit_in(data.attrs)
     attrs = credit | ({"synthetic": 1} if is_synthetic else {})
-    return [Archive(label, role, amount, data, store, attrs) for role, amount in amounts.items()]
+    origin = data.attrs.get("dataset_id") or source.partition("?")[0].rstrip("/")
+    return [
+        Archive(label, f"{role} {origin} {amount.name}", role, amount, data, store, attrs)
+        for role, amount in amounts.items()
+    ]
 
 
 def cause_of(error: BaseException) -> str:

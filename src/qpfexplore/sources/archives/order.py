@@ -36,10 +36,7 @@ class Order:
 
     def __init__(self, places: dict[Archive, Places], store: Store, keep_members: bool, summary: Summary) -> None:
         self._store, self._keep_members, self._summary = store, keep_members, summary
-        self._fetchers = {
-            (archive.label, archive.amount.name): Fetcher(archive, target, summary)
-            for archive, target in places.items()
-        }
+        self._fetchers = {archive.identity: Fetcher(archive, target, summary) for archive, target in places.items()}
         self._path = store.path.with_name(f".{store.path.name}.fetched")
         self._pieces: Pieces | None = None
         self._recipes: dict[Key, Recipe] = {}
@@ -64,8 +61,8 @@ class Order:
 
     def _totals(self, *several: Terms) -> Found:
         """Of those that come from an archive."""
-        origins = [(terms, (str(terms[0][1].path), terms[0][1].name)) for terms in several if terms]
-        return [(self._fetchers[at], self._fetchers[at].total(terms)) for terms, at in origins if at in self._fetchers]
+        origins = [(self._fetchers.get(terms[0][1].encoded), terms) for terms in several if terms]
+        return [(fetcher, fetcher.total(terms)) for fetcher, terms in origins if fetcher]
 
     def _as_one_field(self, terms: Terms) -> Terms:
         return [(1, fetcher.as_field(total)) for fetcher, total in self._totals(terms)] or terms

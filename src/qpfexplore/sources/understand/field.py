@@ -81,7 +81,7 @@ def fields_of(amount: Amount, role: str, *, where: np.ndarray | None = None, enc
         "encoded": encoded,
     }
     values = amount.values.data if amount.values._in_memory else amount.values
-    starts = np.full(clock.stamps.shape, np.datetime64("NaT")) if clock.starts is None else clock.starts
+    starts = np.full(clock.stamps.shape, np.datetime64("NaT", "s")) if clock.starts is None else clock.starts
     chosen = np.ones(clock.stamps.shape, bool) if where is None else where
     times = np.array([starts, *spans]).astype("datetime64[s]").reshape(3, -1)[:, chosen.ravel()].T.tolist()
     indices = map(tuple, np.argwhere(chosen).tolist())

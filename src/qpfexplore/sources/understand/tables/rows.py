@@ -49,7 +49,7 @@ def amounts_in_rows(table: pd.DataFrame, roles: Roles, origin: str, reading: Rea
     case = (cell // shape[3] if "member" in roles else cell)[kept]
     filled = np.zeros(shape[0] * shape[1], bool)
     filled[case // shape[2]] = True
-    grid_starts = np.where(filled.reshape(shape[:2]), axes[0][1][:, None], np.datetime64("NaT"))
+    grid_starts = np.where(filled.reshape(shape[:2]), axes[0][1][:, None], np.datetime64("NaT", "s"))
     is_plain = name_key(names.get("time", "")) not in NAMES["time"] and may_be_valid(names, reading)
     clock = Clock(
         DIMS[:2],
