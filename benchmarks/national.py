@@ -9,9 +9,9 @@ from timing import best_time
 
 import qpfexplore as qx
 from qpfexplore.cases.tiles import blocks
-from qpfexplore.methods.coefficients import coefficient_dataset
-from qpfexplore.methods.regression import Regressions
-from qpfexplore.methods.strata import HPC_EDGES, HPC_METHODS
+from qpfexplore.methods.hpc.coefficients import coefficient_dataset
+from qpfexplore.methods.hpc.regression import Regressions
+from qpfexplore.methods.hpc.stratification import HPC_EDGES, HPC_METHODS
 
 
 def masked_xarray(cases: xr.Dataset) -> xr.Dataset:

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import signal
 
+from qpfexplore.methods.hpc.strata import ALL, Rule
 from qpfexplore.methods.registry import METHODS
-from qpfexplore.methods.strata import ALL, Rule
-from qpfexplore.verification.fitted_line import Line, Sample
-from qpfexplore.verification.point_fit import PointFit
+from qpfexplore.verification.diagnostics.fitted_line import Line, Sample
+from qpfexplore.verification.diagnostics.point_fit import PointFit
 
 BREAKS = ("dependent", "fanning", "skewed")
 ASSUMPTIONS = {

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 import qpfexplore as qx
 from qpfexplore.cases import tiles
 from qpfexplore.cli import main
-from qpfexplore.methods.experiment import make_experiment
+from qpfexplore.methods.runs.experiment import make_experiment
 from qpfexplore.sources.store.write import write_dataset
 
 METHODS = "m3,hybrid,blend,spatial"

@@ -1,6 +1,7 @@
 """What users rely on from release to release. The files in stored/ are synthetic, and are never rewritten."""
 
 import ast
+import graphlib
 import inspect
 import json
 import re
@@ -132,6 +133,19 @@ def test_the_manuals_new_method_works():
     names = {"__name__": "builtins"}
     exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/own-methods.md").read_text(), re.DOTALL)[1], names)
     assert 0.9 < qx.verify(station_cases(days=400), methods=names["PastErrors"]()).table()["hit_rate"].item() < 1
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    files = {
+        ".".join(file.relative_to(ROOT / "src").with_suffix("").parts).removesuffix(".__init__"): file
+        for file in (ROOT / "src/qpfexplore").rglob("*.py")
+    }
+    needs = {name: set() for name in files}
+    for name, file in files.items():
+        for node in (each for each in ast.walk(ast.parse(file.read_text())) if isinstance(each, ast.ImportFrom)):
+            named = (f"{node.module}.{each.name}" for each in node.names)
+            needs[name] |= {each if each in files else node.module for each in named} & files.keys()
+    assert len(list(graphlib.TopologicalSorter(needs).static_order())) > 200
 
 
 @pytest.mark.parametrize("layer", LAYERS)

@@ -1,6 +1,6 @@
 import sys
 
-from qpfexplore.cli import main
+from qpfexplore.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

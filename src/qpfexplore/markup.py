@@ -40,7 +40,6 @@ th { text-align: left; font-weight: 600; border-bottom: 1.5px solid #8c96a1; pad
 td { border-bottom: 1px solid #e3e8ed; padding: 2px 8px 2px 0; vertical-align: top; }
 small { color: #4d5966; font-size: 11px; }
 pre { background: #f3f5f8; padding: 10px; margin: 0; font-size: 11.5px; }
-.working { position: fixed; right: 16px; bottom: 10px; box-shadow: 0 1px 6px #0004; } /* it moves nothing */
 pre { white-space: pre-wrap; overflow-wrap: anywhere; }
 .fails { color: #b44500; font-weight: 600; }
 .not-rejected { font-weight: 600; white-space: nowrap; }

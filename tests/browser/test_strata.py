@@ -3,7 +3,7 @@ import pytest
 from playwright.sync_api import expect
 
 import qpfexplore as qx
-from qpfexplore.methods.strata import HPC_METHODS
+from qpfexplore.methods.hpc.stratification import HPC_METHODS
 
 CASES = qx.open_sample().isel(lead=[0])
 EDGES, LAST = "Edges on the QPF", "Your design − Method 4"

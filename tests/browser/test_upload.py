@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from builders import station_cases
 
-from qpfexplore.app import isolated_reading
 from qpfexplore.app.bridge.file_picker import MAX_UPLOAD_BYTES, PIECE_BYTES, FilePicker, Receiver
+from qpfexplore.app.shell import isolated_reading
 
 
 def upload_form(visit, sample_app):

@@ -15,8 +15,8 @@ from qpfexplore.contest import standings
 from qpfexplore.contest.drawing import draw_contest
 from qpfexplore.contest.entries import TENTHS, Entry, in_tenths
 from qpfexplore.contest.score_book import ScoreBook
-from qpfexplore.methods.experiment import make_experiment
 from qpfexplore.methods.registry import resolve
+from qpfexplore.methods.runs.experiment import make_experiment
 
 CASES = station_cases(days=500, stations=1, leads=(72,))
 CASES["obs"] += np.arange(500)[:, None, None] * 1e-4  # every observation is unique

@@ -18,22 +18,22 @@ from qpfexplore.cases.dates import DateLike
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import check_level
-from qpfexplore.methods.edge_search import training_histogram
-from qpfexplore.methods.experiment import make_experiment
-from qpfexplore.methods.issuing import day_dataset, point_series
-from qpfexplore.methods.metagaussian import MetaGaussian
+from qpfexplore.methods.hpc.edge_search import training_histogram
+from qpfexplore.methods.probabilistic.metagaussian import MetaGaussian
 from qpfexplore.methods.registry import MethodLike, MethodsLike, resolve, resolve_one
-from qpfexplore.methods.results import Details
+from qpfexplore.methods.runs.experiment import make_experiment
+from qpfexplore.methods.runs.issuing import day_dataset, point_series
+from qpfexplore.methods.runs.results import Details
 from qpfexplore.notebook import shows_progress
-from qpfexplore.verification.case_study import (
+from qpfexplore.verification.diagnostics.case_study import (
     CaseDistributions,
     MetaGaussianFit,
     case_distributions,
     opened_metagaussian,
 )
-from qpfexplore.verification.point_fit import PointFit, fit_at_point
-from qpfexplore.verification.serving import coefficient_maps_dataset
-from qpfexplore.verification.strata_at_point import StrataAtPoint, strata_at_point
+from qpfexplore.verification.diagnostics.point_fit import PointFit, fit_at_point
+from qpfexplore.verification.diagnostics.serving import coefficient_maps_dataset
+from qpfexplore.verification.diagnostics.strata_at_point import StrataAtPoint, strata_at_point
 
 
 @with_shared_docs

@@ -11,10 +11,10 @@ from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.messages import InputError
 from qpfexplore.notebook import shows_progress
 from qpfexplore.sources.opening import as_cases
-from qpfexplore.verification.qpf_pair import on_common_cases, qpf_pair_dataset
-from qpfexplore.verification.qpf_quality import field_uncertainty_dataset, qpf_score_dataset, screening_dataset
+from qpfexplore.verification.qpf.pair import on_common_cases, qpf_pair_dataset
+from qpfexplore.verification.qpf.quality import field_uncertainty_dataset, qpf_score_dataset, screening_dataset
 from qpfexplore.verification.selection import EVERYTHING, Selection
-from qpfexplore.verification.uncertainty import GUARDED, Uncertainty, UncertaintyLike
+from qpfexplore.verification.uncertainty.intervals import GUARDED, Uncertainty, UncertaintyLike
 
 
 def _in_mm(thresholds: Sequence[float] | None, units: str) -> list[float]:

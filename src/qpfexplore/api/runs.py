@@ -11,23 +11,23 @@ from qpfexplore.api.settings import TrainingSettings
 from qpfexplore.cases.amounts import MEASURABLE
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.messages import Progress
-from qpfexplore.methods.experiment import make_experiment, require_training_data
-from qpfexplore.methods.issuing import interval_dataset
-from qpfexplore.methods.model import Model
-from qpfexplore.methods.model_fitting import fit_model
+from qpfexplore.methods.hpc.regression import MIN_CASES
 from qpfexplore.methods.registry import MethodLike, MethodsLike, resolve, resolve_one
-from qpfexplore.methods.regression import MIN_CASES
-from qpfexplore.methods.results import Details
+from qpfexplore.methods.runs.experiment import make_experiment, require_training_data
+from qpfexplore.methods.runs.issuing import interval_dataset
+from qpfexplore.methods.runs.results import Details
+from qpfexplore.methods.saved.fitting import fit_model
+from qpfexplore.methods.saved.model import Model
 from qpfexplore.notebook import shows_progress
 from qpfexplore.sources.opening import as_cases
-from qpfexplore.verification.best_map import best_map
-from qpfexplore.verification.calibration import calibration_dataset
-from qpfexplore.verification.correlations import correlation_dataset
-from qpfexplore.verification.paired import paired_map
+from qpfexplore.verification.comparison.best_map import best_map
+from qpfexplore.verification.comparison.paired import paired_map
+from qpfexplore.verification.diagnostics.calibration import calibration_dataset
+from qpfexplore.verification.qpf.correlations import correlation_dataset
 from qpfexplore.verification.report import Verification
 from qpfexplore.verification.runner import run_verification
 from qpfexplore.verification.selection import EVERYTHING, Selection
-from qpfexplore.verification.uncertainty import GUARDED, UncertaintyLike
+from qpfexplore.verification.uncertainty.intervals import GUARDED, UncertaintyLike
 
 
 @shows_progress("Verifying")

@@ -9,7 +9,7 @@ from qpfexplore.cases.dates import DateLike
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
-from qpfexplore.methods.strata import Stratification
+from qpfexplore.methods.hpc.stratification import Stratification
 
 TYPICAL_QPF = 3.0
 

@@ -6,22 +6,22 @@ from collections.abc import Callable, Mapping
 
 import panel as pn
 
-from qpfexplore.app import url
 from qpfexplore.app.bridge.actions import listener
+from qpfexplore.app.bridge.controls import column, row, share, styled, text_pane
 from qpfexplore.app.bridge.page import Page, served_document
-from qpfexplore.app.compare import Compare
-from qpfexplore.app.contest import Contest
-from qpfexplore.app.controls import column, row, share, styled, text_pane
-from qpfexplore.app.distribution import DistributionTab
-from qpfexplore.app.explore import Explore
-from qpfexplore.app.forecast import Forecast
-from qpfexplore.app.section import THREADS, Status
-from qpfexplore.app.sidebar import Sidebar, method_buttons
-from qpfexplore.app.state import State
-from qpfexplore.app.strata import Strata
-from qpfexplore.app.tab import Switcher
-from qpfexplore.app.upload import Upload
-from qpfexplore.app.workspace import Workspace
+from qpfexplore.app.shell import url
+from qpfexplore.app.shell.section import THREADS, Status
+from qpfexplore.app.shell.sidebar import Sidebar, method_buttons
+from qpfexplore.app.shell.state import State
+from qpfexplore.app.shell.upload import Upload
+from qpfexplore.app.shell.workspace import Workspace
+from qpfexplore.app.tabs.compare import Compare
+from qpfexplore.app.tabs.contest import Contest
+from qpfexplore.app.tabs.distribution import DistributionTab
+from qpfexplore.app.tabs.explore import Explore
+from qpfexplore.app.tabs.forecast import Forecast
+from qpfexplore.app.tabs.strata import Strata
+from qpfexplore.app.tabs.tab import Switcher
 from qpfexplore.cases.credit import credit_line
 from qpfexplore.cases.layout import ENSEMBLE_SPREAD, NO_SPREAD, notes_in, spread_source
 from qpfexplore.markup import Html, data_alert, tag

@@ -13,7 +13,7 @@ import xarray as xr
 
 from qpfexplore.app.bridge.page import served_document
 from qpfexplore.app.dashboard import Dashboard, Sources
-from qpfexplore.app.workspace import Workspace, opening_call
+from qpfexplore.app.shell.workspace import Workspace, opening_call
 from qpfexplore.messages import InputError, tell
 from qpfexplore.methods.registry import MethodsLike
 from qpfexplore.notebook import in_notebook

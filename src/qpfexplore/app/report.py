@@ -17,7 +17,7 @@ from qpfexplore.plot.drawing.frame import map_frame
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.scores import CHARTED
 from qpfexplore.verification.report import Verification, all_warnings, heading
-from qpfexplore.verification.uncertainty import KINDS, Uncertainty
+from qpfexplore.verification.uncertainty.intervals import KINDS, Uncertainty
 from qpfexplore.verification.wording import BOARD_TERMS, heavy_rain_cells, heavy_rain_title, leaderboard_cells
 
 PAGE_STYLE = """

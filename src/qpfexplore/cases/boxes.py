@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from qpfexplore.cases.nearby import EARTH_RADIUS_KM, in_space
 
@@ -31,7 +31,9 @@ class Boxes:
         self.of_point, self.points = box.astype(np.int32), np.bincount(box)
         self.scale_km, self._lat, self._lon = max(scale_km, 0.7 * side), lat, lon
         places = self._places(np.arange(lat.size))
-        self._centres = KDTree(np.column_stack([np.bincount(box, axis) / self.points for axis in places.T]))
+        self._centres = scipy.spatial.KDTree(
+            np.column_stack([np.bincount(box, axis) / self.points for axis in places.T])
+        )
 
     def _places(self, points: np.ndarray) -> np.ndarray:
         places = in_space(self._lat[points], self._lon[points])
@@ -40,7 +42,9 @@ class Boxes:
     def weights(self, points: np.ndarray) -> sparse.csr_array:
         """Over (point, box): a Gaussian of the distance, which is 1 at the point."""
         reach = REACH_IN_SCALES * self.scale_km
-        pairs = KDTree(self._places(points)).sparse_distance_matrix(self._centres, reach, output_type="ndarray")
+        pairs = scipy.spatial.KDTree(self._places(points)).sparse_distance_matrix(
+            self._centres, reach, output_type="ndarray"
+        )
         closeness = np.exp(-0.5 * (pairs["v"] / self.scale_km) ** 2)
         weights = sparse.csr_array((closeness, (pairs["i"], pairs["j"])), (points.size, self.points.size))
         weights.sort_indices()  # so that a sum does not depend on which other points are asked for

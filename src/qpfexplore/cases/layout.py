@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.credit import credit_in
+from qpfexplore.messages import InputError
 
 Times = TypeVar("Times", np.ndarray, np.datetime64)
 MM_PER_INCH = 25.4
@@ -93,6 +94,11 @@ def point_lat_lon(cases: xr.Dataset) -> tuple[np.ndarray, np.ndarray] | None:
 
 def predictor_names(cases: xr.Dataset) -> list[str]:
     return sorted(str(name) for name in cases.data_vars if name == "spread" or str(name).startswith("spread_"))
+
+
+def require_observations(cases: xr.Dataset) -> None:
+    if "obs" not in cases:
+        raise InputError("there are no observations; give them with --obs FILE, or name them with --var obs=NAME")
 
 
 def is_synthetic(data: xr.Dataset) -> bool:

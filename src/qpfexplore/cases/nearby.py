@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from qpfexplore.messages import InputError
 
@@ -45,7 +45,7 @@ class NeighbourSearch:
         # A point with no position is put far from all others, and so is its own only neighbour.
         nowhere = 1e6 * (1 + np.arange(len(places)))[:, None]
         self._places, self._reach_km = np.where(np.isfinite(places), places, nowhere), reach_km
-        self._tree = KDTree(self._places)
+        self._tree = scipy.spatial.KDTree(self._places)
 
     def of(self, points: np.ndarray) -> Neighbours:
         """In ascending order, so that sums over them do not depend on how the data is cut."""

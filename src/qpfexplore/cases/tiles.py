@@ -5,16 +5,14 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.layout import point_lat_lon, space_dims, space_shape
 from qpfexplore.cases.nearby import Neighbours, NeighbourSearch, in_space, window_around
-
-if TYPE_CHECKING:
-    from qpfexplore.cases.surroundings import Surroundings
+from qpfexplore.cases.surroundings import Surroundings
 
 BLOCK_CASES = 1_000_000
 LAZY_BLOCK_CASES = 8_000_000

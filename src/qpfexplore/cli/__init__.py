@@ -3,17 +3,29 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.metadata import version
 from typing import NoReturn
 
-from qpfexplore.cli import fit, inspect, predict, prepare, sample, serve, verify
 from qpfexplore.messages import InputError
 
-COMMANDS = (serve, verify, fit, predict, prepare, inspect, sample)
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
+COMMANDS = {
+    "serve": "open the dashboard in a browser",
+    "verify": "score methods out of sample",
+    "fit": "train a method on all the cases and save it",
+    "predict": "apply a saved model to a forecast",
+    "prepare": "pair forecasts and observations into a store of cases, or add to one",
+    "inspect": "show what a file holds, and how it is understood",
+    "sample": "write synthetic cases",
+}
+"""Each is a module here. Only the one that is named is loaded, since the libraries take seconds."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -21,12 +33,24 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message}; see '{self.prog} --help'\n")
 
 
+def program() -> int:
+    """``main`` as a whole process, whose garbage collector need not walk the libraries as they load, or at exit."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    return main()
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="qpfexplore", description="Error bars for precipitation forecasts.")
     parser.add_argument("--version", action="version", version=f"qpfexplore {version('qpfexplore')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in COMMANDS:
-        command.register(commands)
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for name, summary in COMMANDS.items():
+        own = commands.add_parser(name, help=summary, description=summary)
+        if name in arguments[:1]:
+            command = import_module(f"qpfexplore.cli.{name}")
+            command.add_arguments(own)
+            own.set_defaults(run=command.run)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     options = parser.parse_args(arguments)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,8 @@ from tqdm import tqdm
 from qpfexplore.cases.layout import MADE_SPREADS
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
-from qpfexplore.methods.given import given
-from qpfexplore.methods.regression import MIN_CASES
+from qpfexplore.methods.hpc.regression import MIN_CASES
+from qpfexplore.methods.yours.given import given
 from qpfexplore.sources.bundled import sample_path
 from qpfexplore.sources.common.reading import from_pairs
 from qpfexplore.sources.common.units import UNIT_CHOICES
@@ -114,10 +114,12 @@ def _one_or_all(paths: list[str]) -> str | list[str] | None:
     return paths if paths[1:] else next(iter(paths), None)
 
 
-def read_data(options: argparse.Namespace, *, lazy: bool | None = None) -> xr.Dataset:
+def read_data(
+    options: argparse.Namespace, *, lazy: bool | None = None, extras: Collection[str] | None = None
+) -> xr.Dataset:
     if options.obs and not options.data:
         raise InputError("--obs needs forecasts; name them before it, as in: verify forecasts.csv --obs gauges.csv")
-    return open_cases(_one_or_all(options.data) or sample_path(), lazy=lazy, **opening_options(options))
+    return open_cases(_one_or_all(options.data) or sample_path(), lazy=lazy, extras=extras, **opening_options(options))
 
 
 def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:

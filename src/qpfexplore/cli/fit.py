@@ -8,13 +8,11 @@ from qpfexplore.messages import tell
 from qpfexplore.methods.registry import KNOWN
 
 
-def register(commands: argparse._SubParsersAction) -> None:
-    parser = commands.add_parser("fit", help="train a method on all the cases and save it")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_arguments(parser, required=True)
     parser.add_argument("--method", required=True, metavar="ID", help=f"one of {', '.join(KNOWN)}, or a design's .json")
     parser.add_argument("-o", "--output", required=True, metavar="MODEL.nc")
     add_fitting_arguments(parser)
-    parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> None:

@@ -11,12 +11,10 @@ from qpfexplore.sources.inspection import inspect_file
 MOST_LISTED = 100
 
 
-def register(commands: argparse._SubParsersAction) -> None:
-    parser = commands.add_parser("inspect", help="show what a file holds, and how it is understood")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE")
     parser.add_argument("--json", action="store_true", help="print JSON")
     add_reading_arguments(parser)
-    parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> None:

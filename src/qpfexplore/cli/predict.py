@@ -4,7 +4,7 @@ import argparse
 
 from qpfexplore.cli.common import add_cdo_argument, add_data_arguments, check_outputs, read_data
 from qpfexplore.messages import tell
-from qpfexplore.methods.model_file import open_model
+from qpfexplore.methods.saved.opening import open_model
 from qpfexplore.sources.store.export import product_table, safe_csv
 from qpfexplore.sources.store.write import replacing, write_dataset, write_text
 
@@ -13,8 +13,7 @@ def numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
 
 
-def register(commands: argparse._SubParsersAction) -> None:
-    parser = commands.add_parser("predict", help="apply a saved model to a forecast")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL.nc")
     add_data_arguments(parser, required=True)
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="NetCDF, or CSV if it ends in .csv")
@@ -26,7 +25,6 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser.add_argument("--newest", action="store_true", help="only the newest start, as for a daily product")
     parser.add_argument("--png", metavar="OUT.png", help="draw the newest start's maps")
     add_cdo_argument(parser)
-    parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> None:

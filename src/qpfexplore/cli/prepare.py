@@ -16,8 +16,7 @@ _FILES = {
 }
 
 
-def register(commands: argparse._SubParsersAction) -> None:
-    parser = commands.add_parser("prepare", help="pair forecasts and observations into a store of cases, or add to one")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     # So that argparse takes a region such as -105,25,-80,37 for a value, and not for an option.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     files = parser.add_argument_group(
@@ -46,7 +45,6 @@ def register(commands: argparse._SubParsersAction) -> None:
     where.add_argument("--region", metavar="W,S,E,N", help="cut to this box, in degrees")
     where.add_argument("--stations", metavar="CSV", help="sample at these places: station, lat, lon")
     add_reading_arguments(parser)
-    parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> None:

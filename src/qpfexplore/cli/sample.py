@@ -8,12 +8,10 @@ from qpfexplore.sample.weather import SIZES, generate_sample
 from qpfexplore.sources.store.write import write_dataset
 
 
-def register(commands: argparse._SubParsersAction) -> None:
-    parser = commands.add_parser("sample", help="write synthetic cases")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--size", choices=SIZES, default="small")
     parser.add_argument("--seed", type=int, default=2004)
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a NetCDF file or a .zarr store")
-    parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> None:

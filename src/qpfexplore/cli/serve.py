@@ -12,7 +12,7 @@ from qpfexplore.contest.score_book import PATH_VARIABLE
 
 if TYPE_CHECKING:
     from qpfexplore.app.dashboard import Dashboard
-    from qpfexplore.app.workspace import Workspace
+    from qpfexplore.app.shell.workspace import Workspace
 
 
 def _add_app_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,8 +21,7 @@ def _add_app_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--score-book", metavar="FILE", help="the SQLite file that keeps contests")
 
 
-def register(commands: argparse._SubParsersAction) -> None:
-    parser = commands.add_parser("serve", help="open the dashboard in a browser")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_app_arguments(parser)
     parser.add_argument("--port", type=int, default=5006)
     parser.add_argument("--no-show", action="store_true", help="do not open a browser")
@@ -30,7 +29,6 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser.add_argument(
         "--allow-websocket-origin", action="append", default=[], metavar="HOST[:PORT]", help="a name that visitors use"
     )
-    parser.set_defaults(run=run)
 
 
 def _set_up(options: argparse.Namespace) -> Workspace | None:
@@ -40,7 +38,7 @@ def _set_up(options: argparse.Namespace) -> Workspace | None:
         return None
     # First, so that bad input is refused before the plotting libraries load.
     cases, given = read_data(options), read_given(options)
-    from qpfexplore.app.workspace import Workspace, opening_call
+    from qpfexplore.app.shell.workspace import Workspace, opening_call
 
     opened_by = opening_call(options.data, opening_options(options)) if options.data else "qx.open_sample()"
     return Workspace(cases, opened_by, own=given)

@@ -19,23 +19,23 @@ from qpfexplore.cli.common import (
     read_given,
 )
 from qpfexplore.messages import tell
-from qpfexplore.methods.experiment import make_experiment
-from qpfexplore.methods.issuing import interval_dataset
 from qpfexplore.methods.registry import KNOWN, resolve
-from qpfexplore.methods.training import SCHEMES
+from qpfexplore.methods.runs.experiment import make_experiment
+from qpfexplore.methods.runs.issuing import interval_dataset
+from qpfexplore.methods.runs.pooled import extras_of
+from qpfexplore.methods.schemes.training import SCHEMES
 from qpfexplore.parallel import on_cluster
 from qpfexplore.sources.store.write import write_dataset, write_text
 from qpfexplore.verification.report import Verification, all_warnings, heading
 from qpfexplore.verification.runner import run_verification
-from qpfexplore.verification.uncertainty import GUARDED, KINDS, Uncertainty
+from qpfexplore.verification.uncertainty.intervals import GUARDED, KINDS, Uncertainty
 from qpfexplore.verification.wording import BOARD_TERMS, heavy_rain_cells, heavy_rain_title, leaderboard_cells
 
 _PLAIN = str.maketrans({"–": "-", "−": "-"})
 """So that the table is the same on every terminal."""
 
 
-def register(commands: argparse._SubParsersAction) -> None:
-    parser = commands.add_parser("verify", help="score methods out of sample")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_arguments(parser)
     parser.add_argument(
         "--methods", metavar="IDS", help=f"of {','.join(KNOWN)}, or a design's .json (default: HPC's six)"
@@ -56,7 +56,6 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser.add_argument("--maps", metavar="OUT.nc", help="write the scores at each point")
     add_cdo_argument(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this dask.distributed scheduler")
-    parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -71,7 +70,9 @@ def _verify(options: argparse.Namespace) -> None:
     methods = resolve(options.methods, read_given(options))
     uncertainty = None if options.uncertainty == "none" else Uncertainty(kind=options.uncertainty, seed=options.seed)
     settings = {name: getattr(options, name) for name in ("training", "split", "window_days", "min_cases", "predictor")}
-    experiment = make_experiment(read_data(options, lazy=True if options.scheduler else None), **settings)
+    extras = {options.predictor, *extras_of(methods)} if options.predictor.startswith("spread") else None
+    cases = read_data(options, lazy=True if options.scheduler else None, extras=extras)
+    experiment = make_experiment(cases, **settings)
     tell(f"Training: {experiment.training.scheme} ({experiment.training.describe()}).")
     with progress_bar("Verifying") as progress:
         result = run_verification(

@@ -15,12 +15,12 @@ from qpfexplore.contest.entries import LARGEST_AMOUNT, Entry, Outcome, Question,
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
-from qpfexplore.methods.experiment import Experiment
-from qpfexplore.methods.given import Given
-from qpfexplore.methods.pooled import read_pool
 from qpfexplore.methods.quantile_grid import cdf_from_quantiles
-from qpfexplore.verification.correlations import season_only_errors
-from qpfexplore.verification.persistence import Observed, last_known_times
+from qpfexplore.methods.runs.experiment import Experiment
+from qpfexplore.methods.runs.pooled import read_pool
+from qpfexplore.methods.yours.given import Given
+from qpfexplore.verification.qpf.correlations import season_only_errors
+from qpfexplore.verification.scores.persistence import Observed, last_known_times
 
 RECENT = 5
 DRY, LIGHT, HEAVY = range(3)

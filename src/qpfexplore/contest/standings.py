@@ -8,7 +8,7 @@ import pandas as pd
 from qpfexplore.cases.amounts import category_of
 from qpfexplore.contest.entries import TENTHS
 from qpfexplore.messages import InputError
-from qpfexplore.verification.rules import interval_penalty, ranked_probability_score, skill_score
+from qpfexplore.verification.scores.rules import interval_penalty, ranked_probability_score, skill_score
 
 CONSENSUS = "Class consensus"
 MEDALS = {1: "Gold", 2: "Silver", 3: "Bronze"}

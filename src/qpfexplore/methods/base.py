@@ -10,7 +10,7 @@ import numpy as np
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.messages import InputError
 from qpfexplore.methods.distribution import Distribution
-from qpfexplore.methods.training import Windows
+from qpfexplore.methods.schemes.training import Windows
 
 
 class Method(Protocol):

@@ -12,15 +12,22 @@ MARGIN = 1.0
 """The i-th of n sorted values stands at the level i / (n + 1): the chance that one more like them falls below it."""
 
 
-@kernel
 def sample_quantiles(samples: np.ndarray, levels: np.ndarray, margin: float) -> np.ndarray:
-    """Of each row, skipping NaN. A ``margin`` of 1 is numpy's method "weibull", and 0 its "linear"."""
-    found = np.full((samples.shape[0], levels.size), np.nan)
+    """Of each row, skipping NaN, at shared levels or at a row of levels for each.
+
+    A ``margin`` of 1 is numpy's method "weibull", and 0 its "linear".
+    """
+    return _sample_quantiles(samples, np.broadcast_to(levels, (len(samples), levels.shape[-1])), margin)
+
+
+@kernel
+def _sample_quantiles(samples: np.ndarray, levels: np.ndarray, margin: float) -> np.ndarray:
+    found = np.full(levels.shape, np.nan)
     for row in range(samples.shape[0]):
         ordered = np.sort(samples[row][np.isfinite(samples[row])])
         last = ordered.size - 1
-        for k in range(levels.size if last >= 0 else 0):
-            place = min(max(levels[k] * (last + 2 * margin) - margin, 0.0), last)
+        for k in range(levels.shape[1] if last >= 0 else 0):
+            place = min(max(levels[row, k] * (last + 2 * margin) - margin, 0.0), last)
             below = int(place)
             found[row, k] = ordered[below] + (place - below) * (ordered[min(below + 1, last)] - ordered[below])
     return found

@@ -6,17 +6,17 @@ from typing import Any
 
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
-from qpfexplore.methods.blend import Blend
-from qpfexplore.methods.climatology import Climatology
 from qpfexplore.methods.distribution import DistributionMethod
-from qpfexplore.methods.easyuq import EasyUQ
-from qpfexplore.methods.emos import Emos
-from qpfexplore.methods.given import Given
-from qpfexplore.methods.metagaussian import MetaGaussian
-from qpfexplore.methods.own import as_method
-from qpfexplore.methods.raw_ensemble import RawEnsemble
-from qpfexplore.methods.spatial import Spatial
-from qpfexplore.methods.strata import HPC_METHODS, Stratification
+from qpfexplore.methods.hpc.stratification import HPC_METHODS, Stratification
+from qpfexplore.methods.probabilistic.blend import Blend
+from qpfexplore.methods.probabilistic.climatology import Climatology
+from qpfexplore.methods.probabilistic.easyuq import EasyUQ
+from qpfexplore.methods.probabilistic.emos import Emos
+from qpfexplore.methods.probabilistic.metagaussian import MetaGaussian
+from qpfexplore.methods.probabilistic.raw_ensemble import RawEnsemble
+from qpfexplore.methods.probabilistic.spatial import Spatial
+from qpfexplore.methods.yours.given import Given
+from qpfexplore.methods.yours.own import as_method
 
 REGISTERED: tuple[Method, ...] = (
     *HPC_METHODS,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qpfexplore.cases.amounts import mm_per
-from qpfexplore.verification.fitted_line import Sample
+from qpfexplore.verification.diagnostics.fitted_line import Sample
 
 START = "Start"
 AMOUNTS = {"qpf": "QPF", "spread": "Spread", "obs": "Observed", "lower": "Lower bound", "upper": "Upper bound"}

@@ -10,10 +10,10 @@ from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import figure
 from qpfexplore.plot.drawing.layers import BLUE, INK, ORANGE, Layer, dots, guide, segments
 from qpfexplore.plot.picking import one_of, require, score_scale, with_units
-from qpfexplore.verification.interval_kinds import at_confidences, every_kind
+from qpfexplore.verification.comparison.interval_kinds import at_confidences, every_kind
 from qpfexplore.verification.report import Verification
-from qpfexplore.verification.scores import SCORES
-from qpfexplore.verification.uncertainty import FOR_DEPENDENCE, GUARDED, KINDS
+from qpfexplore.verification.scores.definitions import SCORES
+from qpfexplore.verification.uncertainty.intervals import FOR_DEPENDENCE, GUARDED, KINDS
 
 
 def _rows(values: np.ndarray, groups: Mapping[str, Sequence[bool] | np.ndarray], mark: float) -> list[Layer]:

@@ -14,9 +14,9 @@ from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import Panels, figure
 from qpfexplore.plot.drawing.layers import BLUE, ORANGE, bars, dots, guide, segments
 from qpfexplore.plot.picking import require
-from qpfexplore.verification.autocorrelation import correlogram, normal_qq, on_time_axis, time_step
-from qpfexplore.verification.point_fit import PointFit
-from qpfexplore.verification.residuals import Diagnostics
+from qpfexplore.verification.diagnostics.autocorrelation import correlogram, normal_qq, on_time_axis, time_step
+from qpfexplore.verification.diagnostics.point_fit import PointFit
+from qpfexplore.verification.diagnostics.residuals import Diagnostics
 
 SMALL = (305, 310)
 CORRELOGRAMS = {

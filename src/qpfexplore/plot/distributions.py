@@ -28,7 +28,7 @@ from qpfexplore.plot.drawing.layers import (
 from qpfexplore.plot.drawing.limits import runaways
 from qpfexplore.plot.drawing.series import labels_in, legend, method_colours, method_lines
 from qpfexplore.plot.picking import featured, require
-from qpfexplore.verification.case_study import CaseDistributions, MetaGaussianFit
+from qpfexplore.verification.diagnostics.case_study import CaseDistributions, MetaGaussianFit
 
 MOST_DOTS = 1500
 FEWEST_IN_A_BIN = 5

@@ -20,7 +20,7 @@ from qpfexplore.plot.drawing.layers import BLUE, INK, ORANGE, SKY, dots, guide, 
 from qpfexplore.plot.drawing.maps import NO_POINTS, Map
 from qpfexplore.plot.drawing.scales import Scale
 from qpfexplore.plot.picking import at_one, method_label, one_of, require
-from qpfexplore.verification.rules import side_of_interval
+from qpfexplore.verification.scores.rules import side_of_interval
 
 FIELDS = {
     "qpf": ("QPF", "The single-number forecast."),

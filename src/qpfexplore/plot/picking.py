@@ -10,7 +10,7 @@ from qpfexplore.cases.amounts import mm_per
 from qpfexplore.messages import InputError
 from qpfexplore.plot.drawing.series import labels_in
 from qpfexplore.sources.common.reading import listing
-from qpfexplore.verification.scores import score_named
+from qpfexplore.verification.scores.definitions import score_named
 
 
 def require(given: object, kind: type, made_by: str, *variables: str) -> None:

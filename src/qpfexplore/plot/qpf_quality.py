@@ -10,7 +10,7 @@ from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import figure
 from qpfexplore.plot.drawing.layers import BLUE, GREEN, GREY, INK, RED, SKY, dots, guide, segments
 from qpfexplore.plot.picking import at_one, one_of, require, with_bounds, with_units
-from qpfexplore.verification.qpf_quality import ERROR_SCORES, EVENT_SCORES
+from qpfexplore.verification.qpf.quality import ERROR_SCORES, EVENT_SCORES
 
 
 @figure

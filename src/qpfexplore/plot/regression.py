@@ -27,8 +27,8 @@ from qpfexplore.plot.drawing.layers import (
     words,
 )
 from qpfexplore.plot.picking import require, with_units
-from qpfexplore.verification.fitted_line import Sample
-from qpfexplore.verification.point_fit import PointFit
+from qpfexplore.verification.diagnostics.fitted_line import Sample
+from qpfexplore.verification.diagnostics.point_fit import PointFit
 
 LETTERS_A_LINE, CROWDED, MOST_BORROWED = 62, 1000, 2000
 

@@ -10,7 +10,7 @@ import xarray as xr
 from qpfexplore.cases.amounts import mm_per
 from qpfexplore.cases.places import Places
 from qpfexplore.cases.region import check_region, outline
-from qpfexplore.methods.strata import TRANSFORMS
+from qpfexplore.methods.hpc.strata import TRANSFORMS
 from qpfexplore.plot.drawing.chart import titled
 from qpfexplore.plot.drawing.figure import figure
 from qpfexplore.plot.drawing.frame import frame_of
@@ -18,10 +18,10 @@ from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.drawing.scales import Scale
 from qpfexplore.plot.drawing.series import labels_in
 from qpfexplore.plot.picking import at_one, method_label, one_of, require, score_scale, with_units
-from qpfexplore.verification.paired import CORRECTIONS
-from qpfexplore.verification.point_fit import PointFit
+from qpfexplore.verification.comparison.paired import CORRECTIONS
+from qpfexplore.verification.diagnostics.point_fit import PointFit
 from qpfexplore.verification.report import Verification
-from qpfexplore.verification.scores import SCORES
+from qpfexplore.verification.scores.definitions import SCORES
 
 # name: label, how to read it
 SCORE_MAPS = {

@@ -16,8 +16,8 @@ from qpfexplore.plot.drawing.limits import GROUPED_REACH, off_the_chart, readabl
 from qpfexplore.plot.drawing.series import legend, method_lines
 from qpfexplore.plot.picking import featured, one_of, require, score_scale, with_bounds, with_units
 from qpfexplore.verification.report import TAILS, Verification
-from qpfexplore.verification.scores import SCORES
-from qpfexplore.verification.uncertainty import GUARDED, UncertaintyLike
+from qpfexplore.verification.scores.definitions import SCORES
+from qpfexplore.verification.uncertainty.intervals import GUARDED, UncertaintyLike
 
 # group: its name in a title, its axis
 GROUPS = {

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.amounts import CATEGORY_EDGES, category_labels, category_of, mm_per
-from qpfexplore.methods.strata import Stratification
+from qpfexplore.methods.hpc.stratification import Stratification
 from qpfexplore.plot.case_tips import case_tips
 from qpfexplore.plot.drawing.chart import Chart, Limits, titled
 from qpfexplore.plot.drawing.figure import Panels, figure
@@ -21,8 +21,8 @@ from qpfexplore.plot.drawing.scales import Scale
 from qpfexplore.plot.drawing.series import labels_in, legend, method_colours, method_lines
 from qpfexplore.plot.picking import require
 from qpfexplore.plot.regression import scatter
-from qpfexplore.verification.best_map import BEATS_ALL, BEATS_SOME, UNCLEAR
-from qpfexplore.verification.strata_at_point import StrataAtPoint
+from qpfexplore.verification.comparison.best_map import BEATS_ALL, BEATS_SOME, UNCLEAR
+from qpfexplore.verification.diagnostics.strata_at_point import StrataAtPoint
 
 CONTRASTED = ("m1", "m4")
 """They differ in nothing but Method 4's edges."""

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyproj
+import scipy
 import xarray as xr
-from scipy import fft, special
+from scipy import special
 
 from qpfexplore.cases.borders import inside_conus
 from qpfexplore.cases.layout import FORMAT_ATTR, FORMAT_VERSION
@@ -48,20 +49,20 @@ class _Fields:
 
     def __init__(self, size: Size, rng: np.random.Generator) -> None:
         self.size, self.rng = size, rng
-        self.shape = tuple(fft.next_fast_len(int(1.2 * n), real=True) for n in (size.rows, size.columns))
-        self.ky = 2 * np.pi * fft.fftfreq(self.shape[0], size.spacing_km)[:, None]
-        self.kx = 2 * np.pi * fft.rfftfreq(self.shape[1], size.spacing_km)[None, :]
+        self.shape = tuple(scipy.fft.next_fast_len(int(1.2 * n), real=True) for n in (size.rows, size.columns))
+        self.ky = 2 * np.pi * scipy.fft.fftfreq(self.shape[0], size.spacing_km)[:, None]
+        self.kx = 2 * np.pi * scipy.fft.rfftfreq(self.shape[1], size.spacing_km)[None, :]
 
     def spectra(self, scale_km: float, count: int = 1) -> np.ndarray:
         # Stretched from south-west to north-east, like fronts.
         along, across = 0.6 * self.kx + 0.8 * self.ky, 0.8 * self.kx - 0.6 * self.ky
         amplitude = (1 + scale_km**2 * (2.0 * along**2 + 0.6 * across**2)) ** -1.6
-        amplitude /= np.sqrt(np.mean(fft.irfft2(amplitude**2, self.shape)[0, 0]))
+        amplitude /= np.sqrt(np.mean(scipy.fft.irfft2(amplitude**2, self.shape)[0, 0]))
         noise = self.rng.standard_normal((count, *self.shape), np.float32)
-        return fft.rfft2(noise) * amplitude.astype(np.float32)
+        return scipy.fft.rfft2(noise) * amplitude.astype(np.float32)
 
     def on_grid(self, spectra: np.ndarray) -> np.ndarray:
-        return fft.irfft2(spectra, self.shape)[..., : self.size.rows, : self.size.columns]
+        return scipy.fft.irfft2(spectra, self.shape)[..., : self.size.rows, : self.size.columns]
 
     def draw(self, scale_km: float, count: int = 1) -> np.ndarray:
         return self.on_grid(self.spectra(scale_km, count))

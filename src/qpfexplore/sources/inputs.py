@@ -24,7 +24,7 @@ from qpfexplore.sources.pair.series import Series, usual_step
 from qpfexplore.sources.understand.amount import FORECAST_ROLES, Amount, Source
 from qpfexplore.sources.understand.field import HOUR, Field, fields_of
 from qpfexplore.sources.understand.period import Period
-from qpfexplore.sources.understand.periods import assume_periods, settle_periods
+from qpfexplore.sources.understand.period_evidence import assume_periods, settle_periods
 from qpfexplore.sources.understand.roles import AMOUNT, AMOUNT_ROLES, KEY_ROLES, matching
 from qpfexplore.sources.understand.source import ARRAY_KINDS, read_table, understand
 from qpfexplore.sources.understand.values import Survey, clean_amount, combined

@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from qpfexplore.cases.layout import FORMAT_ATTR, FORMAT_VERSION, MADE_SPREADS, notes_in, warnings_in
+from qpfexplore.cases.layout import FORMAT_ATTR, FORMAT_VERSION, MADE_SPREADS, notes_in, predictor_names, warnings_in
 from qpfexplore.messages import InputError, tell
 from qpfexplore.notebook import shows_progress
 from qpfexplore.sources.check.agreement import disagreements
@@ -26,6 +27,7 @@ from qpfexplore.sources.common.reading import (
     check_hours,
     check_length,
     counted,
+    listing,
     require_choice,
 )
 from qpfexplore.sources.common.summary import Summary
@@ -63,6 +65,7 @@ def open_cases(
     sheet: str | None = None,
     lead: float | None = None,
     lazy: bool | None = None,
+    extras: Collection[str] | None = None,
     max_bytes: int | None = None,
 ) -> xr.Dataset:
     """Read forecasts, and their observations, as cases in mm over (time, lead, *space).
@@ -96,6 +99,8 @@ def open_cases(
         In hours, for data that has none. Its times are taken as valid times, unless they are named as starts.
     lazy
         Whether the result is backed by dask. By default it is for files over 1 GB and for dask-backed input.
+    extras
+        Which of ``ensemble_mean``, ``members`` and the ``spread_*`` to keep; by default all. Fewer open sooner.
     max_bytes
         For uploads: refuse what unpacks to more than this, or refers to other files. The result is in memory.
 
@@ -124,7 +129,7 @@ def open_cases(
         check_hours(lead or 0, "--lead")
         length = check_length(accumulation_hours)
         is_plain = not (forecasts[1:] or observations or variables or units or period or length or make_spread)
-        cases = _already_cases(forecasts[0], lazy, reading, is_plain)
+        cases = _already_cases(forecasts[0], lazy, extras, reading, is_plain)
     if cases is None:
         with Inputs(reading, Summary(name, notes=reading.notes)) as inputs:
             _add(inputs, forecasts, "", source)
@@ -136,7 +141,7 @@ def open_cases(
                 cases = _finished(joined(inputs, length, make_spread, lead), inputs, forecasts)
             cases.set_close(inputs.files.pop_all().close if is_lazy else None)
     with blaming(name):
-        close, cases = cases._close, at_lead(cases, lead, reading)
+        close, cases = cases._close, at_lead(_with_only(cases, extras), lead, reading)
         cases = _with_notes(_chunked(cases) if lazy else cases, reading.notes)
         cases.set_close(close)
     for note in reading.notes:
@@ -224,7 +229,9 @@ def _is_lazy(data: Iterable[xr.Variable], lazy: bool | None) -> bool:
     )
 
 
-def _already_cases(item: Item, lazy: bool | None, reading: Reading, is_plain: bool) -> xr.Dataset | None:
+def _already_cases(
+    item: Item, lazy: bool | None, extras: Collection[str] | None, reading: Reading, is_plain: bool
+) -> xr.Dataset | None:
     """What this program wrote was checked then, and needs no second reading."""
     kind = file_kind(item) if isinstance(item, Path) else ""
     if not (isinstance(item, xr.Dataset) or kind in ARRAY_KINDS):
@@ -245,8 +252,9 @@ def _already_cases(item: Item, lazy: bool | None, reading: Reading, is_plain: bo
             return _restored(data, reading)
         if cases is None:
             return None
+        cases = _with_only(cases, extras)
         is_lazy = _is_lazy(cases.variables.values(), lazy)
-        opened = _chunked(cases) if is_lazy else cases.compute()
+        opened = _chunked(cases) if is_lazy else _loaded(cases)
         if looks_edited(opened):
             return None
         # A lazy file is sampled directly, since dask would read whole chunks.
@@ -255,6 +263,23 @@ def _already_cases(item: Item, lazy: bool | None, reading: Reading, is_plain: bo
         opened.attrs["title"] = opened.attrs.get("title") or (item.name if isinstance(item, Path) else "Dataset")
         opened.set_close(files.pop_all().close if is_lazy else None)
         return opened
+
+
+def _with_only(cases: xr.Dataset, extras: Collection[str] | None) -> xr.Dataset:
+    if extras is None:
+        return cases
+    optional = {"ensemble_mean", "members", *predictor_names(cases)} - {"spread"}
+    if unknown := {name for name in extras if name.startswith("spread_")} - optional:
+        raise InputError(f"predictor {min(unknown)!r} is not in the data; it has {listing(predictor_names(cases))}")
+    unwanted = (optional - set(extras)) | (set() if "members" in extras else {"member"})
+    return cases.drop_vars(unwanted, errors="ignore")
+
+
+def _loaded(cases: xr.Dataset) -> xr.Dataset:
+    """Unpacking a variable keeps one core busy, so they are read side by side."""
+    with ThreadPoolExecutor() as threads:
+        amounts = threads.map(xr.Variable.compute, (cases.variables[name] for name in cases.data_vars))
+        return cases.assign(dict(zip(cases.data_vars, amounts, strict=True))).compute()
 
 
 def _restored(data: xr.Dataset, reading: Reading) -> xr.Dataset:

@@ -15,12 +15,13 @@ from qpfexplore.cases.long_names import described
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.markup import frame_table, in_a_cell, tag
 from qpfexplore.messages import InputError
-from qpfexplore.methods.results import with_grid_mapping
-from qpfexplore.verification import cautions, ranking
-from qpfexplore.verification.contrasts import Contrasts
-from qpfexplore.verification.scores import SCORES, score_named
-from qpfexplore.verification.scoring import as_table, scored
-from qpfexplore.verification.uncertainty import GUARDED, Uncertainty, UncertaintyLike
+from qpfexplore.methods.runs.results import with_grid_mapping
+from qpfexplore.verification import cautions
+from qpfexplore.verification.comparison import ranking
+from qpfexplore.verification.score_tables import as_table, scored
+from qpfexplore.verification.scores.definitions import SCORES, score_named
+from qpfexplore.verification.uncertainty.contrasts import Contrasts
+from qpfexplore.verification.uncertainty.intervals import GUARDED, Uncertainty, UncertaintyLike
 from qpfexplore.verification.wording import leaderboard_cells
 
 GROUPINGS = ("lead", "season", "cycle", "category", "intensity", "time")

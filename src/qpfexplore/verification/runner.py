@@ -14,17 +14,17 @@ from qpfexplore.cases.tiles import Block
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
-from qpfexplore.methods.experiment import Experiment, Run
-from qpfexplore.methods.given import Given
-from qpfexplore.methods.raw_ensemble import RawEnsemble
+from qpfexplore.methods.hpc.stratification import Stratification
+from qpfexplore.methods.probabilistic.raw_ensemble import RawEnsemble
 from qpfexplore.methods.registry import METHODS
-from qpfexplore.methods.strata import Stratification
+from qpfexplore.methods.runs.experiment import Experiment, Run
+from qpfexplore.methods.yours.given import Given
 from qpfexplore.parallel import map_in_order
-from qpfexplore.verification.distribution_scores import DISTRIBUTION_TERMS, RULES
-from qpfexplore.verification.persistence import Observed
 from qpfexplore.verification.report import Verification
+from qpfexplore.verification.scores.distributions import DISTRIBUTION_TERMS, RULES
+from qpfexplore.verification.scores.persistence import Observed
+from qpfexplore.verification.scores.sums import CASE_TERMS, CATEGORIES, INTERVAL_TERMS, References, sum_block
 from qpfexplore.verification.selection import EVERYTHING, Selection
-from qpfexplore.verification.sums import CASE_TERMS, CATEGORIES, INTERVAL_TERMS, References, sum_block
 
 
 def run_verification(

@@ -12,7 +12,7 @@ from qpfexplore.cases.dates import DateLike, Starts
 from qpfexplore.cases.layout import SEASONS, cycle_hours, season_numbers
 from qpfexplore.cases.region import Region, check_region, points_inside
 from qpfexplore.messages import InputError
-from qpfexplore.methods.training import Windows
+from qpfexplore.methods.schemes.training import Windows
 
 
 @dataclass(frozen=True, kw_only=True)

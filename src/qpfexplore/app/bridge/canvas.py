@@ -13,9 +13,9 @@ import numpy as np
 import panel as pn
 
 from qpfexplore.app.bridge.actions import File, action, enrol
+from qpfexplore.app.bridge.controls import column, text_pane
 from qpfexplore.app.bridge.page import served_document
 from qpfexplore.app.bridge.templates import Drawn, fresh_copy
-from qpfexplore.app.controls import column, text_pane
 from qpfexplore.markup import Html, tag
 from qpfexplore.plot.drawing import key
 from qpfexplore.plot.drawing.chart import Chart

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import cartopy.crs as ccrs
 import numpy as np
+import scipy
 import shapely
 import xarray as xr
 from cachetools import LRUCache, cached
-from scipy.spatial import KDTree
 
 from qpfexplore.cases.borders import border_lines
 from qpfexplore.cases.layout import point_lat_lon, space_dims, space_shape
@@ -89,7 +89,7 @@ class MapFrame:
     def marker_sizes(self) -> np.ndarray:
         """In pixels: smaller where stations crowd, so that each stays in sight."""
         places = np.nan_to_num(np.column_stack([self.x, self.y]), nan=1e30)
-        nearest = KDTree(places).query(places, 2)[0][:, 1]
+        nearest = scipy.spatial.KDTree(places).query(places, 2)[0][:, 1]
         left, bottom, right, top = self.bounds
         pixels = nearest * USUAL_PIXELS / max(top - bottom, (right - left) / 2)
         return np.clip(1.1 * pixels, *MARKER_PIXELS).round(1)
@@ -167,7 +167,7 @@ def _nearest_cells(x: np.ndarray, y: np.ndarray, shape: tuple[int, ...]) -> tupl
     (left, bottom), (right, top) = np.nanmin([x, y], axis=1) - reach, np.nanmax([x, y], axis=1) + reach
     pixel = max(right - left, top - bottom) / max(min(6 * max(shape), MAX_PIXELS - 1), max(shape))
     across, up = np.arange(left + pixel / 2, right, pixel), np.arange(bottom + pixel / 2, top, pixel)
-    tree = KDTree(np.column_stack([x[known], y[known]]))
+    tree = scipy.spatial.KDTree(np.column_stack([x[known], y[known]]))
     _, nearest = tree.query(np.dstack(np.meshgrid(across, up)), distance_upper_bound=reach)
     return np.append(known, -1)[nearest], (left, bottom, left + across.size * pixel, bottom + up.size * pixel)
 

@@ -29,7 +29,7 @@ from qpfexplore.sources.inputs import amounts_for_role, variables_for
 from qpfexplore.sources.understand.amount import Amount
 from qpfexplore.sources.understand.field import Field, fields_of
 from qpfexplore.sources.understand.period import Period
-from qpfexplore.sources.understand.periods import declared_period
+from qpfexplore.sources.understand.period_evidence import declared_period
 from qpfexplore.sources.understand.roles import AMOUNT
 from qpfexplore.sources.understand.source import understand
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy.spatial import KDTree
 
 from qpfexplore.cases.layout import point_count, point_lat_lon, space_dims, space_shape, valid_times
 from qpfexplore.cases.nearby import in_space
@@ -51,7 +51,7 @@ def _leads(given: GivenValues, leads: np.ndarray) -> np.ndarray:
 
 def _by_position(theirs: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """Each given place serves only the point that is nearest to it."""
-    tree = KDTree(np.nan_to_num(in_space(lat, lon), nan=1e9))
+    tree = scipy.spatial.KDTree(np.nan_to_num(in_space(lat, lon), nan=1e9))
     apart, nearest = tree.query(np.nan_to_num(in_space(*theirs.T), nan=-1e9))
     close = np.flatnonzero(apart < SAME_PLACE_KM)
     if not close.size:

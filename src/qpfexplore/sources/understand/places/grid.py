@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyproj
-from scipy.ndimage import map_coordinates
-from scipy.spatial import KDTree
+import scipy
 
 from qpfexplore.cases.region import Region, inside
 from qpfexplore.messages import InputError
@@ -170,13 +169,13 @@ class CurvedGrid(Grid):
     def lon_lat_at(self, row: np.ndarray, column: np.ndarray) -> Pair:
         padded = np.pad(self._vectors, ((1, 1), (1, 1), (0, 0)), mode="reflect", reflect_type="odd")
         at = np.array(np.broadcast_arrays(row, column), float) + 1
-        x, y, z = (map_coordinates(padded[..., axis], at, order=1, mode="nearest") for axis in range(3))
+        x, y, z = (scipy.ndimage.map_coordinates(padded[..., axis], at, order=1, mode="nearest") for axis in range(3))
         return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
     @cached_property
-    def _search(self) -> tuple[KDTree, np.ndarray]:
+    def _search(self) -> tuple[scipy.spatial.KDTree, np.ndarray]:
         steps = np.stack(np.gradient(self._vectors, axis=(0, 1)), axis=-1).reshape(-1, 3, 2)
-        return KDTree(self._vectors.reshape(-1, 3)), np.linalg.pinv(steps)
+        return scipy.spatial.KDTree(self._vectors.reshape(-1, 3)), np.linalg.pinv(steps)
 
     def index_of(self, lon: np.ndarray, lat: np.ndarray) -> Pair:
         (tree, inverse_steps), places = self._search, unit_vectors(lon, lat)

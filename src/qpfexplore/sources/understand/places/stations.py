@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy
 
 from qpfexplore.cases.region import Region, inside
 from qpfexplore.messages import InputError
@@ -72,7 +72,7 @@ class Stations:
         )
         if known.any() and placed.any() and not (are_named and (index >= 0).any()):
             reach = (SAME_SITE_KM if are_named else NEAR_KM) / EARTH_RADIUS_KM
-            nearest = KDTree(ours[known]).query(theirs[placed], distance_upper_bound=reach)[1]
+            nearest = scipy.spatial.KDTree(ours[known]).query(theirs[placed], distance_upper_bound=reach)[1]
             index[placed] = np.append(np.flatnonzero(known), -1)[nearest]
         elif not are_named and len(ours) == len(theirs) == 1:
             index[:] = 0

@@ -1,0 +1,89 @@
+from . import plot as plot
+from .api.closer import (
+    coefficient_maps,
+    distributions_at,
+    fit_at,
+    intervals_at,
+    intervals_on,
+    metagaussian_fit,
+    qpf_histogram,
+    strata_at,
+)
+from .api.qpf import compare_qpfs, field_uncertainty, qpf_scores, screen_predictors
+from .api.runs import best_method_map, calibration, difference_map, error_correlations, fit, intervals, verify
+from .app.notebook_entry import dashboard
+from .contest.standings import contest_standings
+from .messages import InputError
+from .methods.distribution import Distribution, DistributionMethod
+from .methods.hpc.stratification import Stratification
+from .methods.probabilistic.metagaussian import MetaGaussian
+from .methods.saved.model import Model
+from .methods.saved.opening import open_model
+from .methods.yours.given import given
+from .methods.yours.own import from_sklearn
+from .sample.weather import generate_sample
+from .sources.bundled import open_innsbruck, open_sample
+from .sources.inspection import inspect_file
+from .sources.opening import open_cases, source_names
+from .sources.preparation import prepare
+from .verification.comparison.many_tries import winners_advantage
+from .verification.diagnostics.case_study import CaseDistributions, MetaGaussianFit
+from .verification.diagnostics.point_fit import PointFit
+from .verification.diagnostics.strata_at_point import StrataAtPoint
+from .verification.report import Verification
+from .verification.scores.rules import interval_penalty, interval_score, ranked_probability_score, skill_score
+from .verification.selection import Selection
+from .verification.uncertainty.intervals import Uncertainty, confidence_interval
+
+__all__ = [
+    "CaseDistributions",
+    "Distribution",
+    "DistributionMethod",
+    "InputError",
+    "MetaGaussian",
+    "MetaGaussianFit",
+    "Model",
+    "PointFit",
+    "Selection",
+    "StrataAtPoint",
+    "Stratification",
+    "Uncertainty",
+    "Verification",
+    "best_method_map",
+    "calibration",
+    "coefficient_maps",
+    "compare_qpfs",
+    "confidence_interval",
+    "contest_standings",
+    "dashboard",
+    "difference_map",
+    "distributions_at",
+    "error_correlations",
+    "field_uncertainty",
+    "fit",
+    "fit_at",
+    "from_sklearn",
+    "generate_sample",
+    "given",
+    "inspect_file",
+    "interval_penalty",
+    "interval_score",
+    "intervals",
+    "intervals_at",
+    "intervals_on",
+    "metagaussian_fit",
+    "open_cases",
+    "open_innsbruck",
+    "open_model",
+    "open_sample",
+    "prepare",
+    "qpf_histogram",
+    "qpf_scores",
+    "ranked_probability_score",
+    "screen_predictors",
+    "skill_score",
+    "source_names",
+    "strata_at",
+    "verify",
+    "winners_advantage",
+]

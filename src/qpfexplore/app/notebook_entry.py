@@ -1,0 +1,35 @@
+"""``qx.dashboard``, apart from the app so that naming it loads no plotting library."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+    import panel as pn
+    import xarray as xr
+
+    from qpfexplore.methods.registry import MethodsLike
+
+
+def dashboard(
+    cases: xr.Dataset | str | PathLike[str] | None = None, *, methods: MethodsLike = None
+) -> pn.viewable.Viewer:
+    """The app, to show in a notebook or to mark ``.servable()``.
+
+    Parameters
+    ----------
+    cases : xarray.Dataset or path, optional
+        Forecasts with their observations; by default the synthetic sample.
+    methods : list, optional
+        Methods of your own, as for ``verify``. They join the built-in ones in every score, map and tab, and the app
+        opens on the first.
+
+    Returns
+    -------
+    panel.viewable.Viewer
+    """
+    from qpfexplore.app.launch import make_dashboard
+
+    return make_dashboard(cases, methods)

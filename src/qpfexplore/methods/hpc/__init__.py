@@ -1,0 +1,1 @@
+"""HPC's regressions of absolute error on spread."""

@@ -1,0 +1,1 @@
+"""The built-in methods that forecast a whole distribution."""

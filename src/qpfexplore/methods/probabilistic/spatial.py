@@ -1,0 +1,166 @@
+"""Blend, corrected by what is forecast around a point, and then calibrated by class of QPF.
+
+The training starts are cut into folds. Each is forecast from the others alone, and those forecasts decide how much of
+the correction to believe, and how far to move the upper quantiles.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from qpfexplore.cases.tiles import Tile
+from qpfexplore.compiled import kernel
+from qpfexplore.methods.distribution import DistributionMethod, Parameters, Predictors, training_sample
+from qpfexplore.methods.probabilistic.blend import KNOTS, Blend
+from qpfexplore.methods.probabilistic.class_shifts import fit_shifts, shifts_at
+from qpfexplore.methods.probabilistic.network import KNOT_WEIGHTS, Network, averaged, corrections, fit_network
+from qpfexplore.methods.probabilistic.seasons import hours_since_1970
+from qpfexplore.methods.probabilistic.spatial_inputs import (
+    OWN_SUMS,
+    climate_sums,
+    inputs,
+    pooled_climate,
+    scaled,
+    scaling,
+    with_leads_withheld,
+)
+from qpfexplore.methods.quantile_grid import interpolate_columns
+
+BLEND = Blend("blend")
+FOLDS, SPELL_STARTS = 4, 15
+MOST_CASES, CASES_A_START = 100_000, 500
+FEWEST_STARTS, FEWEST_CASES = 12, 200
+"""With fewer it is blend."""
+TRUSTS = np.linspace(0, 1, 5)
+UPPER_BOUND, DRY_ROOT = KNOTS.size - 2, -0.1
+FAMILIAR_STARTS, TYPICAL_CASES = 40, 48
+
+
+def _blend_roots(fit: Parameters, cases: Predictors) -> np.ndarray:
+    """Blend's quantiles over (case, knot), as square roots that keep their sign. Those below 0 are dry."""
+    amounts = BLEND.at_knots(fit, replace(cases, local=cases.local[:, :OWN_SUMS]))
+    roots = np.copysign(np.sqrt(np.abs(amounts)), amounts)
+    roots[amounts[:, -1] <= 0] = DRY_ROOT
+    return roots
+
+
+@kernel
+def _in_order(roots: np.ndarray) -> np.ndarray:
+    """Each row's running maximum."""
+    ordered = roots.copy()
+    for case in range(len(ordered)):
+        for knot in range(1, ordered.shape[1]):
+            ordered[case, knot] = max(ordered[case, knot], ordered[case, knot - 1])
+    return ordered
+
+
+def _amounts(roots: np.ndarray) -> np.ndarray:
+    ordered = _in_order(roots)
+    return ordered * np.abs(ordered)
+
+
+def _fold_of_starts(has_cases: np.ndarray) -> np.ndarray:
+    """Spells of starts, dealt out in turn. Weather lasts, so single starts would not be held out at all."""
+    spell = np.clip(has_cases.sum() // (2 * FOLDS), 1, SPELL_STARTS)
+    return (has_cases.cumsum() - 1) // spell % FOLDS
+
+
+def _cross_fitted(
+    x: np.ndarray, roots: np.ndarray, obs: np.ndarray, weights: np.ndarray, fold: np.ndarray
+) -> tuple[Network, np.ndarray]:
+    """The mean of a network for each fold, and each case's correction by the one that has not seen it."""
+    # The loss is on square roots and the scores are in mm, so the cases with a high bound count for more.
+    weights = weights * np.sqrt(np.maximum(roots[:, UPPER_BOUND], 0) + 0.5)
+    networks, held_out = [], np.empty(roots.shape)
+    for held in np.unique(fold):
+        seen = fold != held
+        networks.append(fit_network(x[seen], roots[seen], np.sqrt(obs[seen]), weights[seen], seed=held))
+        held_out[~seen] = corrections(x[~seen], *networks[-1])
+    return averaged(networks), held_out
+
+
+def _familiarity(fit: Parameters, qpf: np.ndarray) -> np.ndarray:
+    """From 1 down to 0 past all of training, by the starts that had a QPF as large. Over (case, 1)."""
+    tops = fit["tops"]
+    as_large = np.interp(qpf, tops, np.arange(tops.size, dtype=float)[::-1], left=tops.size)
+    return np.minimum(as_large / min(FAMILIAR_STARTS, tops.size), 1)[:, None]
+
+
+def _trust(roots: np.ndarray, correction: np.ndarray, obs: np.ndarray, weights: np.ndarray) -> float:
+    """The share of the correction that gives the held-out cases their least pinball loss."""
+
+    def loss(share: float) -> float:
+        error = obs[:, None] - np.maximum(_amounts(roots + share * correction), 0)
+        return float(np.einsum("i,ij,j", weights, error * (KNOTS - (error < 0)), KNOT_WEIGHTS))
+
+    return min(TRUSTS, key=loss)
+
+
+@dataclass(frozen=True)
+class Spatial(DistributionMethod):
+    needs_spread = True
+    looks_around = True
+    no_history = 0
+
+    def localise(self, history: Tile) -> np.ndarray:
+        return np.hstack([BLEND.localise(history), climate_sums(history)])
+
+    def train(self, history: Tile) -> Parameters:
+        assert history.surroundings
+        complete = history.complete()
+        has_cases = complete.sum(axis=0) > 0
+        fit = BLEND.train(replace(history, surroundings=None)) | {"other_leads": history.surroundings.other_leads}
+        if has_cases.sum() < FEWEST_STARTS or complete.sum() < FEWEST_CASES:
+            return fit
+        local, rng = self.localise(history), np.random.default_rng(0)
+        cases, obs, weights = training_sample(history, local, min(MOST_CASES, CASES_A_START * int(has_cases.sum())))
+        fit |= _stored(cases[rng.choice(obs.size, TYPICAL_CASES, p=weights / weights.sum())])
+        fit["pooled_climate"] = pooled_climate(local)
+        fit["tops"] = np.sort(history.qpf.max(axis=0, initial=0, where=complete)[has_cases]).astype(float)
+
+        fold_of_start = _fold_of_starts(has_cases)
+        fold = fold_of_start[np.searchsorted(history.starts, cases.starts)]
+        order = np.argsort(fold, kind="stable")
+        cases, obs, weights, fold = with_leads_withheld(cases[order], rng), obs[order], weights[order], fold[order]
+        parts = [
+            self._unseen(fit, cases[fold == held], history.at_starts(fold_of_start != held)) for held in np.unique(fold)
+        ]
+        roots, x = map(np.concatenate, zip(*parts, strict=True))
+        fit["scales"] = scaling(x)
+        (first, second), correction = _cross_fitted(scaled(x, fit["scales"]), roots, obs, weights, fold)
+        correction *= _familiarity(fit, cases.qpf)
+        trust = _trust(roots, correction, obs, weights)
+        shifts = fit_shifts(cases, _in_order(roots + trust * correction), np.sqrt(obs), weights)
+        return fit | shifts | {"first": first, "second": trust * second}
+
+    def _unseen(self, fit: Parameters, cases: Predictors, history: Tile) -> tuple[np.ndarray, np.ndarray]:
+        """Blend's roots and the network's inputs for some cases, from a history that does not hold them."""
+        cases = replace(cases, local=self.localise(history))
+        roots = _blend_roots(BLEND.train(replace(history, surroundings=None), seasonal=fit["seasonal"]), cases)
+        return roots, inputs(cases, fit, roots[:, UPPER_BOUND])
+
+    def quantiles(self, parameters: Parameters, cases: Predictors, levels: np.ndarray) -> np.ndarray:
+        fit, roots = parameters, _blend_roots(parameters, cases)
+        if "shifts" in fit and cases.nearby is not None:
+            if fit["second"].any():
+                x = scaled(inputs(cases, fit, roots[:, UPPER_BOUND]), fit["scales"])
+                roots += _familiarity(fit, cases.qpf) * corrections(x, fit["first"], fit["second"])
+            roots = _in_order(roots) + shifts_at(fit, cases)
+        return interpolate_columns(_amounts(roots), special.logit(KNOTS), special.logit(levels))
+
+
+def _stored(cases: Predictors) -> Parameters:
+    own = np.column_stack([cases.qpf, cases.spread, cases.mean, hours_since_1970(cases.starts)])
+    return {"typical": own, "typical_local": cases.local[cases.point], "typical_nearby": np.asarray(cases.nearby)}
+
+
+def typical_cases(fit: Parameters) -> Predictors:
+    """Some training cases drawn at random, to set a forecast against."""
+    qpf, spread, mean, hours = fit["typical"].T
+    starts = hours.astype(np.int64).astype("datetime64[h]").astype("datetime64[ns]")
+    return Predictors(
+        qpf, spread, mean, starts, np.arange(qpf.size), fit["typical_local"], nearby=fit["typical_nearby"]
+    )

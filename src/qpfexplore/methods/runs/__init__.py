@@ -1,0 +1,1 @@
+"""Running methods over cases, out of sample."""

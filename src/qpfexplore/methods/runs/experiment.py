@@ -1,0 +1,208 @@
+"""Cases with a training scheme: the one place that runs methods over the data."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from qpfexplore.cache import SharedCache
+from qpfexplore.cases.box_sums import surroundings_of
+from qpfexplore.cases.dates import DateLike, format_time, parse_date
+from qpfexplore.cases.layout import predictor_names, provenance, require_observations
+from qpfexplore.cases.places import Places
+from qpfexplore.cases.tiles import NOTHING_MORE, Block, Needs, Tile, blocks, point_block
+from qpfexplore.messages import InputError, Progress
+from qpfexplore.methods.base import Forecaster, Intervals, Method, check_level
+from qpfexplore.methods.distribution import DistributionMethod
+from qpfexplore.methods.hpc.regression import MIN_CASES, Regressions
+from qpfexplore.methods.hpc.strata import Design
+from qpfexplore.methods.runs.pooled import Pooled, needs_of, read_pool, train_refits
+from qpfexplore.methods.schemes.refits import refit_schedule
+from qpfexplore.methods.schemes.training import Training, Windows
+from qpfexplore.methods.yours.given import Given, Lookup
+from qpfexplore.parallel import map_in_order
+from qpfexplore.sources.common.reading import blaming, listing
+from qpfexplore.sources.opening import as_cases
+from qpfexplore.sources.pair.given_match import Matched, doubts_about, match_given
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that a worker needs to forecast the tiles of one lead."""
+
+    ids: list[str]
+    forecasters: list[Forecaster]
+    windows: Windows
+    level: float
+    needs: Needs = NOTHING_MORE
+
+    def __call__(self, tile: Tile) -> list[Intervals]:
+        results: dict[str, Intervals] = {}
+        for forecaster in self.forecasters:
+            results |= forecaster.forecast(tile, self.windows, self.level)
+        return [results[method_id] for method_id in self.ids]
+
+
+def require_training_data(cases: xr.Dataset, predictor: str) -> None:
+    require_observations(cases)
+    if predictor not in predictor_names(cases):
+        raise InputError(f"predictor {predictor!r} is not in the data; it has {', '.join(predictor_names(cases))}")
+
+
+def _holding(all_leads: xr.Dataset, cases: xr.Dataset) -> xr.Dataset:
+    whole, leads = as_cases(all_leads), cases["lead"].values
+    if not np.isin(leads, whole["lead"].values).all() or not whole["qpf"].sel(lead=leads).equals(cases["qpf"]):
+        raise InputError("all_leads must be the cases that these were selected from, with the same starts and points")
+    return whole
+
+
+class Experiment:
+    def __init__(
+        self,
+        cases: xr.Dataset,
+        training: Training,
+        *,
+        predictor: str = "spread",
+        min_cases: int = MIN_CASES,
+        remember: Callable[[Hashable, Callable[[], Any]], Any] | None = None,
+        all_leads: xr.Dataset | None = None,
+    ) -> None:
+        """``remember`` keeps trained methods; the app shares one between experiments on the same cases."""
+        self.remember = remember or SharedCache().get
+        require_training_data(cases, predictor)
+        self.cases, self.training, self.predictor, self.min_cases = cases, training, predictor, min_cases
+        self._all_leads = None if all_leads is None else _holding(all_leads, cases)
+        self.starts: np.ndarray = cases["time"].values
+        self.leads: list[float] = cases["lead"].values.tolist()
+        self.windows = [training.windows(self.starts, lead) for lead in self.leads]
+        if not any(self.windows):
+            raise training.nothing_to_verify(self.starts)
+
+    @property
+    def places(self) -> Places:
+        return self.remember("places", lambda: Places(self.cases))
+
+    def lead_index(self, lead: float | None) -> int:
+        """Of a lead in hours that has something to verify; by default the first."""
+        if lead is not None and lead not in self.leads:
+            raise InputError(f"there is no lead {lead!r} h; choose from {listing(f'{each:g}' for each in self.leads)}")
+        index = 0 if lead is None else self.leads.index(lead)
+        if not self.windows[index]:
+            raise self.training.nothing_to_verify(self.starts)
+        return index
+
+    def row(self, lead_index: int, start: DateLike | None) -> int:
+        """Of a start that the scheme forecasts; by default the last. A date alone takes its first start."""
+        rows = self.windows[lead_index].rows
+        if start is None:
+            return int(rows[-1])
+        wanted, forecast = parse_date(start, "the start"), self.starts[rows]
+        found = np.flatnonzero((forecast == wanted) | (forecast.astype("datetime64[D]") == wanted))
+        if not found.size:
+            nearest = format_time(forecast[np.abs(forecast - wanted).argmin()])
+            raise InputError(
+                f"the scheme '{self.training.describe()}' forecasts no start {format_time(wanted)}; "
+                f"the nearest that it does is {nearest}"
+            )
+        return int(rows[found[0]])
+
+    def regressions(self, methods: Sequence[Method]) -> Regressions | None:
+        chosen = [method for method in methods if isinstance(method, Design)]
+        return Regressions(chosen, self.min_cases) if chosen else None
+
+    def pooled(self, method: DistributionMethod, lead_index: int, progress: Progress | None = None) -> Pooled:
+        def train() -> Pooled:
+            pool = self.pool(method, lead_index)
+            schedule = refit_schedule(self.windows[lead_index], pool, self.training, self.min_cases)
+            if not method.forgets:
+                schedule = [replace(refit, history=slice(0, refit.history.stop)) for refit in schedule]
+            return Pooled(method, train_refits(method, pool, schedule, progress), pool.surroundings)
+
+        return self.remember(("trained", method, lead_index, self.training, self.predictor, self.min_cases), train)
+
+    def pool(self, method: DistributionMethod, lead_index: int) -> Tile:
+        pool = read_pool(self.cases, lead_index, self.predictor, needs_of([method], self.cases))
+        if not method.looks_around:
+            return pool
+        return replace(
+            pool, surroundings=surroundings_of(self.cases, self.leads[lead_index], all_leads=self._all_leads)
+        )
+
+    def run(
+        self,
+        methods: Sequence[Method],
+        lead_index: int,
+        level: float,
+        windows: Windows | None = None,
+        progress: Progress | None = None,
+    ) -> Run:
+        """Get the methods ready for one lead: for all its forecast starts, or for some of its ``windows``."""
+        check_level(level)
+        needs, regressions = needs_of(methods, self.cases), self.regressions(methods)
+        forecasters: list[Forecaster] = [regressions] if regressions else []
+        for method in methods:
+            if isinstance(method, Given):
+                method.require(level)
+                forecasters.append(Lookup(method, self._matched(method), lead_index))
+            elif isinstance(method, DistributionMethod):
+                forecasters.append(self.pooled(method, lead_index, progress))
+        windows = self.windows[lead_index] if windows is None else windows
+        return Run([method.id for method in methods], forecasters, windows, level, needs)
+
+    def blocks(self, lead_index: int, needs: Needs = NOTHING_MORE, wanted: np.ndarray | None = None) -> list[Block]:
+        return blocks(self.cases, lead_index, predictor=self.predictor, needs=needs, wanted=wanted)
+
+    def point(self, lead_index: int, point: int, needs: Needs = NOTHING_MORE) -> Tile:
+        return next(self.point_block(lead_index, point, needs).tiles())
+
+    def point_block(self, lead_index: int, point: int, needs: Needs = NOTHING_MORE) -> Block:
+        return point_block(self.cases, lead_index, point, predictor=self.predictor, needs=needs)
+
+    def map(
+        self, job: Callable[[Run, Block], Result], run: Run, lead_index: int, wanted: np.ndarray | None = None
+    ) -> Iterator[Result]:
+        return map_in_order(partial(job, run), self.blocks(lead_index, run.needs, wanted))
+
+    def attrs(self, methods: Sequence[Method], level: float | None = None) -> dict[str, Any]:
+        """What a result must say about where it came from."""
+        attrs = {**provenance(self.cases), "training": self.training.describe(), "predictor": self.predictor}
+        attrs["method_labels"] = json.dumps({method.id: method.label for method in methods})
+        cautions = [each for method in methods if isinstance(method, Given) for each in self._cautions(method, level)]
+        if cautions:
+            attrs["method_warnings"] = "\n".join(cautions)
+        return attrs if level is None else attrs | {"level": level}
+
+    def _matched(self, method: Given) -> Matched:
+        with blaming(method.file or method.label):
+            return self.remember(("matched", method), lambda: match_given(method.values, self.cases))
+
+    def _cautions(self, method: Given, level: float | None) -> list[str]:
+        rows = [windows.rows for windows in self.windows]
+        doubts = self.remember(
+            ("doubts", method, self.training),
+            lambda: doubts_about(method.values, self._matched(method), self.cases, rows),
+        )
+        return [method.caution(level), *(f"{method.label} {doubt}" for doubt in doubts)]
+
+
+def make_experiment(
+    cases: xr.Dataset,
+    *,
+    training: str | None = None,
+    split: DateLike | None = None,
+    window_days: float | None = None,
+    predictor: str = "spread",
+    min_cases: int = MIN_CASES,
+    all_leads: xr.Dataset | None = None,
+) -> Experiment:
+    cases = as_cases(cases)
+    scheme = Training.choose(cases["time"].values, training, split, window_days)
+    return Experiment(cases, scheme, predictor=predictor, min_cases=min_cases, all_leads=all_leads)

@@ -1,0 +1,1 @@
+"""Which earlier cases train each forecast."""

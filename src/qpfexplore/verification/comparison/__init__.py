@@ -1,0 +1,1 @@
+"""Which method is better, and whether the record can tell."""

@@ -1,0 +1,1 @@
+"""One fit or one case, opened up."""

@@ -1,0 +1,1 @@
+"""Scoring rules, and the sums that every score is made from."""

@@ -1,0 +1,67 @@
+"""The Python at the end of each tab runs, and draws what the tab draws."""
+
+import html
+import re
+
+import numpy as np
+import pytest
+from builders import PastErrors, station_cases
+
+import qpfexplore as qx
+from qpfexplore.app.bridge.canvas import Canvas
+from qpfexplore.app.tabs.recipes import recipe
+from qpfexplore.plot.drawing.chart import Chart
+from qpfexplore.plot.drawing.maps import Map
+
+STATIONS = station_cases(days=500, stations=3, members=4, leads=(24, 48), step="12h")
+GRID = qx.open_sample().isel(lead=[0], time=slice(260), y=slice(2, 6), x=slice(37, 42))
+VIEWS = [{"tab": tab} for tab in ("explore", "strata", "forecast", "distribution")]
+VIEWS += [{"tab": "compare", "question": each} for each in ("ranking", "pair", "kinds", "signals")]
+FEW = ["m1", "m2", "hybrid", "metagaussian", "easyuq", "blend", "raw", "climatology"]
+SETTINGS = {
+    "grid": (GRID, {"method": "m3", "left_map": "slope", "predictor": "spread_rh700", "training": "split"}),
+    "stations": (
+        STATIONS,
+        {"units": "in", "lead": 48, "level": 0.9, "cycle": 12, "sites": "apart", "typed_qpf": 4.0, "score": "hit_rate"},
+    ),
+}
+
+
+def fingerprint(figure):
+    if isinstance(figure, Map):
+        numbers = np.r_[figure.values, figure.scale.low, figure.scale.high, figure.marked]
+    else:
+        numbers = np.concatenate([layer.along(axis) for layer in figure.layers for axis in "xy"])
+    return figure.title, numbers
+
+
+def record(monkeypatch, kind, method):
+    seen, original = [], getattr(kind, method)
+
+    def recording(self, *figure):
+        seen.append(fingerprint(figure[0] if figure else self))
+        return original(self, *figure)
+
+    monkeypatch.setattr(kind, method, recording)
+    return seen
+
+
+@pytest.mark.parametrize("view", VIEWS, ids=lambda view: list(view.values())[-1])
+@pytest.mark.parametrize("data", SETTINGS)
+def test_a_recipe_draws_every_figure_of_its_tab(data, view, monkeypatch, capsys):
+    (cases, settings), own = SETTINGS[data], [PastErrors()]
+    app = qx.dashboard(cases, methods=own)
+    app.state.tab = "contest"
+    app.state.param.update(**settings, left_out=FEW)
+    shown = record(monkeypatch, Canvas, "show")
+    app.state.param.update(**view)
+    assert app.status.view.object == "" and shown
+    charts, maps = (record(monkeypatch, kind, "for_users") for kind in (Chart, Map))
+    code = html.unescape(re.search("<pre>(.*)</pre>", recipe(app.state.choices()), re.S)[1])
+    assert code in html.unescape(app.switcher.tabs[view["tab"]].view[-1].object)
+    exec(code, {"your_data": cases, "your_methods": own})
+    assert capsys.readouterr().out
+    drawn = dict(charts + maps)
+    for title, numbers in shown:
+        if "by lead" not in title or cases.sizes["lead"] > 1:
+            np.testing.assert_allclose(drawn[title], numbers, rtol=1e-4, atol=1e-6, err_msg=title)
