@@ -1,35 +1,47 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
+UV := $(shell command -v uv)
+INSTALL := $(if $(UV),$(UV) pip install --quiet --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install --quiet)
+WAIT := $(if $(UV),with uv; under a minute,with pip; one to three minutes. uv would be quicker)
 
-.PHONY: run notebooks test lint benchmarks
+.PHONY: run notebooks test lint docs benchmarks
 
-run: .venv/.installed
-	$(BIN)/qpfexplore serve $(DATA) $(ARGS)
+run: $(VENV)/.installed
+	@$(BIN)/qpfexplore serve $(DATA) $(ARGS)
 
-notebooks: .venv/.installed-notebooks
+notebooks: $(VENV)/.installed-notebooks
 	$(BIN)/jupyter lab notebooks $(ARGS)
 
-test: .venv/.installed-dev
+test: $(VENV)/.installed-dev
 	sh scripts/ensure_chromium.sh $(BIN)/python
 	$(BIN)/pytest $(ARGS)
 
-lint: .venv/.installed-dev
+lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmarks: .venv/.installed-dev
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict $(ARGS)
+
+benchmarks: $(VENV)/.installed-dev
 	sh scripts/ensure_chromium.sh $(BIN)/python
 	$(BIN)/python benchmarks/run_all.py $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
-	$(PYTHON) -m venv .venv
+	@echo "Making a Python environment in $(VENV)..."
+	@$(if $(UV),$(UV) venv --quiet --seed --python "$$(command -v $(PYTHON))",$(PYTHON) -m venv) $(VENV)
 
-.venv/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e .
-	touch $@
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	@echo "Installing qpfexplore and its libraries, only this once ($(WAIT))..."
+	@$(INSTALL) -e .
+	@$(BIN)/python -m compileall -q src
+	@touch $@
 
-.venv/.installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e '.[$*]'
-	touch $@ .venv/.installed
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	@echo "Installing qpfexplore with its extra '$*', only this once ($(WAIT))..."
+	@$(INSTALL) -e '.[$*]' $(INSTALL_ARGS)
+	@$(BIN)/python -m compileall -q src
+	@touch $@ $(VENV)/.installed

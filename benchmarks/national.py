@@ -1,33 +1,17 @@
 """Fitting and scoring on conus32 (synthetic), beside masked xarray regressions; the answers must agree."""
 
-import itertools
 from functools import partial
 
 import numpy as np
 import xarray as xr
+from masked import masked_xarray
 from timing import best_time
 
 import qpfexplore as qx
 from qpfexplore.cases.tiles import blocks
 from qpfexplore.methods.hpc.coefficients import coefficient_dataset
 from qpfexplore.methods.hpc.regression import Regressions
-from qpfexplore.methods.hpc.stratification import HPC_EDGES, HPC_METHODS
-
-
-def masked_xarray(cases: xr.Dataset) -> xr.Dataset:
-    """Method 4's 15 strata, as a careful user would write them."""
-    qpf, spread = cases["qpf"], cases["spread"].astype(float)
-    ae, fits = abs(cases["obs"].astype(float) - qpf), []
-    wet = ((qpf > 0) & (qpf < edge * 25.4 * (1 - 1e-6)) for edge in (*HPC_EDGES, np.inf))
-    for mask in itertools.chain([qpf < 0.254 * (1 - 1e-6)], wet):
-        x, y, n = spread.where(mask), ae.where(mask), mask.sum("time")
-        mean_x, mean_y = x.mean("time"), y.mean("time")
-        dx, dy = x - mean_x, y - mean_y
-        sxy = (dx * dy).sum("time")
-        slope = sxy / (dx * dx).sum("time")
-        mse = ((dy * dy).sum("time") - slope * sxy) / (n - 2)
-        fits.append(xr.Dataset({"n": n, "slope": slope, "intercept": mean_y - slope * mean_x, "mse": mse}))
-    return xr.concat(fits, "stratum", data_vars="all", coords="minimal", compat="override").transpose(..., "stratum")
+from qpfexplore.methods.hpc.stratification import HPC_METHODS
 
 
 def fit_all_six(cases: xr.Dataset) -> xr.Dataset:
@@ -36,7 +20,7 @@ def fit_all_six(cases: xr.Dataset) -> xr.Dataset:
 
 def main() -> None:
     cases, found = qx.generate_sample("conus32"), []
-    baseline = best_time(lambda: found.append(masked_xarray(cases)), 2)
+    baseline = best_time(lambda: found.append(masked_xarray(cases)), 4)
     ours = fit_all_six(cases).sel(stratum=[rule.chain[0].label() for rule in HPC_METHODS[4].rules()])
     fitted = (ours["n"].values >= 10) & (ours["ss_spread"].values > 0)
     np.testing.assert_array_equal(ours["n"], found[0]["n"])

@@ -5,12 +5,24 @@ import sys
 import tempfile
 from pathlib import Path
 
-SCRIPTS = ["national", "fit_times", "figures", "latency", "large_store", "large_table", "archives", "classroom"]
+SCRIPTS = [
+    "whole_process",
+    "national",
+    "fit_times",
+    "figures",
+    "latency",
+    "large_store",
+    "large_table",
+    "archives",
+    "classroom",
+]
 
 with tempfile.TemporaryDirectory() as folder:
     conus32 = str(Path(folder, "conus32.zarr"))
     subprocess.run([sys.executable, "-m", "qpfexplore", "sample", "--size", "conus32", "-o", conus32], check=True)
     for script in sys.argv[1:] or SCRIPTS:
-        for data in {"latency": [[conus32], []], "classroom": [[conus32]]}.get(script, [[]]):
+        for data in {"latency": [[conus32], []], "classroom": [[conus32]], "whole_process": [[conus32]]}.get(
+            script, [[]]
+        ):
             print(f"\n{script}", *(Path(name).name for name in data), flush=True)
             subprocess.run([sys.executable, Path(__file__).with_name(f"{script}.py"), *data], check=True)

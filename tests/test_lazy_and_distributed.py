@@ -8,6 +8,7 @@ import xarray as xr
 from builders import station_cases
 from dask.callbacks import Callback
 from distributed import Client, LocalCluster
+from grib_archive import write_archive
 
 import qpfexplore as qx
 from qpfexplore.cases import tiles
@@ -69,6 +70,18 @@ def test_a_click_reads_only_the_chunks_of_its_own_point(store):
 def cluster():
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as running:
         yield running
+
+
+def test_prepare_on_a_cluster(cluster, tmp_path):
+    files = write_archive(tmp_path, days=4)
+    sources = [part for role in files for part in (f"--{role}", str(tmp_path / role))]
+    assert main(["prepare", *sources, "-o", str(tmp_path / "here.zarr")]) == 0
+    before = cluster.scheduler.n_tasks
+    assert (
+        main(["prepare", *sources, "-o", str(tmp_path / "there.zarr"), "--scheduler", cluster.scheduler_address]) == 0
+    )
+    xr.testing.assert_equal(*(qx.open_cases(tmp_path / name) for name in ("here.zarr", "there.zarr")))
+    assert cluster.scheduler.n_tasks > before
 
 
 def test_the_command_line_on_a_cluster(cluster, store, capsys):

@@ -58,3 +58,14 @@ def test_land_and_water_are_where_they_are(place, turn):
     centre = shapely.Point(frame.x[frame.x.size // 2], frame.y[frame.y.size // 2])
     land, lake = (any(shapely.Polygon(ring).contains(centre) for ring in each) for each in frame.areas.values())
     assert (land and not lake) == (place in ON_LAND)
+
+
+def test_longitudes_and_latitudes_can_be_laid_over_a_projected_map():
+    import cartopy.crs as ccrs
+    import geoviews as gv
+    import holoviews as hv
+
+    day = qx.intervals_on(qx.open_sample().isel(lead=[0], time=slice(90)), "m0", start="2022-02-20")
+    own = gv.Points([(-100, 40), (-90, 35)], crs=ccrs.PlateCarree())
+    drawn = hv.render(qx.plot.forecast_map(day, "qpf") * own, backend="bokeh").renderers[-1].data_source.data
+    assert 1e5 < np.ptp(drawn["Longitude"]) < 2e6

@@ -5,6 +5,7 @@ import re
 
 from qpfexplore.cli.common import FILES, add_pairing_arguments, add_reading_arguments, progress_bar, reading_options
 from qpfexplore.messages import tell
+from qpfexplore.parallel import on_cluster
 from qpfexplore.sources.archives.names import NAMES
 from qpfexplore.sources.preparation import prepare
 
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         files.add_argument(f"--{role}", **FILES, help=what)
     parser.add_argument("-o", "--output", required=True, metavar="CASES.zarr", help="a Zarr store, or a .nc file")
     parser.add_argument("--dry-run", action="store_true", help="only say what would be fetched, and how much")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="decode and regrid on this dask.distributed scheduler")
     when = add_pairing_arguments(parser)
     when.add_argument("--from", dest="first", metavar="DATE", help="the first forecast start")
     when.add_argument("--to", dest="last", metavar="DATE", help="the last one (default: the newest)")
@@ -65,6 +67,6 @@ def run(options: argparse.Namespace) -> None:
         "dry_run",
     )
     settings = {name: getattr(options, name) for name in same_name} | reading_options(options)
-    with progress_bar("Preparing") as progress:
+    with on_cluster(options.scheduler), progress_bar("Preparing") as progress:
         summary = prepare(**settings, delay_hours=options.delay, progress=progress)
     (print if options.dry_run else tell)(str(summary))

@@ -50,6 +50,13 @@ class Summary:
         if note not in self.notes:
             self.notes.append(note)
 
+    def take_in(self, other: "Summary") -> None:
+        for reason, which in other.left_out.items():
+            for what in which:
+                self.leave_out(reason, what)
+        for note in other.notes:
+            self.note(note)
+
     def reasons(self) -> list[str]:
         left_out = [f"Left out {len(which)}, as {reason}: {_some(which)}" for reason, which in self.left_out.items()]
         return left_out + [f"Skipped {line}" for line in self.skipped_files]

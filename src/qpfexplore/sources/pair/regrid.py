@@ -27,6 +27,7 @@ class Regridder:
         self.cells: np.ndarray | None = None
         if isinstance(source, Stations) or isinstance(target, Stations) or _is_part_of(target, source):
             self.cells = _cells(source, target, summary)
+            self._index = np.unravel_index(self.cells.clip(0), source.shape)
             self.overlaps, self.whole = bool((self.cells >= 0).any()), np.ones(self.cells.size, np.float32)
             return
         if _is_lon_lat(source) and _is_lon_lat(target):
@@ -41,11 +42,10 @@ class Regridder:
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """A last axis of members is kept."""
         members = values.shape[len(self._source_shape) :]
-        values = values.reshape(-1, *members)
         if self.cells is not None:
-            sampled = values[self.cells]
-            sampled[self.cells < 0] = np.nan
-            return sampled
+            sampled = values[self._index]
+            return np.where((self.cells < 0).reshape(*self.shape, *[1] * len(members)), np.nan, sampled)
+        values = values.reshape(-1, *members)
         present = np.isfinite(values)
         covered, total = self.weights @ present.astype(np.float32), self.weights @ np.where(present, values, 0)
         return self.means(total, covered)

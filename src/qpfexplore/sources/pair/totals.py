@@ -1,19 +1,19 @@
 """Read, regrid and combine the fields of a recipe."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from cachetools import LRUCache
 
 from qpfexplore.cases.layout import WARNING
 from qpfexplore.messages import InputError
-from qpfexplore.sources.common.reading import counted
 from qpfexplore.sources.common.summary import Summary
+from qpfexplore.sources.pair.on_target import OnTarget, on_target, read_ahead, regridder_for, report_missing
 from qpfexplore.sources.pair.recipes import Recipe
-from qpfexplore.sources.pair.regrid import Regridder
 from qpfexplore.sources.pair.series import Terms
 from qpfexplore.sources.pair.spread import lagged_spread, mean_and_spread, neighbourhood_spread
 from qpfexplore.sources.understand.field import Field
 from qpfexplore.sources.understand.places.layout import Places
-from qpfexplore.sources.understand.places.stations import Stations
 from qpfexplore.sources.understand.values import IMPOSSIBLE_MM
 
 PACKING_ERROR_MM = 1.0  # a difference of two packed totals falls no further below 0 than this
@@ -22,41 +22,31 @@ Forecast = tuple[dict[str, np.ndarray], dict[str, np.ndarray]]
 """Its variables, and its members."""
 
 
-class Totals:
-    def __init__(self, target: Places, summary: Summary) -> None:
-        self.target, self._summary = target, summary
-        self._regridders: dict[Places, Regridder] = {}
-        self._recent: LRUCache = LRUCache(_CACHE_BYTES, lambda values: min(values.nbytes + 500, _CACHE_BYTES // 2))
+def _size(found: OnTarget) -> int:
+    return min(getattr(found.values, "nbytes", 0) + 500, _CACHE_BYTES // 2)
 
-    def _regridder(self, field: Field) -> Regridder:
-        if field.grid not in self._regridders:
-            self._regridders[field.grid] = Regridder(field.grid, self.target, self._summary)
-        if not self._regridders[field.grid].overlaps:
-            raise InputError(
-                f"{field.path}: its {field.grid} shares no place with the {self.target}; check names, positions, "
-                "--grid and --region"
-            )
-        return self._regridders[field.grid]
+
+class Totals:
+    def __init__(self, target: Places, summary: Summary, coming: Iterable[Terms] = ()) -> None:
+        """The fields of the terms that are ``coming`` are read ahead, in that order."""
+        self.target, self._summary = target, summary
+        self._recent: LRUCache[Field, OnTarget] = LRUCache(_CACHE_BYTES, _size)
+        self._awaited = dict.fromkeys(field for terms in coming for _, field in terms if field.is_on_disk)
+        self._ahead = read_ahead(list(self._awaited), target)
 
     def _on_target(self, field: Field) -> np.ndarray:
+        while field in self._awaited:
+            arrived, found = next(self._ahead)
+            self._recent[arrived] = found
+            del self._awaited[arrived]
         if field not in self._recent:
-            regridder, (values, impossible) = self._regridder(field), field.read()
-            if impossible.any():
-                self._missing("a value is impossible", impossible, field, field.grid)
-            self._recent[field] = regridder(values)
-        return self._recent[field]
-
-    def _missing(self, why: str, where: np.ndarray, field: Field, places: Places) -> None:
-        index = np.unravel_index(where.argmax(), where.shape)[: len(places.shape)]
-        first = (
-            places.names[index]
-            if isinstance(places, Stations)
-            else "{1:.2f}, {0:.2f}".format(*places.lon_lat_at(*np.array(index)))
-        )
-        what = (
-            f"{counted(int(where.sum()), 'value')} of {field.path} valid {field.end:%Y-%m-%d %H:%M} (first at {first})"
-        )
-        self._summary.leave_out(f"{why} (those places only)", what)
+            self._recent[field] = on_target(self.target, field)
+        found = self._recent[field]
+        while found.remarks:
+            self._summary.take_in(found.remarks.pop(0))
+        if isinstance(found.values, InputError):
+            raise found.values
+        return found.values
 
     def total(self, terms: Terms | None) -> np.ndarray | None:
         """None if there are no terms, or one cannot be read."""
@@ -69,7 +59,8 @@ class Totals:
             return None
         assert isinstance(total, np.ndarray)
         if (falling := total < -PACKING_ERROR_MM).any():
-            self._missing(f"a running total falls by over {PACKING_ERROR_MM:g} mm", falling, terms[-1][1], self.target)
+            why = f"a running total falls by over {PACKING_ERROR_MM:g} mm"
+            report_missing(why, falling, terms[-1][1], self.target, self._summary)
             total[falling] = np.nan
         if (total > IMPOSSIBLE_MM).any():
             self._summary.note(f"{WARNING}{terms[-1][1].path} gives totals over {IMPOSSIBLE_MM} mm; check its units")
@@ -89,7 +80,7 @@ class Totals:
         qpf, mean, spread = map(self.total, (recipe.qpf, recipe.mean, recipe.spread))
         members = self._members(recipe)
         if len(members) >= 2:
-            mean, spread = mean_and_spread(np.stack(list(members.values()), axis=-1))
+            mean, spread = mean_and_spread(np.moveaxis(np.array(list(members.values())), 0, -1))
         qpf = qpf if recipe.qpf else mean
         if qpf is None or np.isnan(qpf).all():
             return None
@@ -113,4 +104,4 @@ class Totals:
         if not terms or len(terms[0][1].grid.shape) != 2:
             raise InputError("--make-spread neighbourhood needs one gridded forecast; use --make-spread lagged")
         on_grid = Totals(terms[0][1].grid, self._summary).total(terms)
-        return None if on_grid is None else self._regridder(terms[0][1])(neighbourhood_spread(on_grid))
+        return None if on_grid is None else regridder_for(terms[0][1], self.target)[0](neighbourhood_spread(on_grid))

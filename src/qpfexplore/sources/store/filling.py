@@ -24,29 +24,35 @@ def fill(
     *,
     must_pair: bool = True,
 ) -> None:
-    totals, length = Totals(store.target, summary), summary.accumulation_hours * HOUR
+    length = summary.accumulation_hours * HOUR
     stored, observed, written = set(store.keys("forecast")), set(store.keys("obs")), []
-    # By valid time, so that the forecasts which share an analysis find it already regridded.
-    keys = sorted(stored | set(recipes), key=lambda key: (period_of(key, length), key))
+    keys = sorted(stored | set(recipes))
+    obs_terms = {key: obs.terms(key[0], period_of(key, length)) for key in keys} if obs else {}
+    lacking = [
+        recipes[key]
+        for key in sorted(recipes)
+        if store.lacks("forecast", key, forecast_digest(recipes[key], keep_members))
+    ]
+    unobserved = [terms for key, terms in obs_terms.items() if terms and store.lacks("obs", key, terms_digest(terms))]
+    # Apart, so that the members do not push out an analysis that several leads share.
+    forecasts = Totals(store.target, summary, (terms for recipe in lacking for terms in recipe.all_terms()))
+    analyses = Totals(store.target, summary, unobserved)
     has_pairs = not must_pair
     for done, key in enumerate(keys):
         progress(done, len(keys))
-        is_new = key in recipes and _add_forecast(store, key, recipes[key], totals, keep_members, summary)
+        is_new = key in recipes and _add_forecast(store, key, recipes[key], forecasts, keep_members, summary)
         if not is_new and key not in stored:
             continue
-        if obs and (terms := obs.terms(key[0], period_of(key, length))):
-            is_added = _add_obs(store, key, terms, totals)
-            is_new, has_pairs = (
-                is_new or is_added,
-                has_pairs or is_added or store.holds("obs", key, terms_digest(terms)),
-            )
+        if terms := obs_terms.get(key):
+            is_new |= _add_obs(store, key, terms, analyses)
+            has_pairs |= store.holds("obs", key, terms_digest(terms))
         elif obs and key in recipes and key not in observed:
             summary.leave_out(NO_OBSERVATIONS, label(key))
         written += [key] if is_new else []
         store.commit_if_large()
     if obs and not has_pairs and (written or stored):
-        first, last = (period_of(key, length)[1] for key in (keys[0], keys[-1]))
-        raise obs.nothing_paired(first, last)
+        ends = [period_of(key, length)[1] for key in keys]
+        raise obs.nothing_paired(min(ends), max(ends))
     store.commit()
     if store.cases is None:
         raise InputError(". ".join(["nothing could be paired", *(summary.reasons()[:3] or ["Check --leads"])]))

@@ -146,6 +146,9 @@ class Store:
     def _file(self, part: str, key: Key, digest: str) -> Path:
         return self._work / f"{digest_of(part, key, digest, self._places)}.npy"
 
+    def lacks(self, part: str, key: Key, digest: str) -> bool:
+        return not (self.holds(part, key, digest) or self._file(part, key, digest).exists())
+
     def resume(self, part: str, key: Key, digest: str) -> bool:
         """Take up what an interrupted run staged from the same fields, if it did."""
         path = self._file(part, key, digest)

@@ -45,6 +45,8 @@ class Field:
     """A digest of its encoding, where that is quicker to get than the values."""
     index: tuple[int, ...] = ()
     """Where it lies along its array's dimensions of time."""
+    is_on_disk: bool = False
+    """Whether ``decode`` reads a file, so that another thread or process can run it."""
 
     @property
     def period(self) -> Span:
@@ -79,6 +81,7 @@ def fields_of(amount: Amount, role: str, *, where: np.ndarray | None = None, enc
         "members": members,
         "limits": amount.values.attrs.get("limits", NO_LIMITS),
         "encoded": encoded,
+        "is_on_disk": not (encoded or amount.values._in_memory),
     }
     values = amount.values.data if amount.values._in_memory else amount.values
     starts = np.full(clock.stamps.shape, np.datetime64("NaT", "s")) if clock.starts is None else clock.starts

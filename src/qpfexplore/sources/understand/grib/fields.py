@@ -58,6 +58,7 @@ def _field(message: Message, path: Path, spans: Spans, has_period: bool) -> Fiel
         member=meaning.member,
         model=f"{message['centre']}.{message['generatingProcessIdentifier']}",
         encoded=digest_of(message.content),
+        is_on_disk=True,
     )
 
 

@@ -1,0 +1,38 @@
+"""Retake the manual's pictures: python scripts/make_pictures.py FOLDER_OF_REAL_DATA"""
+
+import sys
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+sys.path.insert(0, str(ROOT / "tests"))
+from browser_tools import Visitor, chromium, served  # noqa: E402
+
+GAUGES = Path(sys.argv[1], "east_africa/stations.csv.gz")
+
+
+def take(visitor: Visitor, name: str) -> None:
+    time.sleep(2)
+    visitor.page.get_by_text("Working…").wait_for(state="hidden")
+    visitor.page.mouse.move(0, 0)
+    visitor.page.screenshot(path=ROOT / f"docs/images/{name}.png")
+    assert not visitor.problems, visitor.problems
+    visitor.close()
+
+
+with chromium() as browser:
+    with served() as (address, _):
+        for tab, figure in {"explore": "MSE by QPF", "strata": "Best interval score", "forecast": "Chance"}.items():
+            visitor = Visitor(browser, f"{address}?tab={tab}")
+            visitor.figure(figure)
+            take(visitor, tab)
+        visitor = Visitor(browser, address, (1366, 640))
+        visitor.figure("MSE by QPF")
+        visitor.choose("Data", "Upload a file…")
+        visitor.page.locator("input[type=file]").first.set_input_files(GAUGES)
+        visitor.text("Use this data")
+        take(visitor, "upload")
+    with served(GAUGES) as (address, _):
+        visitor = Visitor(browser, f"{address}?tab=compare&method=spatial")
+        visitor.text("best interval score")
+        take(visitor, "compare")

@@ -1,0 +1,96 @@
+"""Read fields and bring them to the target: ahead of their use, on all cores or on a dask cluster."""
+
+import threading
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from cachetools import LRUCache
+
+from qpfexplore.messages import InputError
+from qpfexplore.parallel import map_in_order
+from qpfexplore.sources.common.reading import blaming, counted
+from qpfexplore.sources.common.summary import Summary
+from qpfexplore.sources.pair.regrid import Regridder
+from qpfexplore.sources.understand.field import Field, digest_of
+from qpfexplore.sources.understand.places.layout import Places
+from qpfexplore.sources.understand.places.stations import Stations
+from qpfexplore.sources.understand.values import in_mm
+
+VALUES_A_JOB, MOST_FIELDS_A_JOB = 4_000_000, 64
+_DIGESTS: WeakKeyDictionary[Places, str] = WeakKeyDictionary()
+_REGRIDDERS: LRUCache[tuple[str, str], tuple[Regridder, Summary]] = LRUCache(4)
+"""By the places' content, since a cluster's worker gets new copies of them with each job."""
+_ONE_BUILDER = threading.Lock()
+
+
+@dataclass
+class OnTarget:
+    values: np.ndarray | InputError
+    remarks: list[Summary]
+
+
+def _digest(places: Places) -> str:
+    if places not in _DIGESTS:
+        coords = places.coords().values()
+        _DIGESTS[places] = digest_of(places.shape, *(np.asarray(each[1]).tobytes() for each in coords))
+    return _DIGESTS[places]
+
+
+def regridder_for(field: Field, target: Places) -> tuple[Regridder, Summary]:
+    """And what it has to say of the two sets of places."""
+    with _ONE_BUILDER:
+        if (key := (_digest(field.grid), _digest(target))) not in _REGRIDDERS:
+            remarks = Summary("")
+            _REGRIDDERS[key] = Regridder(field.grid, target, remarks), remarks
+        return _REGRIDDERS[key]
+
+
+def on_target(target: Places, field: Field) -> OnTarget:
+    (regridder, of_places), own = regridder_for(field, target), Summary("")
+    try:
+        if not regridder.overlaps:
+            raise InputError(
+                f"{field.path}: its {field.grid} shares no place with the {target}; check names, positions, "
+                "--grid and --region"
+            )
+        only_samples = regridder.cells is not None  # then the rest of a large field need not be cleaned
+        with blaming(field.path):
+            raw = regridder(field.decode()) if only_samples else field.decode()
+            values, impossible = in_mm(raw, field.mm_per_unit, field.limits)
+    except InputError as error:
+        return OnTarget(error, [of_places])
+    if impossible.any():
+        report_missing("a value is impossible", impossible, field, target if only_samples else field.grid, own)
+    return OnTarget(values if only_samples else regridder(values), [of_places, own])
+
+
+def report_missing(why: str, where: np.ndarray, field: Field, places: Places, summary: Summary) -> None:
+    index = np.unravel_index(where.argmax(), where.shape)[: len(places.shape)]
+    if isinstance(places, Stations):
+        first = places.names[index]
+    else:
+        lon, lat = places.lon_lat_at(*np.array(index))
+        first = f"{lat:.2f}, {lon:.2f}"
+    what = f"{counted(int(where.sum()), 'value')} of {field.path} valid {field.end:%Y-%m-%d %H:%M} (first at {first})"
+    summary.leave_out(f"{why} (those places only)", what)
+
+
+def _job(target: Places, fields: list[Field]) -> list[OnTarget]:
+    return [on_target(target, field) for field in fields]
+
+
+def read_ahead(fields: Iterable[Field], target: Places) -> Iterator[tuple[Field, OnTarget]]:
+    jobs: list[list[Field]] = []
+    room = 0
+    for field in fields:
+        if room <= 0:
+            jobs.append([])
+            room = VALUES_A_JOB
+        jobs[-1].append(field)
+        values = max(np.prod(field.grid.shape), np.prod(target.shape)) * (len(field.members) or 1)
+        room -= max(int(values), VALUES_A_JOB // MOST_FIELDS_A_JOB)
+    for job, found in zip(jobs, map_in_order(partial(_job, target), jobs), strict=True):
+        yield from zip(job, found, strict=True)

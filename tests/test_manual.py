@@ -1,0 +1,106 @@
+"""The commands and the Python that the manual shows, run on synthetic files of the names that it uses."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from builders import station_cases
+from grib_archive import write_archive
+from stand_ins import serving, write_published
+
+import qpfexplore as qx
+from qpfexplore.cli import main
+from qpfexplore.sources.archives import names
+
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+STARTED_BY_OTHER_TESTS = ("panel serve", "dask scheduler", "dask worker", "source .venv/bin/activate")
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```(sh|python|cron)\n(.*?)^```", page.read_text())
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual")
+    cases = station_cases(days=170, stations=2).drop_attrs(deep=False)
+    cases = cases.assign_coords(time=cases["time"] - (cases["time"].values[100] - np.datetime64("2015-01-01")))
+    table = cases[["qpf", "spread", "obs"]].to_dataframe().reset_index()
+    table.to_csv(folder / "cases.csv", index=False)
+    table.rename(columns={"qpf": "model", "obs": "bucket"}).to_csv(folder / "odd.csv", index=False)
+    table.assign(lower=0, upper=3 * table["qpf"]).drop(columns=["qpf", "spread", "obs"]).to_csv(
+        folder / "theirs.csv", index=False
+    )
+    gauges = table.assign(valid_time=table["time"] + np.timedelta64(1, "D"))[["valid_time", "station", "obs"]]
+    gauges.to_csv(folder / "gauges.csv", index=False)
+    cases[["qpf", "spread"]].to_netcdf(folder / "forecasts.nc")
+    write_archive(folder, days=40)
+    for role, name in {"qpf": "wpc", "ensemble": "sref", "obs": "stage4"}.items():
+        (folder / role).rename(folder / name)
+    return folder
+
+
+@pytest.fixture
+def surroundings(page, files, tmp_path, monkeypatch, request):
+    """What the page's commands expect to find. Returns the addresses to put in place of those that it shows."""
+    monkeypatch.chdir(shutil.copytree(files, tmp_path / "here"))
+    monkeypatch.setattr("qpfexplore.app.launch.serve", lambda own, **_: qx.dashboard(own and own.cases))
+    shown, addresses = "".join(text for _, text in blocks(page)), {"$HOME": "."}
+    if "cases.zarr" in shown and "-o cases.zarr" not in shown:
+        qx.open_cases("cases.csv").to_zarr("cases.zarr", zarr_format=2)
+    if "--scheduler" in shown:
+        from distributed import LocalCluster
+
+        cluster = LocalCluster(n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None)
+        request.addfinalizer(cluster.close)
+        addresses["tcp://127.0.0.1:8786"] = cluster.scheduler_address
+    with serving(tmp_path) as server:
+        for name in names.NAMES:
+            monkeypatch.setitem(names.NAMES, name, replace(names.NAMES[name], where=f"{server.url}/{name}.zarr"))
+        for name, count in {"gefs": 20, "mrms": 24 * 19}.items() if "archive:" in shown else ():
+            write_published(name, tmp_path / f"{name}.zarr", count)
+        yield addresses
+
+
+def run_command(line):
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "qpfexplore":
+        assert main(arguments) == 0, line
+    elif program == "make":
+        subprocess.run([program, "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
+    elif program == "pip":
+        assert re.fullmatch(r"\.\[(\w+)]", arguments[-1])[1] in PROJECT["optional-dependencies"]
+    else:
+        assert line.startswith(STARTED_BY_OTHER_TESTS)
+
+
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
+def test_what_a_page_shows_runs(page, surroundings):
+    namespace = {"__name__": "builtins", "qx": qx, "cases": qx.open_cases("cases.csv")}
+    for language, text in blocks(page):
+        if language == "python":
+            exec(text, namespace)
+            continue
+        for shown, real in surroundings.items():
+            text = text.replace(shown, real)
+        for line in text.replace("\\\n", " ").splitlines():
+            run_command(line.split(maxsplit=5)[-1] if language == "cron" else line)
+
+
+def test_the_files_that_the_manual_names_exist():
+    text = "".join(page.read_text() for page in PAGES)
+    named = re.findall(r"\b(?:benchmarks|scripts|tests|dashboards)/[\w/]+\.py", text)
+    named += re.findall(r"\]\((docs/[^)#]+)", PAGES[0].read_text())
+    assert len(named) > 20 and [name for name in named if not (ROOT / name).exists()] == []
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {PROJECT['version']}\n" in (ROOT / "CITATION.cff").read_text()
