@@ -14,6 +14,7 @@ SCRIPTS = [
     "large_store",
     "large_table",
     "archives",
+    "crowd",
     "classroom",
 ]
 
@@ -21,8 +22,11 @@ with tempfile.TemporaryDirectory() as folder:
     conus32 = str(Path(folder, "conus32.zarr"))
     subprocess.run([sys.executable, "-m", "qpfexplore", "sample", "--size", "conus32", "-o", conus32], check=True)
     for script in sys.argv[1:] or SCRIPTS:
-        for data in {"latency": [[conus32], []], "classroom": [[conus32]], "whole_process": [[conus32]]}.get(
-            script, [[]]
-        ):
+        for data in {
+            "latency": [[conus32], []],
+            "classroom": [[conus32]],
+            "crowd": [[conus32]],
+            "whole_process": [[conus32]],
+        }.get(script, [[]]):
             print(f"\n{script}", *(Path(name).name for name in data), flush=True)
             subprocess.run([sys.executable, Path(__file__).with_name(f"{script}.py"), *data], check=True)

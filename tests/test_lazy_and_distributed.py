@@ -17,6 +17,8 @@ from qpfexplore.methods.runs.experiment import make_experiment
 from qpfexplore.sources.store.write import write_dataset
 
 METHODS = "m3,hybrid,blend,spatial"
+WINDOW_DAYS = 170
+"""It leaves one refit, since each takes seconds."""
 CHUNKS = {"lead": 1, "y": 8, "x": 10}
 
 
@@ -39,8 +41,12 @@ def open_lazily(store):
 def test_dask_backed_cases_give_the_same_results(cases, store, monkeypatch):
     monkeypatch.setattr(tiles, "LAZY_BLOCK_CASES", 7000)
     lazy = open_lazily(store)
-    xr.testing.assert_allclose(*(qx.verify(each, methods=METHODS).maps() for each in (cases, lazy)))
-    issued = [qx.intervals(each, methods=METHODS, quantiles=[0.2, 0.5]) for each in (cases, lazy)]
+    xr.testing.assert_allclose(
+        *(qx.verify(each, methods=METHODS, window_days=WINDOW_DAYS).maps() for each in (cases, lazy))
+    )
+    issued = [
+        qx.intervals(each, methods=METHODS, window_days=WINDOW_DAYS, quantiles=[0.2, 0.5]) for each in (cases, lazy)
+    ]
     assert issued[1]["upper"].chunks
     xr.testing.assert_allclose(*issued)
 
@@ -87,7 +93,22 @@ def test_prepare_on_a_cluster(cluster, tmp_path):
 def test_the_command_line_on_a_cluster(cluster, store, capsys):
     printed = []
     for extra in ([], ["--scheduler", cluster.scheduler_address]):
-        assert main(["verify", str(store), "--methods", METHODS, "--json", "--uncertainty", "none", *extra]) == 0
+        assert (
+            main(
+                [
+                    "verify",
+                    str(store),
+                    "--methods",
+                    METHODS,
+                    f"--window-days={WINDOW_DAYS}",
+                    "--json",
+                    "--uncertainty",
+                    "none",
+                    *extra,
+                ]
+            )
+            == 0
+        )
         printed.append(json.loads(capsys.readouterr().out)["methods"]["spatial"])
     assert printed[1] == pytest.approx(printed[0])
     assert cluster.scheduler.n_tasks > 0

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 import zipfile
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from browser_tools import free_port, running, served
 from builders import station_cases
+from playwright.sync_api import expect
 
 import qpfexplore as qx
 from qpfexplore.methods.registry import METHODS
@@ -28,7 +30,7 @@ def test_every_method_draws_its_own_map_and_keeps_the_zoom(visit, sample_app):
             continue
         visitor.press(method.label)
         drawn = visitor.figure(f"Hit rate · {method.label}")
-        expected = qx.verify(cases, methods=method).maps()["hit_rate"].values.ravel()
+        expected = qx.verify(cases, methods=method, all_leads=qx.open_sample()).maps()["hit_rate"].values.ravel()
         np.testing.assert_allclose(drawn.evaluate(IMAGE), expected, rtol=1e-6)
     assert drawn.evaluate("view => view.model.x_range.end") == pytest.approx(9e5, rel=0.05)
 
@@ -38,7 +40,13 @@ def test_a_click_on_a_known_cell_gets_that_cell(visit, sample_app):
     for title, row, column in [("Hit rate", 12, 30), ("Interval width", 22, 9)]:
         cell = qx.open_sample().isel(y=row, x=column)
         visitor.click_map(title, cell["x"], cell["y"])
-        visitor.text(f"Grid point {float(cell['lat']):.2f}, {float(cell['lon']):.2f}")
+        place = f"{float(cell['lat']):.2f}, {float(cell['lon']):.2f}"
+        visitor.text(f"Grid point {place}")
+        expect(visitor.page.get_by_label("Point (lat, lon)")).to_have_value(place, timeout=30_000)
+        visitor.type("Point (lat, lon)", "35N 90W")
+        expect(visitor.page.get_by_label("Point (lat, lon)")).not_to_have_value(
+            re.compile("N|" + place), timeout=30_000
+        )
 
 
 def test_two_visitors_keep_their_own_state_and_the_url_restores_it(visit, sample_app):

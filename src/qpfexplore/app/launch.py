@@ -13,6 +13,8 @@ import xarray as xr
 
 from qpfexplore.app.bridge.page import served_document
 from qpfexplore.app.dashboard import Dashboard, Sources
+from qpfexplore.app.shell.section import THREADS
+from qpfexplore.app.shell.state import State
 from qpfexplore.app.shell.workspace import Workspace, opening_call
 from qpfexplore.messages import InputError, tell
 from qpfexplore.methods.registry import MethodsLike
@@ -64,8 +66,9 @@ def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None, methods: Meth
 
 
 def serve(own: Workspace | None, *, port: int, address: str, origins: list[str], show: bool) -> None:
-    tell("Preparing the first picture (a first run also compiles the kernels)...")
-    pn.panel(page_for(own)).get_root()
+    # While the browser starts. A first run also compiles the kernels, and the page says that it is working.
+    first = State(own or _sample_workspace()).choices()
+    THREADS.submit(first.workspace.overview, first.setup, first.chosen)
     gc.freeze()  # the collector would otherwise walk all the libraries, again and again, while visitors wait
     local = [f"{host}:{port}" for host in ("localhost", "127.0.0.1", address)]
     try:

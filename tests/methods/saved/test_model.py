@@ -18,7 +18,7 @@ OWN = [qx.Stratification("mine", edges=[3], units="mm", log=True), qx.MetaGaussi
 def test_a_saved_model_predicts_the_same_for_any_of_its_stations_and_leads(method, tmp_path):
     model, part = qx.fit(CASES, method=method), {"station": ["S2", "S0"], "lead": [48]}
     if method.id == "spatial":  # it reads the other stations and leads, so only their order is free
-        part = {"station": ["S2", "S0", "S1"], "lead": [48, 24]}
+        part = {"station": ["S2", "S0", "S1"], "lead": [24, 48]}
     model.save(tmp_path / "model.nc")
     reopened = qx.open_model(tmp_path / "model.nc")
     assert reopened.method == method

@@ -9,7 +9,7 @@ import panel as pn
 import param
 
 from qpfexplore import markup
-from qpfexplore.app.bridge.page import NumberBox, Text, WrappingRow, after_typing
+from qpfexplore.app.bridge.page import Buttons, NumberBox, Text, TextBox, WrappingRow, after_typing
 from qpfexplore.cases.amounts import mm_per
 
 WIDGET_STYLE = """
@@ -49,7 +49,7 @@ def control(parameter: param.Parameter, kind: type | None = None, **options: Any
         param.Selector: pn.widgets.Select,
         param.Integer: pn.widgets.IntInput,
         param.Number: pn.widgets.FloatInput,
-        param.String: pn.widgets.TextInput,
+        param.String: TextBox,
     }
     widget: Any = kind or kinds[type(parameter)]
     if not issubclass(widget, (pn.widgets.IntInput, pn.widgets.FloatInput)):
@@ -96,9 +96,7 @@ def heading(title: str, about: str = "") -> pn.pane.HTML:
 
 def buttons(options: dict[str, Any], value: Any, **settings: Any) -> pn.widgets.RadioButtonGroup:
     """One of a few, by one click."""
-    return pn.widgets.RadioButtonGroup(
-        options=options, value=value, margin=(3, 6), stylesheets=[CHOICE_STYLE], **settings
-    )
+    return Buttons(options=options, value=value, margin=(3, 6), stylesheets=[CHOICE_STYLE], **settings)
 
 
 def amount_box(parameter: param.Parameter, **options: Any) -> pn.widgets.FloatInput:

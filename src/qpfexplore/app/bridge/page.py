@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any
 
@@ -45,6 +45,13 @@ def on_page(document: Any, callback: Callable[[], None]) -> None:
         document.session_context.server_context.application_context.io_loop.add_callback(register)
 
 
+@contextmanager
+def in_one_message(document: Any, *, adds_figures: bool) -> Iterator[None]:
+    """Bokeh would otherwise walk all the page's models for each figure that is added."""
+    with pn.io.hold(document), document.models.freeze() if document and adds_figures else nullcontext():
+        yield
+
+
 def later(document: Any, milliseconds: float, callback: Callable[[], object]) -> None:
     document.add_timeout_callback(callback, milliseconds)
 
@@ -74,6 +81,17 @@ class Text(pn.pane.HTML):
     def _update(self, ref: str, model: Any) -> None:
         """Send the text alone. Panel would also send its stylesheets again, in a notebook as links to a CDN."""
         model.text = self._transform_object(self.object)["object"]
+
+
+class Buttons(pn.widgets.RadioButtonGroup):
+    _debounce = 1  # Panel would wait 50 ms for further changes
+
+
+class TextBox(pn.widgets.TextInput):
+    def _process_param_change(self, params: dict[str, Any]) -> dict[str, Any]:
+        """Bokeh 3.10 goes on showing what was typed, unless that is replaced along with the value."""
+        sent = super()._process_param_change(params)
+        return sent | {"value_input": sent["value"]} if "value" in sent else sent
 
 
 class NumberBox(pn.widgets.FloatInput):

@@ -15,6 +15,8 @@ from bokeh.models import ColorBar
 from cachetools import LRUCache
 
 MAX_TEMPLATES = 100
+_SETTINGS: LRUCache = LRUCache(50 * MAX_TEMPLATES)
+"""Of the templates' models, which never change."""
 
 
 @dataclass(frozen=True)
@@ -34,22 +36,23 @@ def _render(overlay: hv.Overlay) -> Drawn:
     return Drawn(plot.state, [each["source"] for each in handles], bar and bar.color_mapper)
 
 
+def _given_settings(model: Model) -> tuple[type, dict[str, Any]]:
+    if model not in _SETTINGS:
+        kind = next(base for base in type(model).__mro__ if base.__name__ != "figure")
+        given = model.properties_with_values(include_defaults=False).items()
+        _SETTINGS[model] = kind, {name: each for name, each in given if not model.lookup(name).property.readonly}
+    return _SETTINGS[model]
+
+
 def _copy(value: Any, copies: dict[int, Any]) -> Any:
     if isinstance(value, Model):
         if id(value) not in copies:
-            settings = value.properties_with_values(include_defaults=False)
-            kind = next(base for base in type(value).__mro__ if base.__name__ != "figure")
-            kept = {
-                name: _copy(each, copies) for name, each in settings.items() if not value.lookup(name).property.readonly
-            }
-            copies[id(value)] = kind(**kept)
+            kind, settings = _given_settings(value)
+            copies[id(value)] = kind(**_copy(settings, copies))
         return copies[id(value)]
     if isinstance(value, list | tuple):
-        return (
-            [_copy(each, copies) for each in value]
-            if isinstance(value, list)
-            else tuple(_copy(each, copies) for each in value)
-        )
+        items = [_copy(each, copies) for each in value]
+        return items if isinstance(value, list) else tuple(items)
     if isinstance(value, dict):
         return {name: _copy(each, copies) for name, each in value.items()}
     if hasattr(value, "transform") and isinstance(value.transform, Model):

@@ -11,7 +11,7 @@ from typing import Any
 import panel as pn
 
 from qpfexplore.app.bridge.controls import text_pane
-from qpfexplore.app.bridge.page import later, nudge, on_page, served_document
+from qpfexplore.app.bridge.page import in_one_message, later, nudge, on_page, served_document
 from qpfexplore.markup import Html, tag
 from qpfexplore.messages import LOG, InputError, Progress
 
@@ -64,7 +64,7 @@ class Section:
         self._document = served_document()
         self._wanted: object = None
         self._running: Future | None = None
-        self._reported = 0.0
+        self._reported, self._has_shown = 0.0, False
         state.param.watch(lambda *_: self.refresh(), [*depends, *shown_when])
 
     def _shown(self) -> bool:
@@ -109,7 +109,7 @@ class Section:
             self._wanted = None
             self.refresh()
             return
-        with pn.io.hold(self._document):
+        with in_one_message(self._document, adds_figures=not self._has_shown):
             try:
                 self._show(future.result())
             except Exception as error:
@@ -118,6 +118,6 @@ class Section:
                 self._wanted, self._body.visible = None, False
                 self._status.warn(self, error if isinstance(error, InputError) else f"This view failed: {error!r}")
             else:
-                self._body.visible = True
+                self._has_shown = self._body.visible = True
                 self._status.set(self, None)
         nudge(self._document, self._status.view)

@@ -8,6 +8,7 @@ import numpy as np
 import panel as pn
 
 from qpfexplore.app.bridge.controls import amount_box, button, buttons, column, control, row, styled, text_pane
+from qpfexplore.app.bridge.page import TextBox
 from qpfexplore.app.shell.section import Status
 from qpfexplore.app.shell.state import State
 from qpfexplore.app.shell.url import nearest_row
@@ -123,12 +124,10 @@ class Sidebar:
     def _step(self, by: int) -> None:
         self._state.row = int(np.clip(self._state.row + by, 0, self._state.workspace.starts.size - 1))
 
-    def _typed(
-        self, name: str, label: str, show: Callable[[int], str], find: Callable[[str], int]
-    ) -> pn.widgets.TextInput:
+    def _typed(self, name: str, label: str, show: Callable[[int], str], find: Callable[[str], int]) -> TextBox:
         """A box that shows an index by its name, and takes a name for it."""
         state = self._state
-        box = pn.widgets.TextInput(label=label, value=show(getattr(state, name)), **styled())
+        box = TextBox(label=label, value=show(getattr(state, name)), **styled())
 
         def entered(event: object) -> None:
             try:

@@ -1,6 +1,5 @@
 """The projection that a dataset is drawn in."""
 
-import functools
 from importlib.metadata import version
 
 import cartopy.crs as ccrs
@@ -9,23 +8,24 @@ import pyproj
 import xarray as xr
 
 
-def _restore_lon_0() -> None:
-    """cartopy 0.26 calls PlateCarree's centre ``pm``, and GeoViews before 1.16 still looks up ``lon_0``.
+class _WithLon0(dict):
+    """cartopy 0.26 calls PlateCarree's centre ``pm``, and GeoViews before 1.16 still looks up ``lon_0``."""
 
-    That is the newest GeoViews for Python 3.11. Users' own overlays meet the fault too, so the class itself is mended.
-    """
-    build = ccrs.PlateCarree.__init__
-
-    @functools.wraps(build)
-    def with_lon_0(self: ccrs.PlateCarree, *args: object, **kwargs: object) -> None:
-        build(self, *args, **kwargs)
-        self.proj4_params.setdefault("lon_0", self.proj4_params["pm"])
-
-    ccrs.PlateCarree.__init__ = with_lon_0
+    def __missing__(self, key: str) -> float:
+        if key != "lon_0":
+            raise KeyError(key)
+        return self["pm"]
 
 
+def _parameters(projection: ccrs.PlateCarree) -> _WithLon0:
+    own = vars(projection)
+    own["proj4_params"] = _WithLon0(own["proj4_params"])
+    return own["proj4_params"]
+
+
+# That is the newest GeoViews for Python 3.11. Users' own overlays meet the fault too, so the class itself is mended.
 if version("geoviews").startswith("1.15.") and "lon_0" not in ccrs.PlateCarree().proj4_params:
-    _restore_lon_0()
+    ccrs.PlateCarree.proj4_params = property(_parameters, lambda self, given: vars(self).update(proj4_params=given))
 
 
 class _NeverText:

@@ -78,7 +78,9 @@ def _sum_intervals(
             s0, s1, s2, s3 = s0 + terms[0], s1 + terms[1], s2 + terms[2], s3 + terms[3]
             s4, s5, s6, s7 = s4 + terms[4], s5 + terms[5], s6 + terms[6], s7 + terms[7]
             s8, s9 = s8 + terms[8], s9 + terms[9]
-        by_point[point] = (s0, s1, s2, s3, s4, s5, s6, s7, s8, s9)
+        # One at a time: assigning a whole row would take seconds longer to compile.
+        for term, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7, s8, s9)):
+            by_point[point, term] = total
     return by_point
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 from qpfexplore import plot
 from qpfexplore.app.bridge.chart_canvas import DragCanvas
 from qpfexplore.app.bridge.controls import button, buttons, column, row, styled, text_pane
+from qpfexplore.app.bridge.page import TextBox
 from qpfexplore.app.shell.section import Section
 from qpfexplore.app.shell.state import DESIGN_NAME, SETUP, Choices, design_of
 from qpfexplore.app.tabs.downloads import download
@@ -86,7 +87,7 @@ class Designer:
     def _form(self) -> pn.Column:
         workspace = self._state.workspace
         start = pn.widgets.Select(label="Start from", **styled(width=120))
-        self._start, self._edges = start, pn.widgets.TextInput(**styled())
+        self._start, self._edges = start, TextBox(**styled())
         self._offer_starts()
         self._state.param.watch(lambda _: self._offer_starts(), "custom")
         start.param.watch(lambda event: self._begin(event.new), "value")
@@ -117,7 +118,7 @@ class Designer:
         self._change(**{name: 0 if event.new is None else event.new})  # a number box can be emptied
 
     def _keeping(self) -> pn.Row:
-        self._name = pn.widgets.TextInput(label="Name of the method", value="My design", **styled(width=170))
+        self._name = TextBox(label="Name of the method", value="My design", **styled(width=170))
         saving = download("Save to a file", "design.json", lambda: self._named().as_json().encode())
         return row(self._name, button("Keep as a method", self._keep, color="primary", width=140, align="end"), saving)
 
