@@ -170,5 +170,5 @@ def test_a_grid_map_on_paper_has_pale_land_and_blank_dry_cells(tmp_path):
     cases = qx.open_sample().isel(lead=[0], time=slice(60))
     plot.save(plot.forecast_map(qx.intervals_on(cases.assign(obs=cases["obs"] * 0), "m0"), "obs"), tmp_path / "dry.png")
     pixels = (255 * matplotlib.image.imread(tmp_path / "dry.png")[..., :3]).round().astype(int)
-    assert (pixels[pixels.shape[0] // 2, pixels.shape[1] // 3 :][:60] == 255).all(axis=1).mean() > 0.6
+    assert (pixels[pixels.shape[0] // 2 :, pixels.shape[1] // 3 :][:60, :60] == 255).all(axis=2).mean() > 0.6
     assert all((pixels == list(bytes.fromhex(colour[1:]))).all(axis=2).mean() > 0.03 for colour in (LAND, SEA))

@@ -67,5 +67,8 @@ def test_longitudes_and_latitudes_can_be_laid_over_a_projected_map():
 
     day = qx.intervals_on(qx.open_sample().isel(lead=[0], time=slice(90)), "m0", start="2022-02-20")
     own = gv.Points([(-100, 40), (-90, 35)], crs=ccrs.PlateCarree())
-    drawn = hv.render(qx.plot.forecast_map(day, "qpf") * own, backend="bokeh").renderers[-1].data_source.data
-    assert 1e5 < np.ptp(drawn["Longitude"]) < 2e6
+    figure = hv.render(qx.plot.forecast_map(day, "qpf") * own, backend="bokeh")
+    (metres,) = [
+        each.data_source.data["Longitude"] for each in figure.renderers if "Longitude" in each.data_source.data
+    ]
+    assert 1e5 < np.ptp(metres) < 2e6

@@ -73,7 +73,7 @@ def test_the_decay_on_the_papers_table():
 def test_marginals_equal_scipy(kind):
     amounts = np.random.default_rng(1).gamma(0.8, 6, 300) + 0.254
     np.testing.assert_allclose(
-        fit_marginal(kind, amounts), np.array(FAMILIES[kind].fit(amounts, floc=0))[[0, 2]], rtol=1e-4
+        fit_marginal(kind, amounts), np.array(getattr(stats, FAMILIES[kind]).fit(amounts, floc=0))[[0, 2]], rtol=1e-4
     )
 
 
@@ -93,7 +93,7 @@ def test_lognormal_marginals_give_the_papers_closed_form_and_bayes_rule():
 
 @pytest.mark.parametrize("kind", FAMILIES)
 def test_a_truncated_fit_finds_the_distribution_that_was_cut(kind):
-    amounts = FAMILIES[kind].rvs(0.7, scale=1.5, size=40_000, random_state=0)
+    amounts = getattr(stats, FAMILIES[kind]).rvs(0.7, scale=1.5, size=40_000, random_state=0)
     np.testing.assert_allclose(fit_truncated(kind, amounts[amounts >= 0.5], 0.5), [0.7, 1.5], rtol=0.06)
 
 

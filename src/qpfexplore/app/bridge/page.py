@@ -88,10 +88,9 @@ class Buttons(pn.widgets.RadioButtonGroup):
 
 
 class TextBox(pn.widgets.TextInput):
-    def _process_param_change(self, params: dict[str, Any]) -> dict[str, Any]:
-        """Bokeh 3.10 goes on showing what was typed, unless that is replaced along with the value."""
-        sent = super()._process_param_change(params)
-        return sent | {"value_input": sent["value"]} if "value" in sent else sent
+    def _process_event(self, event: Any) -> None:
+        """On Enter, Panel 1.11 would put the typed text back over what the app had made of it."""
+        self.enter_pressed = True
 
 
 class NumberBox(pn.widgets.FloatInput):

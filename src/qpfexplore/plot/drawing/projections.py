@@ -17,15 +17,9 @@ class _WithLon0(dict):
         return self["pm"]
 
 
-def _parameters(projection: ccrs.PlateCarree) -> _WithLon0:
-    own = vars(projection)
-    own["proj4_params"] = _WithLon0(own["proj4_params"])
-    return own["proj4_params"]
-
-
 # That is the newest GeoViews for Python 3.11. Users' own overlays meet the fault too, so the class itself is mended.
 if version("geoviews").startswith("1.15.") and "lon_0" not in ccrs.PlateCarree().proj4_params:
-    ccrs.PlateCarree.proj4_params = property(_parameters, lambda self, given: vars(self).update(proj4_params=given))
+    ccrs.PlateCarree.proj4_params = property(lambda self: _WithLon0(ccrs.CRS.proj4_params.fget(self)))
 
 
 class _NeverText:
