@@ -21,12 +21,12 @@ def test_json_and_files_follow_the_contract(table, tmp_path, capsys):
     outputs = ["--intervals", str(tmp_path / "i.nc"), "--maps", str(tmp_path / "m.nc")]
     assert main(["verify", table, "--methods", "m0,m4", "--split", "2020-08-01", "--json", *outputs]) == 0
     printed = json.loads(capsys.readouterr().out)["methods"]
-    issued, obs = xr.load_dataset(tmp_path / "i.nc"), qx.open_cases(table)["obs"]
+    issued, obs = xr.load_dataset(tmp_path / "i.nc", decode_timedelta=False), qx.open_cases(table)["obs"]
     assert issued["lower"].dims == ("method_id", "time", "lead", "station")
     width = (issued["upper"] - issued["lower"]).where(obs.notnull()).sel(method_id="m4")
     assert list(printed) == ["m0", "m4"]
     assert (printed["m4"]["n"], printed["m4"]["mean_width"]) == (width.count(), pytest.approx(float(width.mean())))
-    assert xr.load_dataset(tmp_path / "m.nc")["n"].sel(method_id="m4").sum() == width.count()
+    assert xr.load_dataset(tmp_path / "m.nc", decode_timedelta=False)["n"].sel(method_id="m4").sum() == width.count()
 
 
 @pytest.mark.parametrize(

@@ -103,7 +103,9 @@ def surroundings_of(
     """``other_leads`` are those that a model was trained with; by default the nearest that ``all_leads`` has."""
     all_leads, nowhere = cases if all_leads is None else all_leads, np.full(point_count(cases), np.nan)
     lattices = [Boxes(*point_lat_lon(cases) or (nowhere, nowhere), scale) for scale in SCALES_KM]
-    starts, middle, index = cases["time"].values, [lattices[MIDDLE]], cases["lead"].values.tolist().index(lead)
+    starts = cases["time"].values
+    middle = [lattices[MIDDLE]]
+    index = cases["lead"].values.tolist().index(lead)
     wanted = other_leads_of(all_leads, lead) if other_leads is None else other_leads
     sums = {
         each: _box_sums(all_leads, other_index, middle, _forecast_terms)[0]

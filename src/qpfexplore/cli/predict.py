@@ -42,8 +42,10 @@ def run(options: argparse.Namespace) -> None:
         with replacing(options.png) as scratch:
             scratch.write_bytes(as_bytes(forecast(product), "png", dpi=110))
     issued, forecasts = int(product["upper"].count()), int(product["qpf"].count())
-    lacking = f" {forecasts - issued:,} more have no spread, or no fit at their point." * (forecasts > issued)
-    tell(f"Wrote intervals for {issued:,} forecasts to {options.output}.{lacking}")
+    outcome = f"Wrote intervals for {issued:,} forecasts to {options.output}."
+    if forecasts > issued:
+        outcome += f" {forecasts - issued:,} more have no spread, or no fit at their point."
+    tell(outcome)
     if outside := int((product["outside_training"] == 1).sum()):
         tell(
             f"Warning: {outside:,} of them lie outside the training range, with a QPF or spread larger than any that "

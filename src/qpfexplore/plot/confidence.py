@@ -52,7 +52,8 @@ def difference(
     """
     require(result, Verification, "verify")
     first, second = (one_of(list(result.labels), each, "method") for each in (first, second))
-    table, (per, unit) = at_confidences(result, first, second, score, uncertainty), score_scale(score, units)
+    table = at_confidences(result, first, second, score, uncertainty)
+    (per, unit) = score_scale(score, units)
     clear = ((table["difference_low"] > 0) | (table["difference_high"] < 0)).to_numpy()
     return Chart(
         titled("Pooled difference", result.attrs, SCORES[score].label),

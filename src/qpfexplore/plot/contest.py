@@ -51,14 +51,10 @@ def briefing(
         segments("± spread", now, max(qpf - spread, 0) / per, now, (qpf + spread) / per, ORANGE, line_width=8),
         dots("QPF", now, qpf / per, BLUE, size=11),
     ]
-    ticks, top = (
-        [*(str(-step) for step in range(now, 0, -1)), "forecast"],
-        1.1 * max(*recent, 1.5 * (qpf + spread), 1, *(interval or ())) / per,
-    )
-    title, caption = (
-        titled("Recent weather", {"synthetic": synthetic}),
-        "Persistence, the forecast to beat, repeats the last bar.",
-    )
+    ticks = [*(str(-step) for step in range(now, 0, -1)), "forecast"]
+    top = 1.1 * max(*recent, 1.5 * (qpf + spread), 1, *(interval or ())) / per
+    title = titled("Recent weather", {"synthetic": synthetic})
+    caption = "Persistence, the forecast to beat, repeats the last bar."
     return Chart(
         title, "Latest observations", f"Amount ({units})", layers, caption, ylim=(-0.04 * top, top), xticks=ticks
     )
@@ -90,10 +86,8 @@ def contest_habits(entries: pd.DataFrame, player: str, *, units: str = "mm") -> 
     """
     entries = standings.checked(entries)
     own = entries[entries["name"] == one_of(entries["name"].unique().tolist(), player, "player")]
-    attrs, (forecast, observed) = (
-        {"synthetic": "synthetic" in own and own["synthetic"].any()},
-        standings.category_shares(own),
-    )
+    attrs = {"synthetic": "synthetic" in own and own["synthetic"].any()}
+    (forecast, observed) = standings.category_shares(own)
     intervals = _paired_bars(
         titled("Your intervals", attrs),
         "Where it fell",

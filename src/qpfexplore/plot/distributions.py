@@ -99,10 +99,8 @@ def shares(case: CaseDistributions, *, level: float = 0.95, units: str = "mm") -
     typical, upper = (table.attrs[name] / per for name in ("typical", "upper"))
     parts = [f"{name.lower().replace('qpf', 'QPF')} {share:.0%}" for name, share in table["share"].nlargest(3).items()]
     caption = f"From {typical:.3g} {units} in a typical case to {upper:.3g} here. Largest shares: {', '.join(parts)}."
-    title, xlabel = (
-        titled("What drove Spatial's upper bound", case.attrs),
-        f"Effect on the {100 * level:g}% bound ({units})",
-    )
+    title = titled("What drove Spatial's upper bound", case.attrs)
+    xlabel = f"Effect on the {100 * level:g}% bound ({units})"
     return Chart(title, xlabel, "", layers, caption, yticks=table.index[::-1].tolist())
 
 
@@ -139,7 +137,8 @@ def pit(calibration: xr.Dataset, *, highlight: Collection[str] | None = None) ->
     ]
     layers = [guide("calibrated", [0, 1], 100 / bins), coloured_lines(outlines)]
     caption = "PIT is where the observation fell in its forecast distribution: flat is calibrated, a U is too narrow."
-    title, top = titled("PIT histogram", calibration.attrs), 1.1 * max(values.max() for values in heights.values())
+    title = titled("PIT histogram", calibration.attrs)
+    top = 1.1 * max(values.max() for values in heights.values())
     return Chart(title, "PIT", "Share of cases (%)", layers, caption, ylim=(0, top), series=legend(labels))
 
 

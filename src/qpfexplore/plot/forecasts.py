@@ -84,10 +84,8 @@ def forecast_map(
         return _chance_map(day, threshold, units)
     (label, caption), per, marked, meaning = FIELDS[name], mm_per(units), NO_POINTS, ""
     if name == "obs":
-        marked, meaning = (
-            np.flatnonzero(side_of_interval(*(day[each].values for each in ("lower", "upper", "obs")))),
-            "miss",
-        )
+        marked = np.flatnonzero(side_of_interval(*(day[each].values for each in ("lower", "upper", "obs"))))
+        meaning = "miss"
     elif name == "ae":
         marked, meaning = np.flatnonzero(day["outside_training"] == 1), "outside_training"
     title, values = titled(f"{label} ({units})", day.attrs), day[name].values.ravel() / per
@@ -153,7 +151,8 @@ def intervals_in_time(series: xr.Dataset, *, around: DateLike | None = None, uni
     """
     require(series, xr.Dataset, "intervals_at", "obs", "spread", "upper")
     time, (qpf, obs, lower, upper) = series["time"].values, _amounts(series, units)
-    day, missed = time[-1] if around is None else parse_date(around, "the start"), (obs < lower) | (obs > upper)
+    day = time[-1] if around is None else parse_date(around, "the start")
+    missed = (obs < lower) | (obs > upper)
     first = int(np.clip(np.searchsorted(time, day) - STARTS_IN_VIEW // 2, 0, max(0, time.size - STARTS_IN_VIEW)))
     near = slice(first, first + STARTS_IN_VIEW)
     tips = partial(case_tips, time, series, series.attrs, units)

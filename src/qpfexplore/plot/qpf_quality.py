@@ -65,7 +65,8 @@ def qpf_comparison(
     score = one_of(list(scores), score, "score")
     if score in EVENT_SCORES:
         comparison, per, unit = at_one(comparison, "lead", lead), 1.0, ""
-        xlabel, ticks = f"Threshold ({units})", [format_amount(each, units) for each in comparison["threshold"].values]
+        xlabel = f"Threshold ({units})"
+        ticks = [format_amount(each, units) for each in comparison["threshold"].values]
     else:
         per, unit, xlabel = mm_per(units), units, "Lead (h)"
         comparison = comparison if lead is None else at_one(comparison, "lead", lead)

@@ -145,7 +145,8 @@ def coefficient_map(
     {chart}
     """
     require(coefficients, xr.Dataset, "coefficient_maps", "own_n")
-    own, name = at_one(coefficients, "method_id", method, "method"), one_of(list(COEFFICIENT_MAPS), name, "name")
+    own = at_one(coefficients, "method_id", method, "method")
+    name = one_of(list(COEFFICIENT_MAPS), name, "name")
     label, power, caption = COEFFICIENT_MAPS[name]
     unit = {0: "", 1: units, 2: f"{units}²"}[power]
     if power and (transform := own["transform"].item()) != "none":

@@ -177,7 +177,8 @@ def score_series(
     {chart}
     """
     score, method = _verified_score(result, score), one_of(list(result.labels), method, "method")
-    series, (per, unit) = result.scores("time")[score].sel(method_id=method).dropna("time"), score_scale(score, units)
+    series = result.scores("time")[score].sel(method_id=method).dropna("time")
+    (per, unit) = score_scale(score, units)
     layers = [line("each start", series["time"].values, series.values / per, BLUE, line_width=1)]
     caption = "Good and bad spells last, so the starts tell less than their number suggests."
     title = titled("The score through time", result.attrs, result.labels[method])

@@ -50,9 +50,12 @@ def best_map(best: xr.Dataset) -> Map:
     {chart}
     """
     require(best, xr.Dataset, "best_method_map", "evidence")
-    labels, leader, evidence = labels_in(best.attrs), best["leader"].values.ravel(), best["evidence"].values.ravel()
+    labels = labels_in(best.attrs)
+    leader = best["leader"].values.ravel()
+    evidence = best["evidence"].values.ravel()
     own = {name: NO_RED.get(colour, colour) for name, colour in method_colours(labels).items()}
-    colours, values = {"no clear lead": NO_LEAD}, np.where((leader >= 0) & (evidence == UNCLEAR), 0.0, np.nan)
+    colours = {"no clear lead": NO_LEAD}
+    values = np.where((leader >= 0) & (evidence == UNCLEAR), 0.0, np.nan)
     for strength, words, shade in ((BEATS_SOME, "beats some", _pale), (BEATS_ALL, "beats all", str)):
         for index, (method_id, label) in enumerate(labels.items()):
             if (where := (leader == index) & (evidence == strength)).any():
@@ -150,10 +153,13 @@ def design_edges(histogram: xr.DataArray, design: Stratification, *, units: str 
     """
     require(histogram, xr.DataArray, "qpf_histogram")
     require(design, Stratification, "Stratification")
-    counts, (low, high) = histogram.values, (histogram[name].values / mm_per(units) for name in ("low", "high"))
+    counts = histogram.values
+    (low, high) = (histogram[name].values / mm_per(units) for name in ("low", "high"))
     edges, top = np.array(design.changed(units=units).edges), HANDLE_HEIGHT * max(counts.max(), 1)
     ranges = [f"{least:.2g}–{most:.2g}" for least, most in zip(low, high, strict=True)]
-    width, edge_tips, places = 0.92 * np.log10(high[0] / low[0]), {f"Edge ({units})": edges}, np.log10(edges)
+    width = 0.92 * np.log10(high[0] / low[0])
+    edge_tips = {f"Edge ({units})": edges}
+    places = np.log10(edges)
     columns = bars("wet forecasts in training", np.log10(low * high) / 2, counts, width, SKY)
     layers = [
         columns.tipped({f"QPF ({units})": np.array(ranges), "Cases": counts.astype(float)}),

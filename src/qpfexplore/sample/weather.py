@@ -112,7 +112,8 @@ def _forecast_day(
     size, cell_size = np.float32(0.20 + 0.0045 * lead), np.float32(0.75 + 0.012 * lead)
     felt = 0.7 * doubt + 0.7 * fields.draw(500)[0]
     true_size, felt_size = size * np.exp(0.3 * doubt), size * np.exp(0.3 * felt)
-    seen, seen_cells = _blur(storms, fields.draw(220)[0], true_size), _blur(cells, fields.draw(60)[0], cell_size)
+    seen = _blur(storms, fields.draw(220)[0], true_size)
+    seen_cells = _blur(cells, fields.draw(60)[0], cell_size)
     members = climate.rain(
         _blur(seen, fields.draw(220, MEMBERS), felt_size), _blur(seen_cells, fields.draw(60, MEMBERS), 0.8 * cell_size)
     )

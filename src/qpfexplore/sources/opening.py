@@ -201,12 +201,15 @@ def _items(source: Data) -> list[Item]:
 def _name(source: Data, items: list[Item]) -> str:
     if not isinstance(items[0], Path):
         return f"the {type(source).__name__}"
-    return str(source) if isinstance(source, str | os.PathLike) else str(items[0]) + " and others" * bool(items[1:])
+    if isinstance(source, str | os.PathLike):
+        return str(source)
+    return f"{items[0]} and others" if items[1:] else str(items[0])
 
 
 def _add(inputs: Inputs, items: list[Item], given_as: str, source: Data) -> None:
     """In a folder, a file that cannot be used is passed over with a warning, as a README must be."""
-    in_folder, complaints = isinstance(source, str | os.PathLike) and items[1:] and local_path(source).is_dir(), []
+    in_folder = isinstance(source, str | os.PathLike) and items[1:] and local_path(source).is_dir()
+    complaints = []
     for item in items:
         try:
             inputs.add(item, given_as, "" if items[1:] else _name(source, items))

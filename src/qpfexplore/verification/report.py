@@ -237,7 +237,8 @@ class Verification:
             sums = sums.where(xr.DataArray(inside, {"season": list(SEASONS)}, ("season", "time")), 0)
         if "cycle" in names:
             hours = cycle_hours(sums["time"].values)
-            inside, labels = hours == np.unique(hours)[:, None], [f"{hour:02d}Z" for hour in np.unique(hours)]
+            inside = hours == np.unique(hours)[:, None]
+            labels = [f"{hour:02d}Z" for hour in np.unique(hours)]
             sums = sums.where(xr.DataArray(inside, {"cycle": labels}, ("cycle", "time")), 0)
         return sums.transpose("method_id", *(name for name in names if name != "time"), "time", "term")
 

@@ -40,11 +40,9 @@ def run_verification(
 ) -> Verification:
     """With ``whole``, methods that give a distribution also get its scores, which costs more than the intervals'."""
     whole = whole and any(isinstance(method, DistributionMethod) for method in methods)
-    cases, terms, points = (
-        experiment.cases,
-        [*CASE_TERMS, *INTERVAL_TERMS, *DISTRIBUTION_TERMS * whole],
-        point_count(experiment.cases),
-    )
+    cases = experiment.cases
+    terms = [*CASE_TERMS, *INTERVAL_TERMS, *(DISTRIBUTION_TERMS if whole else ())]
+    points = point_count(experiment.cases)
     leads = list(range(len(experiment.leads)) if lead_indices is None else lead_indices)
     windows = [selection.windows(experiment.windows[index], experiment.starts) for index in leads]
     rows, wanted = np.unique(np.concatenate([each.rows for each in windows])), selection.points(cases)

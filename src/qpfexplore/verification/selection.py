@@ -67,10 +67,10 @@ class Selection:
         return None if self.region is None else points_inside(cases, self.region)
 
     def describe(self) -> str:
-        parts = [f"from {self.first}" * bool(self.first), f"to {self.last}" * bool(self.last), "+".join(self.seasons)]
+        parts = [f"{word} {date}" for word, date in (("from", self.first), ("to", self.last)) if date]
         region = "" if self.region is None else "region " + ", ".join(f"{edge:g}" for edge in self.region)
         cycles = "+".join(f"{hour:02d}Z" for hour in np.atleast_1d(self.cycles))
-        return " ".join(filter(None, [*parts, cycles, region]))
+        return " ".join(filter(None, [*parts, "+".join(self.seasons), cycles, region]))
 
     def nothing_left(self) -> InputError:
         return InputError(f"no verified case is left by the selection '{self.describe()}'; widen it")

@@ -136,7 +136,8 @@ class MapCanvas(Canvas):
         set_columns(self._sources["ring"], self.figure.positions(self._chosen))
 
     def _values(self) -> dict[str, Any]:
-        frame, (columns, (left, bottom, right, top)) = self.figure.frame, self.figure.columns(self._zoom.in_view)
+        frame = self.figure.frame
+        (columns, (left, bottom, right, top)) = self.figure.columns(self._zoom.in_view)
         if frame.cells is None:
             columns["size"] = columns["size"] * min(1, self._height / FULL_SIZE_HEIGHT)
             return {"x": frame.x, "y": frame.y, "color": columns.pop("shade"), **columns}

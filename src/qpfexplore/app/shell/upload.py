@@ -43,7 +43,10 @@ def _role(label: str) -> param.Selector:
 class Form(param.Parameterized):
     paths, obs_paths = param.List(), param.List()
     obs_time, obs_station, obs_amount = _role("Their time"), _role("Their station"), _role("Their amount")
-    time, valid_time, lead, station = _role("Start time"), _role("Valid time"), _role("Lead time"), _role("Station")
+    time = _role("Start time")
+    valid_time = _role("Valid time")
+    lead = _role("Lead time")
+    station = _role("Station")
     lat, lon = _role("Latitude"), _role("Longitude")
     qpf, obs, spread = _role("QPF"), _role("Observation"), _role("Spread")
     stated_lead = param.Number(None, bounds=(0, 1e4), label="Or state the lead (h)")

@@ -31,13 +31,16 @@ class DistributionTab(Tab):
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
         attrs, featured = self.workspace.cases.attrs, [*SETUP, "method", "against"]
-        headline, cdf, chances = text_pane(css_classes=["case"]), ChartCanvas(240, 34), TableView("chances", attrs)
+        headline = text_pane(css_classes=["case"])
+        cdf = ChartCanvas(240, 34)
+        chances = TableView("chances", attrs)
         drivers = self._drivers = ChartCanvas(240, 34, least_width=300)
         case = column(headline, row(cdf.view, drivers.view), row(chances.view))
         self._show_case = partial(show_each, [headline, cdf, drivers, chances])
         self.section([*featured, "point", "row", "typed_qpf"], _case, self._show, case)
 
-        charts, by_category = [ChartCanvas(200, 60), ChartCanvas(200, 60)], TableView("categories", attrs, flex=2)
+        charts = [ChartCanvas(200, 60), ChartCanvas(200, 60)]
+        by_category = TableView("categories", attrs, flex=2)
         calibration = row(*(chart.view for chart in charts), by_category.view)
         self.section([*featured, "threshold"], _calibration, partial(show_each, [*charts, by_category]), calibration)
         scores = TableView("distribution_scores", attrs)

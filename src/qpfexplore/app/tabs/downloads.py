@@ -66,7 +66,8 @@ class Table:
 class TableView:
     def __init__(self, name: str, attrs: Mapping, flex: int = 1, kind: str = "") -> None:
         self._numbers, self._attrs, self._kind = pd.DataFrame(), attrs, kind
-        self._title, self._cells = text_pane(align="end", margin=(4, 8, 0, 8)), text_pane(css_classes=[name])
+        self._title = text_pane(align="end", margin=(4, 8, 0, 8))
+        self._cells = text_pane(css_classes=[name])
         button = csv_download("CSV", name, lambda: self._numbers, attrs)
         self.view = column(row(self._title, button), self._cells, flex=flex, least_width=300)
 

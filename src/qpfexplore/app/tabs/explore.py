@@ -56,12 +56,14 @@ class Explore(Tab):
         self._calibration = ChartCanvas(270, 34, flex=7)
         beside = [each.view for each in (acf, pacf, qq, self._calibration)]
         if self._maps:
-            top, middle = row(*(each.view for each in self._maps), self._summary), row(self._scatter.view, *beside)
+            top = row(*(each.view for each in self._maps), self._summary)
+            middle = row(self._scatter.view, *beside)
             export = map_download(self.workspace, self._maps, "score_maps")
         else:
             top, middle, export = row(self._scatter.view, self._summary), row(*beside), None
         self._more = row(self._verdicts, fan.view, mse.view, margin=(10, 0, 0, 0))
-        point, overview = column(middle, self._more), column(row(self._pooled, *filter(None, [export])), top)
+        point = column(middle, self._more)
+        overview = column(row(self._pooled, *filter(None, [export])), top)
         self.section(
             [*SETUP, "method", "left_map", "right_map", "amount", "row"], _overview, self._show_overview, overview
         )
@@ -76,7 +78,8 @@ class Explore(Tab):
         scatter, self._summary.object, beside, residuals = picture
         self._cases.selected = NO_STARTS
         self._scatter.show(scatter)
-        self._calibration.view.visible, self._more.visible = isinstance(beside, Chart), not isinstance(beside, Chart)
+        self._calibration.view.visible = isinstance(beside, Chart)
+        self._more.visible = not isinstance(beside, Chart)
         show_each([self._calibration if isinstance(beside, Chart) else self._verdicts], [beside])
         for canvas in self._residuals:
             canvas.view.visible = bool(residuals)

@@ -42,11 +42,9 @@ class Forecast(Tab):
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
         self._headline, self._case = text_pane(css_classes=["headline"]), text_pane(css_classes=["case"])
-        self._token, zoom, worst = (
-            enrol(self),
-            Zoom(),
-            text_pane(css_classes=["worst"], styles=share(3, 330), align="center"),
-        )
+        self._token = enrol(self)
+        zoom = Zoom()
+        worst = text_pane(css_classes=["worst"], styles=share(3, 330), align="center")
         self._slider = pn.widgets.IntSlider(
             start=0, end=1, show_value=False, **styled(styles=share(2, 220), margin=(2, 14))
         )
@@ -128,11 +126,9 @@ def _worst_days(token: str, choices: Choices, progress: Progress) -> Html:
 
 
 def _day_picture(choices: Choices, progress: Progress) -> tuple[Html, list[Map], tuple[int, int, int]]:
-    workspace, day, shown = (
-        choices.workspace,
-        _day(choices, choices.chosen, Details(ae=True), progress),
-        _shown_row(choices),
-    )
+    workspace = choices.workspace
+    day = _day(choices, choices.chosen, Details(ae=True), progress)
+    shown = _shown_row(choices)
     side = side_of_interval(*(day[name].values for name in ("lower", "upper", "obs")))
     verified, outside = int((day["obs"] + day["upper"]).count()), int((day["outside_training"] == 1).sum())
     start, rows = workspace.starts[shown], workspace.windows(choices.setup).rows

@@ -100,11 +100,9 @@ class _Writer:
 
 def _explore(write: _Writer) -> list[str]:
     choices, method = write.choices, write.choices.chosen
-    shown, is_hpc, is_regression = (
-        _keywords(method=method.id),
-        method in HPC_METHODS,
-        isinstance(method, Stratification),
-    )
+    shown = _keywords(method=method.id)
+    is_hpc = method in HPC_METHODS
+    is_regression = isinstance(method, Stratification)
     lines = [f"result = {write.run('verify', '' if is_hpc else f'methods=[{write.a}]', write.level)}", "print(result)"]
     stratum, ring = _keywords(qpf=choices.amount, start=write.day), "ring=fit" if is_regression else ""
     if is_regression:

@@ -51,7 +51,8 @@ def training_tiles(experiment: Experiment, design: Design, lead_index: int) -> l
 
 def _held_out_scores(regressions: Regressions, level: float, tile: Tile) -> np.ndarray:
     """Each design's summed interval score. All fall back to the fit on all cases, so they forecast the same ones."""
-    totals, no_range = np.zeros(len(regressions.ids)), np.full((tile.points.size, len(REGRESSION_INPUTS)), np.nan)
+    totals = np.zeros(len(regressions.ids))
+    no_range = np.full((tile.points.size, len(REGRESSION_INPUTS)), np.nan)
     for held in (each for each in np.array_split(np.arange(tile.starts.size), FOLDS) if each.size):
         apart = (tile.starts < tile.starts[held[0]] - GAP) | (tile.starts > tile.starts[held[-1]] + GAP)
         block = replace(tile, around=None).at_starts(held)

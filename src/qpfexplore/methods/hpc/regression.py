@@ -92,10 +92,8 @@ class Regressions:
     def forecast(self, tile: Tile, windows: Windows, level: float) -> dict[str, Intervals]:
         results: dict[str, Intervals] = {}
         for radius_km in dict.fromkeys(self._radii):
-            chosen, outside = (
-                np.flatnonzero(np.equal(self._radii, radius_km)),
-                outside_windows(tile, windows, radius_km),
-            )
+            chosen = np.flatnonzero(np.equal(self._radii, radius_km))
+            outside = outside_windows(tile, windows, radius_km)
             table, fits = np.column_stack([windows.rows, windows.first, windows.stop]), NO_FITS
             most_cases = tile.starts.size
             if radius_km and tile.around and len(windows):
@@ -123,10 +121,8 @@ class Regressions:
         """Forecast every start of a tile from fits made earlier, on inputs up to ``largest`` at each point."""
         table = np.zeros((tile.starts.size, 3), np.int64)
         table[:, 0] = np.arange(tile.starts.size)
-        t_by_df, outside = (
-            _t_values(level, np.nan_to_num(fits[..., 0]).max()),
-            outside_range(tile, REGRESSION_INPUTS, largest),
-        )
+        t_by_df = _t_values(level, np.nan_to_num(fits[..., 0]).max())
+        outside = outside_range(tile, REGRESSION_INPUTS, largest)
         return self._run(
             tile, table, t_by_df, np.array(fits[:, None], float, order="C"), outside, np.arange(len(self.ids))
         )

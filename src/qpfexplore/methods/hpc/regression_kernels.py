@@ -125,7 +125,9 @@ def _predict(
     if transform == SQRT:
         centre, low, high = centre * abs(centre), low * abs(low), high * abs(high)
     elif transform == LOG:
-        centre, low, high = math.exp(centre) - LOG_OFFSET, math.exp(low) - LOG_OFFSET, math.exp(high) - LOG_OFFSET
+        centre = math.exp(centre) - LOG_OFFSET
+        low = math.exp(low) - LOG_OFFSET
+        high = math.exp(high) - LOG_OFFSET
     return max(centre, 0.0), max(low, 0.0), max(high, 0.0)
 
 

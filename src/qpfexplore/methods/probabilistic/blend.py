@@ -70,14 +70,13 @@ def _reweighted(x: np.ndarray, y: np.ndarray, weights: np.ndarray, b: np.ndarray
 def _regression_quantile(x: np.ndarray, y: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:
     """By Hunter and Lange's (2000) reweighted least squares, with a light ridge."""
     coefficients = np.array([0, 1, 0, special.logit(level)] if level > 0.5 else [0, 0, level, 0], float)
-    rows, pull, ridge = (
-        np.ascontiguousarray(x.T),
-        (2 * level - 1) * np.einsum("i,ij", weights, x),
-        np.diag([1e-9, 1, 1, 1]),
-    )
+    rows = np.ascontiguousarray(x.T)
+    pull = (2 * level - 1) * np.einsum("i,ij", weights, x)
+    ridge = np.diag([1e-9, 1, 1, 1])
     for _ in range(ITERATIONS):
         products = _reweighted(rows, y, weights, coefficients)
-        previous, coefficients = coefficients, np.linalg.solve(products[:, :4] + ridge, products[:, 4] + pull)
+        previous = coefficients
+        coefficients = np.linalg.solve(products[:, :4] + ridge, products[:, 4] + pull)
         if np.abs(coefficients - previous).max() < 1e-3:
             break
     return coefficients
@@ -111,7 +110,8 @@ class Blend(DistributionMethod):
 
     def localise(self, history: Tile) -> np.ndarray:
         """The number of cases, and the sums of the square roots of the observation and of the ensemble mean."""
-        known, mean = history.complete(), history.qpf if history.ensemble_mean is None else history.ensemble_mean
+        known = history.complete()
+        mean = history.qpf if history.ensemble_mean is None else history.ensemble_mean
         amounts = (history.obs, np.where(np.isfinite(mean), mean, history.qpf))
         return np.column_stack([known.sum(1), *(np.sqrt(np.where(known, each, 0)).sum(1, float) for each in amounts)])
 

@@ -41,7 +41,8 @@ def _loss(both: np.ndarray, x: np.ndarray, z: np.ndarray, y: np.ndarray, weights
         inverse = math.exp(-log_scale)
         standard, wet = (y[case] - location) * inverse, y[case] > 0
         tail = math.exp(-abs(standard))
-        minus_log_cdf, cdf = math.log(1 + tail) + max(-standard, 0.0), (1.0 if standard > 0 else tail) / (1 + tail)
+        minus_log_cdf = math.log(1 + tail) + max(-standard, 0.0)
+        cdf = (1.0 if standard > 0 else tail) / (1 + tail)
         total += weights[case] * (standard + 2 * minus_log_cdf + log_scale if wet else minus_log_cdf)
         slope = 2 * cdf - 1 if wet else cdf - 1
         for k in range(split):

@@ -178,7 +178,8 @@ class MetaGaussian(DistributionMethod):
     def _parts(self, fit: Parameters, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, Marginal, Marginal]:
         """p0(x), the mean and deviation of the observation's normal score, then G and H_Y."""
         centre = fit["rho"] * self.marginal_of(fit, "forecast_both_wet").normal_score(x)
-        after_wet, after_dry = self.marginal_of(fit, "observed_both_wet"), self.marginal_of(fit, "observed_after_dry")
+        after_wet = self.marginal_of(fit, "observed_both_wet")
+        after_dry = self.marginal_of(fit, "observed_after_dry")
         return self.dry_probability(fit, x), centre, float(np.sqrt(1 - fit["rho"] ** 2)), after_wet, after_dry
 
     def quantiles(self, parameters: Parameters, cases: Predictors, levels: np.ndarray) -> np.ndarray:

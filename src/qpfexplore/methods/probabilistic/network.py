@@ -82,12 +82,16 @@ def _gradients(batch: np.ndarray, cases: tuple, first: np.ndarray, second: np.nd
 def _descend(batches: np.ndarray, cases: tuple, first: np.ndarray, second: np.ndarray, curves: tuple) -> None:
     """Adam with decoupled weight decay (Loshchilov and Hutter 2019), in place."""
     layers = (first.reshape(-1), second.reshape(-1))
-    means, squares = (np.zeros(first.size), np.zeros(second.size)), (np.zeros(first.size), np.zeros(second.size))
+    means = (np.zeros(first.size), np.zeros(second.size))
+    squares = (np.zeros(first.size), np.zeros(second.size))
     for step in range(1, len(batches) + 1):
         gradients = _gradients(batches[step - 1], cases, first, second, curves)
         rate, filled = RATE * min(step / WARMING_STEPS, 1) * (1 - step / len(batches)), 1 - 0.99**step
         for layer in range(2):
-            values, gradient, mean, square = layers[layer], gradients[layer].reshape(-1), means[layer], squares[layer]
+            values = layers[layer]
+            gradient = gradients[layer].reshape(-1)
+            mean = means[layer]
+            square = squares[layer]
             for index in range(values.size):
                 mean[index] += 0.1 * (gradient[index] - mean[index])
                 square[index] += 0.01 * (gradient[index] ** 2 - square[index])

@@ -124,7 +124,10 @@ class Spatial(DistributionMethod):
         fold_of_start = _fold_of_starts(has_cases)
         fold = fold_of_start[np.searchsorted(history.starts, cases.starts)]
         order = np.argsort(fold, kind="stable")
-        cases, obs, weights, fold = with_leads_withheld(cases[order], rng), obs[order], weights[order], fold[order]
+        cases = with_leads_withheld(cases[order], rng)
+        obs = obs[order]
+        weights = weights[order]
+        fold = fold[order]
         parts = [
             self._unseen(fit, cases[fold == held], history.at_starts(fold_of_start != held)) for held in np.unique(fold)
         ]

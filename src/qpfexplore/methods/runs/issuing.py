@@ -43,7 +43,8 @@ def _lazy_fields(experiment: Experiment, methods: Sequence[Method], level: float
     by_lead = []
     for lead_index in range(len(experiment.leads)):
         run = experiment.run(methods, lead_index, level)
-        like, bands = _whole_block(details, run, experiment.point_block(lead_index, 0, run.needs)), defaultdict(list)
+        like = _whole_block(details, run, experiment.point_block(lead_index, 0, run.needs))
+        bands = defaultdict(list)
         for block in experiment.blocks(lead_index, run.needs):
             # Inside a partial, dask leaves the block alone, so that it is read only by its own task.
             task = dask.delayed(partial(_whole_block, details, run, block), pure=False)()

@@ -99,7 +99,8 @@ def forecast_tile(
     level: float,
 ) -> Intervals:
     """Intervals at every start of ``cases``. A group is a mask of those starts, with its training and local sums."""
-    bounds, known = np.full((2, *cases.qpf.shape), np.nan, cases.qpf.dtype), np.isfinite(cases.qpf + cases.spread)
+    bounds = np.full((2, *cases.qpf.shape), np.nan, cases.qpf.dtype)
+    known = np.isfinite(cases.qpf + cases.spread)
     if "members" in method.reads and cases.members is not None:
         known &= np.isfinite(cases.members).any(axis=-1)
     distributions, outside = [], np.full(cases.qpf.shape, UNKNOWN, np.int8)

@@ -67,7 +67,8 @@ def matching_points(model: xr.Dataset, cases: xr.Dataset, *, serves_new: bool) -
         cases.get("station"),
     )
     if "station" in fitted.dims and "station" in cases.dims and not one_unnamed:
-        points, tolerance = fitted.indexes["station"].get_indexer(cases["station"].values), SAME_STATION_DEGREES
+        points = fitted.indexes["station"].get_indexer(cases["station"].values)
+        tolerance = SAME_STATION_DEGREES
         if (points < 0).any() and not serves_new:
             raise InputError(
                 f"station {listing(cases['station'].values[points < 0], 5)} is not in the model; leave it out, "

@@ -72,7 +72,8 @@ class MapFrame:
         edges = (np.reshape(in_view or self.bounds, (2, 2)) - corner) / size
         first = np.clip(np.floor(edges[0]), 0, counts - 1).astype(int)
         stop = np.clip(np.ceil(edges[1]), first + 1, counts).astype(int)
-        step, cells = math.ceil((stop - first).max() / MAX_PIXELS), self.cells[first[1] : stop[1], first[0] : stop[0]]
+        step = math.ceil((stop - first).max() / MAX_PIXELS)
+        cells = self.cells[first[1] : stop[1], first[0] : stop[0]]
         image = np.append(values.astype(np.float32), np.float32("nan"))[cells]
         if step > 1 and not mean:  # one cell stands for its block
             image = image[::step, ::step]

@@ -96,7 +96,8 @@ class Map:
         return [*place, ("Lat, lon", "@lat{0.00}, @lon{0.00}"), (self.quantity, value), *cases]
 
     def table(self) -> pd.DataFrame:
-        (lon, lat), names = self.frame.lon_lat, dict(self.scale.named_ticks) if self.scale.is_category else None
+        (lon, lat) = self.frame.lon_lat
+        names = dict(self.scale.named_ticks) if self.scale.is_category else None
         table = pd.DataFrame({"station": self.frame.names, "lat": lat.round(4), "lon": lon.round(4)})
         table[self.title.partition(" · ")[0]] = pd.Series(self.values).map(names) if names else self.values
         table["n"] = self.counts

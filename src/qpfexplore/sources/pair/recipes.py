@@ -60,7 +60,8 @@ class Recipe:
         return digest_of(list(self.members), *map(terms_digest, self.all_terms()))
 
     def mapped(self, change: Callable[[Terms], Terms]) -> Recipe:
-        members, earlier = {name: change(terms) for name, terms in self.members.items()}, [*map(change, self.earlier)]
+        members = {name: change(terms) for name, terms in self.members.items()}
+        earlier = [*map(change, self.earlier)]
         return Recipe(change(self.qpf), members, change(self.mean), change(self.spread), earlier, self.made_spread)
 
 

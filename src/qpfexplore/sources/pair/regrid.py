@@ -47,7 +47,8 @@ class Regridder:
             return np.where((self.cells < 0).reshape(*self.shape, *[1] * len(members)), np.nan, sampled)
         values = values.reshape(-1, *members)
         present = np.isfinite(values)
-        covered, total = self.weights @ present.astype(np.float32), self.weights @ np.where(present, values, 0)
+        covered = self.weights @ present.astype(np.float32)
+        total = self.weights @ np.where(present, values, 0)
         return self.means(total, covered)
 
     def shares(self) -> sparse.coo_array:

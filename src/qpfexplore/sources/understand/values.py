@@ -66,7 +66,9 @@ def _survey(values: np.ndarray, scale: float, low: float, high: float) -> tuple:
         elif mm < SLIGHTLY_NEGATIVE_MM:
             too_low, lowest, highest_too_low = too_low + 1, min(lowest, mm), max(highest_too_low, mm)
         else:
-            too_high, negative, positive = too_high + (mm > IMPOSSIBLE_MM), negative + (mm < 0), positive + (mm > 0)
+            too_high = too_high + (mm > IMPOSSIBLE_MM)
+            negative = negative + (mm < 0)
+            positive = positive + (mm > 0)
             present, total, squares, highest = present + 1, total + mm, squares + mm * mm, max(highest, mm)
     return fills, too_low, too_high, negative, positive, present, total, squares, lowest, highest, highest_too_low
 
@@ -140,7 +142,8 @@ def clean_amount(amount: Amount, reading: Reading, *, is_predictor: bool = False
         values = clean
     if amount.unit.is_rate:
         values = values * xr.Variable(amount.clock.dims, (amount.mm_per_unit / scale).astype(values.dtype))
-    amount.values, amount.unit = xr.Variable(values.dims, values.data, attrs), amount.unit._replace(mm=1, is_rate=False)
+    amount.values = xr.Variable(values.dims, values.data, attrs)
+    amount.unit = amount.unit._replace(mm=1, is_rate=False)
     return survey
 
 

@@ -246,7 +246,9 @@ def fit_at_point(
 ) -> PointFit:
     tile = experiment.point(lead_index, point, needs_of([method], experiment.cases))
     windows = experiment.windows[lead_index]
-    regressions, rule, day = Regressions([method], experiment.min_cases), rule_for(method, amount), windows.nearest(row)
+    regressions = Regressions([method], experiment.min_cases)
+    rule = rule_for(method, amount)
+    day = windows.nearest(row)
     window = np.arange(day.first[0], day.stop[0])
     fits = regressions.fit(tile.at_starts(window))
     lines = [

@@ -84,13 +84,13 @@ def strata_at_point(
     rows = []
     for method, result in zip(methods, results, strict=True):
         regressions = Regressions([method], experiment.min_cases)
-        fits, lower, upper = regressions.fit(history)[0], result.lower[0, verified], result.upper[0, verified]
+        fits = regressions.fit(history)[0]
+        lower = result.lower[0, verified]
+        upper = result.upper[0, verified]
         fell_back = result.details["fit_reason"][0, verified] & THIN_FALLBACK > 0
         for rule in method.rules():
-            own, served = (
-                dict(zip(FIT_FIELDS, fits[regressions.strata.index(rule.chain[0])], strict=True)),
-                rule.serves.holds(qpf),
-            )
+            own = dict(zip(FIT_FIELDS, fits[regressions.strata.index(rule.chain[0])], strict=True))
+            served = rule.serves.holds(qpf)
             if served.any() or (history.complete() & rule.serves.holds(history.qpf)).any():
                 rows.append(
                     {

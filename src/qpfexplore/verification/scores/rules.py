@@ -90,7 +90,9 @@ def ranked_probability_score(
     >>> round(float(ranked_probability_score([0.6, 0.3, 0.1, 0, 0, 0], 1.0)), 2)
     0.37
     """
-    chances, limits, seen = np.atleast_1d(probabilities).astype(float), np.atleast_1d(edges), np.asarray(obs, float)
+    chances = np.atleast_1d(probabilities).astype(float)
+    limits = np.atleast_1d(edges)
+    seen = np.asarray(obs, float)
     if chances.shape[-1] != limits.size + 1 or (np.diff(limits) <= 0).any():
         raise InputError(
             f"{chances.shape[-1]} categories need {chances.shape[-1] - 1} ascending edges, not {limits.tolist()}"

@@ -32,7 +32,8 @@ class Pair(Question):
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
-        self._verdict, self._chart = text_pane(min_height=36, css_classes=["conclusion"]), ChartCanvas(170, 34)
+        self._verdict = text_pane(min_height=36, css_classes=["conclusion"])
+        self._chart = ChartCanvas(170, 34)
         self._table = TableView("difference", self.workspace.cases.attrs)
         pooled = column(row(self._chart.view), row(self._table.view), flex=2)
         depends, controls = [*COMPARED, "method", "against", "score"], row(self._verdict)
@@ -62,10 +63,8 @@ def _pooled(choices: Choices, progress: Progress) -> tuple[Html, Chart, Table]:
     )
     numbers = at_confidences(result, first.id, second.id, choices.score, choices.uncertainty)
     rows = numbers.to_numpy()
-    (per, units), score = (
-        score_scale(choices.score, choices.units),
-        SCORES[choices.score].label.lower().replace("crps", "CRPS"),
-    )
+    (per, units) = score_scale(choices.score, choices.units)
+    score = SCORES[choices.score].label.lower().replace("crps", "CRPS")
     clear = [bool(low > 0 or high < 0) for _, low, high in rows]
     names = [f"{100 * each:g}%" for each in CONFIDENCES]
     sentence = f"There is no clear difference in {score} between {first.label} (A) and {second.label} (B)."

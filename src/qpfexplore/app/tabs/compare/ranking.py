@@ -59,11 +59,9 @@ class Ranking(Question):
         self.view = column(self._method_boxes(), top, below)
 
     def _method_boxes(self) -> pn.widgets.CheckBoxGroup:
-        state, boxes = (
-            self.state,
-            pn.widgets.CheckBoxGroup(
-                inline=True, **styled(stylesheets=[WIDGET_STYLE, ".bk-input-group { flex-wrap: wrap; }"])
-            ),
+        state = self.state
+        boxes = pn.widgets.CheckBoxGroup(
+            inline=True, **styled(stylesheets=[WIDGET_STYLE, ".bk-input-group { flex-wrap: wrap; }"])
         )
 
         def follow(*_: object) -> None:

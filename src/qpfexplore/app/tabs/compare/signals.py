@@ -111,10 +111,8 @@ def _event_table(scores: xr.Dataset, units: str) -> Table:
 
 def _picture(choices: Choices, _progress: Progress) -> list:
     workspace, units, selection = choices.workspace, choices.units, choices.selection
-    cases, options = (
-        workspace.cases.isel(lead=[choices.setup.lead_index]),
-        {"selection": selection, "uncertainty": choices.uncertainty},
-    )
+    cases = workspace.cases.isel(lead=[choices.setup.lead_index])
+    options = {"selection": selection, "uncertainty": choices.uncertainty}
     key = (choices.lead, *options.values())
     screened = workspace.cached(("screened", key), lambda: screen_predictors(cases, **options))
     scores = workspace.cached(("qpf", key), lambda: qpf_scores(cases, **options))

@@ -62,7 +62,8 @@ class Contest(Tab):
             self._live = [invitation := Invitation(book, seat), results]
             body = [row(invitation.view, column(results.view, flex=2, least_width=340))]
         else:
-            self._live, body = [results], [Play(book, seat, state.units, results.refresh).view, results.view]
+            self._live = [results]
+            body = [Play(book, seat, state.units, results.refresh).view, results.view]
         return [title, *body, self._leave_button(), self._recipe(None if seat.is_teacher else seat.name)]
 
     def _recipe(self, player: str | None) -> pn.pane.HTML:

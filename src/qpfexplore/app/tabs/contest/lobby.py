@@ -83,7 +83,8 @@ class Lobby(param.Parameterized):
         workspace, setup = choices.workspace, choices.setup
         workspace.windows(setup)
         size = {name: values[name] for name in ("rounds", "per_round", "seed")}
-        methods, describe = [each for each in choices.methods.values() if can_play(each)], workspace.places.describe
+        methods = [each for each in choices.methods.values() if can_play(each)]
+        describe = workspace.places.describe
         draw = draw_contest(workspace.experiment(setup), methods, setup.lead_index, describe, progress=progress, **size)
         hours = workspace.cases.attrs.get("accumulation_hours")
         about = ", ".join(

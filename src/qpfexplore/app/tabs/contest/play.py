@@ -22,7 +22,8 @@ from qpfexplore.messages import InputError
 
 def explanation(case: pd.Series, units: str) -> Html:
     per, category = mm_per(units), int(category_of(case["obs"]))
-    width, outside = case["upper"] - case["lower"], max(case["lower"] - case["obs"], case["obs"] - case["upper"], 0)
+    width = case["upper"] - case["lower"]
+    outside = max(case["lower"] - case["obs"], case["obs"] - case["upper"], 0)
     side = "below" if case["obs"] < case["lower"] else "above" if outside else "within"
     gaps = np.abs(np.cumsum(case[list(TENTHS)].to_numpy(int)) - 10 * (np.arange(len(TENTHS)) >= category))[:-1]
     interval = (
@@ -113,10 +114,8 @@ class Play:
         self._reply.object = ""
         self._set_open(True)
         if question is None:
-            self._heading.object, self._case.visible = (
-                tag("p", tag("b", seat.name), f": all {seat.cases} cases are answered.", kind="note"),
-                False,
-            )
+            self._heading.object = tag("p", tag("b", seat.name), f": all {seat.cases} cases are answered.", kind="note")
+            self._case.visible = False
             return
         where = f": case {question.number} of {seat.cases}, round {question.round} of {seat.rounds}. "
         facts = tag(

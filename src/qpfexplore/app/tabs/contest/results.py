@@ -42,10 +42,8 @@ class Results:
         rounds = {"Overall": 0} | {f"Round {each}": each for each in range(1, seat.rounds + 1)}
         self._round = pn.widgets.Select(label="Standings", options=rounds, **styled(width=130))
         self._round.param.watch(lambda _: self.refresh(), "value")
-        self._board, self._skill = (
-            TableView("standings", {"synthetic": seat.synthetic}, 3, "large" if seat.is_teacher else ""),
-            TableView("widths", {"synthetic": seat.synthetic}),
-        )
+        self._board = TableView("standings", {"synthetic": seat.synthetic}, 3, "large" if seat.is_teacher else "")
+        self._skill = TableView("widths", {"synthetic": seat.synthetic})
         self._charts = [ChartCanvas(190, 48), ChartCanvas(190, 48)]
         self._habits = column(
             row(*(chart.view for chart in self._charts)),
@@ -65,7 +63,8 @@ class Results:
         entries, chosen = self._book.entries(self._seat), self._round.value
         if self._shown == (len(entries), chosen):
             return
-        self._shown, scored = (len(entries), chosen), standings.with_penalties(standings.with_consensus(entries))
+        self._shown = (len(entries), chosen)
+        scored = standings.with_penalties(standings.with_consensus(entries))
         self.view.visible = not scored.empty
         if scored.empty:
             return

@@ -47,12 +47,15 @@ class Strata(Tab):
         return row(six, self.section(SETUP, side_by_side.best_map, best.show, best.view), margin=(6, 0, 0, 0))
 
     def _pooled(self) -> object:
-        lesson, charts = text_pane(css_classes=["lesson"]), [ChartCanvas(215, 48, least_width=300) for _ in range(2)]
+        lesson = text_pane(css_classes=["lesson"])
+        charts = [ChartCanvas(215, 48, least_width=300) for _ in range(2)]
         body = column(lesson, row(*(each.view for each in charts)))
         return self.section(SETUP, side_by_side.pooled, partial(show_each, [lesson, *charts]), body)
 
     def _at_the_point(self) -> object:
-        cases, place, caption = Cases(self.open_day), text_pane(margin=(12, 8, 0, 8)), text_pane(margin=(0, 8, 10, 8))
+        cases = Cases(self.open_day)
+        place = text_pane(margin=(12, 8, 0, 8))
+        caption = text_pane(margin=(0, 8, 10, 8))
         scatters = [ChartCanvas(200, 16, cases=cases, terse=True, least_width=175) for _ in HPC_METHODS]
         bounds = ChartCanvas(300, flex=2, cases=cases, least_width=340)
         table = TableView("strata", self.workspace.cases.attrs, flex=3)

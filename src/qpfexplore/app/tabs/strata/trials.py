@@ -57,7 +57,8 @@ def difference_map(choices: Choices, _progress: Progress) -> Map:
 class Trials:
     def __init__(self, state: State) -> None:
         # A link's count holds its own design already.
-        self._state, self._counted = state, {design_of(state.design).changed(units="mm")} if state.tried else set()
+        self._state = state
+        self._counted = {design_of(state.design).changed(units="mm")} if state.tried else set()
         self._by_start: dict[Setup, deque[tuple[Stratification, np.ndarray]]] = defaultdict(
             lambda: deque(maxlen=MOST_REMEMBERED)
         )

@@ -127,7 +127,8 @@ class AxisGrid(Grid):
         if not self.in_degrees:
             return super().areas(rows, columns)
         y, x = self.edges()
-        heights, widths = np.diff(np.sin(y))[rows.start : rows.stop], np.diff(x)[columns.start : columns.stop]
+        heights = np.diff(np.sin(y))[rows.start : rows.stop]
+        widths = np.diff(x)[columns.start : columns.stop]
         return np.outer(heights, widths) * EARTH_RADIUS_KM**2
 
     def edges(self) -> Pair:

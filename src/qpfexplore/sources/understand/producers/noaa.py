@@ -32,10 +32,8 @@ def gfe(data: xr.Dataset, reading: Reading) -> xr.Dataset:
     array = data[chosen[0]]
     attrs, bounds = array.attrs, np.reshape(array.attrs["validTimes"], (-1, 2)).astype("datetime64[s]")
     values = array.variable.copy(deep=False)
-    values.dims, values.attrs = (
-        ("valid_time", "y", "x"),
-        {"units": attrs.get("units", ""), "valid_range": attrs.get("minMaxAllowedValues", [0.0, np.inf])},
-    )
+    values.dims = ("valid_time", "y", "x")
+    values.attrs = {"units": attrs.get("units", ""), "valid_range": attrs.get("minMaxAllowedValues", [0.0, np.inf])}
     coords: dict = {
         "valid_time": ("valid_time", bounds[:, 1], {"bounds": "periods"}),
         "periods": (("valid_time", "edge"), bounds),

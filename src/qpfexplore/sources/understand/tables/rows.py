@@ -67,7 +67,8 @@ def amounts_in_rows(table: pd.DataFrame, roles: Roles, origin: str, reading: Rea
             cube, members = np.full(shape, np.nan), axes[3][1]
             cube.flat[cell[kept]] = values[own[0]][kept]
         elif role == "members":
-            cube, members = np.full((len(own), *shape), np.nan), np.array([split_header(name)[0] for name in own])
+            cube = np.full((len(own), *shape), np.nan)
+            members = np.array([split_header(name)[0] for name in own])
             for layer, name in zip(cube, own, strict=True):
                 layer.reshape(-1)[case] = values[name][kept]
             cube = np.moveaxis(cube, 0, -1)
@@ -117,7 +118,8 @@ def _row_times(
     is_spare = len(names) == 3 and len(valid) == 1 and "valid_time" not in reading.variables
     if is_spare and not holds_dates(table[valid[0]]):  # such as a flag named "valid"
         del names["valid_time"], reading.understood["valid_time"]
-    found, has_units = {role: _times(table, roles[role], reading) for role in names if role != "lead"}, False
+    found = {role: _times(table, roles[role], reading) for role in names if role != "lead"}
+    has_units = False
     if "lead" in names:
         column, units = table[names["lead"]], lead_units(names["lead"])
         found["lead"] = columns.lead_hours(column, units, decimal)
@@ -176,7 +178,8 @@ def _without_repeats(
         for each in values.values()
     ]
     conflicts = repeats[~np.all(same, axis=0)]
-    dropped, conflicting = np.isin(cell, cell[conflicts]), counted(len(np.unique(cell[conflicts])), "repeated key")
+    dropped = np.isin(cell, cell[conflicts])
+    conflicting = counted(len(np.unique(cell[conflicts])), "repeated key")
     if len(conflicts) and (reading.duplicates != "drop" or dropped.all()):
         time, lead, station = (labels[places[conflicts[0]]] for places, labels in axes[:3])
         remedy = "correct them" if dropped.all() else "add --duplicates drop to leave them out"
@@ -195,10 +198,8 @@ def _without_repeats(
 
 
 def _require_room(shape: tuple[int, ...], rows: int, width: int, reading: Reading) -> None:
-    cells, sizes = (
-        float(np.prod(shape, dtype=float)),
-        f"{shape[0]:,} times x {shape[1]:,} leads x {shape[2]:,} stations",
-    )
+    cells = float(np.prod(shape, dtype=float))
+    sizes = f"{shape[0]:,} times x {shape[1]:,} leads x {shape[2]:,} stations"
     width = width if len(shape) == 3 else 1
     require_within(int(cells * width * 8), reading.max_bytes, f"{sizes}, gaps included,")
     if (cells - rows) * width * 8 > MAX_EMPTY_BYTES:
