@@ -4,8 +4,10 @@ BIN := $(VENV)/bin
 UV := $(shell command -v uv)
 INSTALL := $(if $(UV),$(UV) pip install --quiet --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install --quiet)
 WAIT := $(if $(UV),with uv; under a minute,with pip; one to three minutes. uv would be quicker)
+WORKERS ?= auto
+PYTEST := $(BIN)/pytest --numprocesses $(WORKERS) --maxprocesses 8
 
-.PHONY: run notebooks test lint docs benchmarks
+.PHONY: run notebooks test test-slow test-all coverage compare chromium lint docs benchmarks
 
 run: $(VENV)/.installed
 	@$(BIN)/qpfexplore serve $(DATA) $(ARGS)
@@ -13,9 +15,23 @@ run: $(VENV)/.installed
 notebooks: $(VENV)/.installed-notebooks
 	$(BIN)/jupyter lab notebooks $(ARGS)
 
-test: $(VENV)/.installed-dev
-	sh scripts/ensure_chromium.sh $(BIN)/python
-	$(BIN)/pytest $(ARGS)
+test: chromium
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: chromium
+	$(PYTEST) -m slow $(ARGS)
+
+test-all: chromium
+	$(PYTEST) $(ARGS)
+
+coverage: chromium
+	$(PYTEST) -m "not slow" --cov $(ARGS)
+
+compare: $(VENV)/.installed
+	$(BIN)/python scripts/compare_commits.py $(ARGS)
+
+chromium: $(VENV)/.installed-dev
+	@sh scripts/ensure_chromium.sh $(BIN)/python
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -25,8 +41,7 @@ lint: $(VENV)/.installed-dev
 docs: $(VENV)/.installed-docs
 	$(BIN)/mkdocs build --strict $(ARGS)
 
-benchmarks: $(VENV)/.installed-dev
-	sh scripts/ensure_chromium.sh $(BIN)/python
+benchmarks: chromium
 	$(BIN)/python benchmarks/run_all.py $(ARGS)
 
 $(BIN)/python:

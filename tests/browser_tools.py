@@ -23,6 +23,7 @@ FIGURES = """() => {
     for (const view of window.Bokeh?.index?.roots ?? []) walk(view);
     return found;
 }"""
+IMAGE = "view => Array.from(view.model.renderers.find(r => r.glyph.type == 'Image').data_source.data.image[0])"
 
 
 def free_port():
@@ -127,6 +128,17 @@ class Visitor:
     def until(self, title, script):
         """Wait until a function of the figure's view gives something, and return that."""
         return self.page.wait_for_function(script, arg=self.figure(title)).json_value()
+
+    def shows(self, title, column, values):
+        """Wait until one of the figure's layers has these values in this column."""
+        script = """([view, column, wanted]) => view.model.renderers.some(each => {
+            const drawn = each.data_source.data[column];
+            const isClose = (value, index) => Number.isNaN(value) ? Number.isNaN(drawn[index]) :
+                Math.abs(drawn[index] - value) <= 1e-5 * (1 + Math.abs(value));
+            return drawn?.length == wanted.length && wanted.every(isClose);
+        })"""
+        assert len(values) > 0
+        self.page.wait_for_function(script, arg=[self.figure(title), column, [float(value) for value in values]])
 
     def marks(self, title, column):
         """The columns of the figure's largest layer that has this one."""

@@ -1,10 +1,29 @@
 """Small labelled cases for tests."""
 
+import functools
+
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
+import qpfexplore as qx
 from qpfexplore.sources.opening import as_cases
+
+
+def slow(*values):
+    """Values of a test's parameter that only the slow tier tries."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
+@functools.cache
+def _whole_sample():
+    return qx.open_sample()
+
+
+def sample(**part):
+    """A copy of the synthetic sample, or of the part that these indices pick. Its file is read only once."""
+    return _whole_sample().isel(part).copy(deep=True)
 
 
 def station_cases(seed=0, days=200, stations=3, leads=(24,), gaps=0.05, members=0, step="D"):

@@ -255,3 +255,11 @@ def serving(folder, certificate=None):
         finally:
             with suppress(OSError):
                 server.shutdown()
+
+
+def keep_to(server, monkeypatch):
+    """Replace every cloud client's default host by this server, and stop their search for credentials."""
+    for name in ("STORAGE_EMULATOR_HOST", "AWS_ENDPOINT_URL", "DYNAMICAL_STAC_CATALOG_URL"):
+        monkeypatch.setenv(name, server.url)
+    for name, value in {"AWS_EC2_METADATA_DISABLED": "true", "NO_PROXY": "*", "no_proxy": "*"}.items():
+        monkeypatch.setenv(name, value)

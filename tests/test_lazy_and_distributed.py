@@ -5,7 +5,7 @@ import signal
 import numpy as np
 import pytest
 import xarray as xr
-from builders import station_cases
+from builders import sample, station_cases
 from dask.callbacks import Callback
 from distributed import Client, LocalCluster
 from grib_archive import write_archive
@@ -19,12 +19,12 @@ from qpfexplore.sources.store.write import write_dataset
 METHODS = "m3,hybrid,blend,spatial"
 WINDOW_DAYS = 170
 """It leaves one refit, since each takes seconds."""
-CHUNKS = {"lead": 1, "y": 8, "x": 10}
+CHUNKS = {"lead": 1, "y": 4, "x": 5}
 
 
 @pytest.fixture(scope="module")
 def cases():
-    return qx.open_sample().isel(lead=[0, 1], time=slice(200), y=slice(5, 25), x=slice(10, 35)).drop_encoding()
+    return sample(lead=[0, 1], time=slice(200), y=slice(10, 19), x=slice(20, 28)).drop_encoding()
 
 
 @pytest.fixture(scope="module")
@@ -38,8 +38,10 @@ def open_lazily(store):
     return xr.open_zarr(store, consolidated=False, decode_timedelta=False)
 
 
+@pytest.mark.slow
+@pytest.mark.version_sensitive
 def test_dask_backed_cases_give_the_same_results(cases, store, monkeypatch):
-    monkeypatch.setattr(tiles, "LAZY_BLOCK_CASES", 7000)
+    monkeypatch.setattr(tiles, "LAZY_BLOCK_CASES", 1800)
     lazy = open_lazily(store)
     xr.testing.assert_allclose(
         *(qx.verify(each, methods=METHODS, window_days=WINDOW_DAYS).maps() for each in (cases, lazy))
@@ -67,8 +69,8 @@ def test_a_click_reads_only_the_chunks_of_its_own_point(store):
 
     experiment, tasks = make_experiment(open_lazily(store)), []
     with Reads() as reads:
-        experiment.point(1, 333)
-    assert reads.cells <= 200 * 8 * 10
+        experiment.point(1, 43)
+    assert reads.cells <= 200 * 4 * 5
     assert 3 <= len(tasks) <= 9
 
 
@@ -78,6 +80,8 @@ def cluster():
         yield running
 
 
+@pytest.mark.slow
+@pytest.mark.version_sensitive
 def test_prepare_on_a_cluster(cluster, tmp_path):
     files = write_archive(tmp_path, days=4)
     sources = [part for role in files for part in (f"--{role}", str(tmp_path / role))]
@@ -90,6 +94,8 @@ def test_prepare_on_a_cluster(cluster, tmp_path):
     assert cluster.scheduler.n_tasks > before
 
 
+@pytest.mark.slow
+@pytest.mark.version_sensitive
 def test_the_command_line_on_a_cluster(cluster, store, capsys):
     printed = []
     for extra in ([], ["--scheduler", cluster.scheduler_address]):
@@ -114,6 +120,8 @@ def test_the_command_line_on_a_cluster(cluster, store, capsys):
     assert cluster.scheduler.n_tasks > 0
 
 
+@pytest.mark.slow
+@pytest.mark.version_sensitive
 def test_a_worker_killed_part_way_changes_nothing(cluster, cases, store):
     with Client(cluster) as client:
         alive, killed = list(client.run(os.getpid).values()), []

@@ -1,26 +1,36 @@
-"""The commands and the Python that the manual shows, run on synthetic files of the names that it uses."""
+"""The commands and the Python that the manual shows, run on synthetic files of the names that it uses.
 
+Each score that `verify` prints is worked out again from its intervals. test_findings.py checks the manual's figures.
+"""
+
+import io
 import re
 import shlex
 import shutil
 import subprocess
 import tomllib
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
+import xarray as xr
 from builders import station_cases
 from grib_archive import write_archive
-from stand_ins import serving, write_published
+from printed_tables import as_shown, verify_tables
+from stand_ins import keep_to, serving, write_published
 
 import qpfexplore as qx
 from qpfexplore.cli import main
+from qpfexplore.cli.common import read_data
 from qpfexplore.sources.archives import names
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+HEAVY_RAIN_MM = 6.35
 STARTED_BY_OTHER_TESTS = ("panel serve", "dask scheduler", "dask worker", "source .venv/bin/activate")
 
 
@@ -66,6 +76,7 @@ def surroundings(page, files, tmp_path, monkeypatch, request):
         request.addfinalizer(cluster.close)
         addresses["tcp://127.0.0.1:8786"] = cluster.scheduler_address
     with serving(tmp_path) as server:
+        keep_to(server, monkeypatch)
         for name in names.NAMES:
             monkeypatch.setitem(names.NAMES, name, replace(names.NAMES[name], where=f"{server.url}/{name}.zarr"))
         for name, count in {"gefs": 20, "mrms": 24 * 19}.items() if "archive:" in shown else ():
@@ -73,9 +84,44 @@ def surroundings(page, files, tmp_path, monkeypatch, request):
         yield addresses
 
 
+def scores_by_hand(cases, issued, at_least_qpf=0):
+    """What verify should print for these 95% intervals, with shares in per cent."""
+    lower, upper, obs = issued["lower"], issued["upper"], cases["obs"]
+    beyond = np.maximum(lower - obs, 0) + np.maximum(obs - upper, 0)
+    each_case = {
+        "interval_score": upper - lower + 40 * beyond,
+        "mean_width": upper - lower,
+        "hit_rate": 100 * (beyond == 0),
+        "share_below": 100 * (obs < lower),
+        "share_above": 100 * (obs > upper),
+    }
+    verified = beyond.notnull().all("method_id") & (cases["qpf"] >= at_least_qpf)
+    means = xr.Dataset(each_case).where(verified).mean(obs.dims)
+    return means.assign(n=verified.sum())
+
+
+def check_what_verify_prints(arguments):
+    cases = []
+
+    def read_and_keep(*options, **settings):
+        cases.append(read_data(*options, **settings))
+        return cases[0]
+
+    with mock.patch("qpfexplore.cli.verify.read_data", read_and_keep), redirect_stdout(io.StringIO()) as printed:
+        assert main([*arguments, "--intervals", "issued.nc"]) == 0, arguments
+    issued, tables = xr.load_dataset("issued.nc", decode_timedelta=False), verify_tables(printed.getvalue())
+    assert sorted(tables[0].index) == sorted(issued["method_id"].values)
+    for table, at_least_qpf in zip(tables, (0, HEAVY_RAIN_MM), strict=False):
+        expected = scores_by_hand(cases[0].compute(), issued, at_least_qpf)
+        for (method, score), number in table.drop(columns="n_outside_training", errors="ignore").stack().items():
+            assert expected.sel(method_id=method)[score].item() == as_shown(number), (arguments, method, score)
+
+
 def run_command(line):
     program, *arguments = shlex.split(line, comments=True)
-    if program == "qpfexplore":
+    if program == "qpfexplore" and arguments[0] == "verify":
+        check_what_verify_prints(arguments)
+    elif program == "qpfexplore":
         assert main(arguments) == 0, line
     elif program == "make":
         subprocess.run([program, "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
@@ -85,8 +131,9 @@ def run_command(line):
         assert line.startswith(STARTED_BY_OTHER_TESTS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
-def test_what_a_page_shows_runs(page, surroundings):
+def test_what_a_page_shows_runs_and_prints_the_right_scores(page, surroundings):
     namespace = {"__name__": "builtins", "qx": qx, "cases": qx.open_cases("cases.csv")}
     for language, text in blocks(page):
         if language == "python":

@@ -1,14 +1,24 @@
 from pathlib import Path
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
+
+pytestmark = pytest.mark.slow
 
 LESSONS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
 
+@pytest.fixture
+def jupyter():
+    """These take seconds to load, which the quick tier need not wait for."""
+    import nbformat
+    from nbclient import NotebookClient
+
+    return nbformat, NotebookClient
+
+
 @pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
-def test_a_lesson_is_stored_without_outputs_and_runs(path, tmp_path):
+def test_a_lesson_is_stored_without_outputs_and_runs(path, tmp_path, jupyter):
+    nbformat, NotebookClient = jupyter
     notebook = nbformat.read(path, 4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in code)
@@ -16,7 +26,8 @@ def test_a_lesson_is_stored_without_outputs_and_runs(path, tmp_path):
     assert all(cell.outputs for cell in code)
 
 
-def test_long_work_shows_a_bar_in_its_cell_and_takes_it_away():
+def test_long_work_shows_a_bar_in_its_cell_and_takes_it_away(jupyter):
+    nbformat, NotebookClient = jupyter
     slow = """
 import time, numpy as np, qpfexplore as qx
 class Slow:

@@ -85,6 +85,16 @@ def test_a_version_1_score_book_opens(tmp_path):
     assert book.next_question(seat).number == 2
 
 
+def test_the_module_paths_that_the_manual_has_named_still_import():
+    from qpfexplore.cases import read
+    from qpfexplore.cases.read import open_cases, source_names
+    from qpfexplore.methods.distribution import DistributionMethod
+
+    assert (source_names, open_cases, DistributionMethod) == (qx.source_names, qx.open_cases, qx.DistributionMethod)
+    assert {"qpf", "obs"} <= set(source_names(STORED / "cases.nc"))
+    assert not hasattr(read, "verify")
+
+
 def test_every_public_name_is_documented():
     manual = (ROOT / "docs/api.md").read_text()
     assert [name for name in qx.__all__ if f"{name}`" not in manual or not getattr(qx, name).__doc__] == []

@@ -1,4 +1,5 @@
 import re
+from contextlib import contextmanager
 
 import pytest
 from browser_tools import Visitor, chromium, served
@@ -22,8 +23,8 @@ def sample_app(tmp_path_factory):
     assert not re.search("WARNING(?!.*as connection was closed)|ERROR|Traceback", log), log
 
 
-@pytest.fixture
-def visit(browser):
+@contextmanager
+def visiting(browser):
     """Open pages; none may log an error or ask another host."""
     visitors = []
 
@@ -36,3 +37,16 @@ def visit(browser):
     for visitor in visitors:
         visitor.close()
     assert problems == []
+
+
+@pytest.fixture
+def visit(browser):
+    with visiting(browser) as open_page:
+        yield open_page
+
+
+@pytest.fixture(scope="module")
+def visit_once(browser):
+    """For a page that a module's tests share, since opening one takes longer than most of them do."""
+    with visiting(browser) as open_page:
+        yield open_page

@@ -1,11 +1,14 @@
 import pandas as pd
 import pytest
 import xarray as xr
+from builders import sample
 
 import qpfexplore as qx
 from qpfexplore.cli import main
 
-HPC_ONLY = '?tab=compare&left_out=["metagaussian","emos","easyuq","blend","climatology"]'
+pytestmark = pytest.mark.slow
+
+HPC_ONLY = '?tab=compare&left_out=["metagaussian","emos","easyuq","blend","spatial","climatology"]'
 
 
 def downloaded(visitor, name):
@@ -37,7 +40,7 @@ def test_a_drawn_region_filters_the_difference_map(visit, sample_app):
     visitor.text("region=(")
     region = [float(edge) for edge in visitor.page.get_by_label("Region (W, S, E, N)").input_value().split(",")]
     assert region == pytest.approx([-96, 32.6, -87.1, 38.9], abs=0.5)
-    expected = qx.difference_map(qx.open_sample().sel(lead=12), "m4", "m0", selection=qx.Selection(region=region))
+    expected = qx.difference_map(sample().sel(lead=12), "m4", "m0", selection=qx.Selection(region=region))
     visitor.text(f"of {int(expected['p_value'].count())} points")
     maps = xr.load_dataset(downloaded(visitor, "NetCDF"), engine="netcdf4")
     assert float(maps["interval_score"].mean()) == pytest.approx(float(expected["difference"].mean()))

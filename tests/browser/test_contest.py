@@ -10,6 +10,8 @@ from browser_tools import free_port, served
 from PIL import Image
 from playwright.sync_api import expect
 
+pytestmark = pytest.mark.slow
+
 NAME = "=1+1<b>x</b>"
 
 

@@ -1,4 +1,9 @@
+import pytest
+from builders import sample
+
 import qpfexplore as qx
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_typed_qpf_gets_the_librarys_probabilities(visit, sample_app):
@@ -6,7 +11,7 @@ def test_a_typed_qpf_gets_the_librarys_probabilities(visit, sample_app):
     for title in ("Forecast distributions", "PIT histogram", "Reliability", "Marginals (gamma)", "Normal scores"):
         visitor.figure(title)
     visitor.type("Or type a QPF (mm)", "12")
-    training = qx.open_sample().sel(lead=[12], time=slice(None, "2022-11-30"))
+    training = sample().sel(lead=[12], time=slice(None, "2022-11-30"))
     chances = qx.fit(training, method=qx.MetaGaussian("it", marginal="gamma")).distribution(12).category_probabilities()
     row = " ".join(["Meta-Gaussian", *(f"{chance:.1%}" for chance in chances[0])])
     visitor.page.locator(".chances").get_by_role("row", name=row).wait_for()

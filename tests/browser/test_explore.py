@@ -6,16 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from browser_tools import free_port, running, served
-from builders import station_cases
+from browser_tools import IMAGE, free_port, running, served
+from builders import sample, station_cases
 from playwright.sync_api import expect
 
 import qpfexplore as qx
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.sources.store.write import write_dataset
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
-IMAGE = "view => Array.from(view.model.renderers.find(r => r.glyph.type == 'Image').data_source.data.image[0])"
 ZOOM = """view => view.update_range({
     xrs: new Map([[view.model.x_range, {start: 0, end: 9e5}]]),
     yrs: new Map([[view.model.y_range, {start: 0, end: 4e5}]]),
@@ -23,14 +24,14 @@ ZOOM = """view => view.update_range({
 
 
 def test_every_method_draws_its_own_map_and_keeps_the_zoom(visit, sample_app):
-    visitor, cases = visit(sample_app), qx.open_sample().isel(lead=[0])
+    visitor, cases = visit(sample_app), sample(lead=[0])
     visitor.figure("Hit rate").evaluate(ZOOM)
     for method in METHODS.values():
         if method.id == "raw":  # the sample has no members
             continue
         visitor.press(method.label)
         drawn = visitor.figure(f"Hit rate · {method.label}")
-        expected = qx.verify(cases, methods=method, all_leads=qx.open_sample()).maps()["hit_rate"].values.ravel()
+        expected = qx.verify(cases, methods=method, all_leads=sample()).maps()["hit_rate"].values.ravel()
         np.testing.assert_allclose(drawn.evaluate(IMAGE), expected, rtol=1e-6)
     assert drawn.evaluate("view => view.model.x_range.end") == pytest.approx(9e5, rel=0.05)
 
@@ -38,7 +39,7 @@ def test_every_method_draws_its_own_map_and_keeps_the_zoom(visit, sample_app):
 def test_a_click_on_a_known_cell_gets_that_cell(visit, sample_app):
     visitor = visit(sample_app)
     for title, row, column in [("Hit rate", 12, 30), ("Interval width", 22, 9)]:
-        cell = qx.open_sample().isel(y=row, x=column)
+        cell = sample(y=row, x=column)
         visitor.click_map(title, cell["x"], cell["y"])
         place = f"{float(cell['lat']):.2f}, {float(cell['lon']):.2f}"
         visitor.text(f"Grid point {place}")

@@ -6,7 +6,10 @@ import xarray as xr
 from browser_tools import served
 from grib_archive import amounts, pattern, write_archive
 
+import qpfexplore as qx
 from qpfexplore.cli import main
+
+pytestmark = pytest.mark.slow
 
 
 def run(*arguments):
@@ -20,6 +23,7 @@ def test_a_grib_archive_goes_through_prepare_verify_fit_predict_and_the_app(visi
     capsys.readouterr()
     run("verify", "cases.zarr", "--methods", "m4,blend,raw", "--split", "2021-04-01", "--json")
     assert json.loads(capsys.readouterr().out)["methods"]["blend"]["n"] == 30 * 2 * 30
+    assert 0.85 < qx.verify(qx.open_cases("cases.zarr"), methods="m0,raw").scores()["hit_rate"].values[0] <= 1
 
     run("fit", "cases.zarr", "--method", "blend", "-o", "model.nc")
     run("prepare", "--qpf", files["qpf"][120], "--ensemble", files["ensemble"][120], "-o", "today.zarr")

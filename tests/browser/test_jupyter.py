@@ -2,13 +2,16 @@ import os
 import secrets
 import sys
 
-import nbformat
+import pytest
 from browser_tools import Visitor, free_port, running
+from builders import sample
 
-import qpfexplore as qx
+pytestmark = pytest.mark.slow
 
 
 def test_the_inline_app_responds_in_jupyterlab(browser, tmp_path):
+    import nbformat  # it takes seconds to load, which the quick tier need not wait for
+
     cell = nbformat.v4.new_code_cell("import qpfexplore as qx\nqx.dashboard()")
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata=kernel), tmp_path / "app.ipynb")
@@ -29,7 +32,7 @@ def test_the_inline_app_responds_in_jupyterlab(browser, tmp_path):
         visitor.figure("Hit rate · Method 4")
         visitor.press("Method 3")
         visitor.figure("Error against spread · Method 3")
-        point = qx.open_sample().isel(y=12, x=30)
+        point = sample(y=12, x=30)
         visitor.click_map("Hit rate · Method 3", point["x"], point["y"])
         visitor.text(f"Grid point {float(point['lat']):.2f}, {float(point['lon']):.2f}")
         visitor.press("Forecast")

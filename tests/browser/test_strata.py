@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
+from builders import sample
 from playwright.sync_api import expect
 
 import qpfexplore as qx
 from qpfexplore.methods.hpc.stratification import HPC_METHODS
 
-CASES = qx.open_sample().isel(lead=[0])
+pytestmark = pytest.mark.slow
+
+CASES = sample(lead=[0])
 EDGES, LAST = "Edges on the QPF", "Your design − Method 4"
 LIMITS = "view => [view.frame.x_range, view.frame.y_range].flatMap(range => [range.start, range.end])"
 SCALE = """view => {

@@ -15,6 +15,7 @@ def upload_form(visit, sample_app):
     return visitor
 
 
+@pytest.mark.slow
 def test_upload_correct_and_go(visit, sample_app, tmp_path):
     table = station_cases(days=400, stations=80).to_dataframe().rename(columns={"obs": "bucket"})
     table.to_csv(tmp_path / "gauges.csv", sep=";", decimal=",")
@@ -33,6 +34,7 @@ def test_upload_correct_and_go(visit, sample_app, tmp_path):
     other.text("not on this server")
 
 
+@pytest.mark.slow
 def test_large_files_are_refused_and_the_page_lives_on(visit, sample_app, tmp_path):
     with (tmp_path / "large.csv").open("wb") as file:
         file.truncate(MAX_UPLOAD_BYTES + 1)
@@ -46,6 +48,7 @@ def test_large_files_are_refused_and_the_page_lives_on(visit, sample_app, tmp_pa
     visitor.text("Station Innsbruck")
 
 
+@pytest.mark.slow
 def test_a_link_cannot_name_a_file(visit, sample_app, tmp_path):
     station_cases().to_dataframe().to_csv(tmp_path / "private.csv")
     visitor = visit(f"{sample_app}?data={tmp_path / 'private.csv'}")
@@ -62,6 +65,7 @@ def test_a_file_name_stays_in_its_folder_and_no_more_than_announced_is_kept():
     assert receiver.paths[0].read_bytes() == b"ab"
 
 
+@pytest.mark.slow
 def test_monthly_forecasts_with_observations_apart_and_a_doubt_that_stays_in_sight(visit, sample_app, tmp_path):
     table = station_cases(days=90).to_dataframe().reset_index()
     for month, part in table.groupby(table["time"].dt.month):
@@ -81,6 +85,7 @@ def test_monthly_forecasts_with_observations_apart_and_a_doubt_that_stays_in_sig
     visitor.text("No ensemble")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cap", "value", "refusal"),
     [("MAX_SECONDS", 0.1, "over the 0.1 s"), ("MAX_MEMORY_BYTES", 7 * 10**8, "over the 0.7 GB")],

@@ -28,13 +28,15 @@ def draw(seed=1, rounds=2):
     return draw_contest(experiment, resolve("m4,blend,climatology"), 0, str, rounds=rounds, per_round=5, seed=seed)
 
 
-DRAW = draw()
+@pytest.fixture(scope="module")
+def drawn():
+    return draw()
 
 
 @pytest.fixture
-def contest(tmp_path):
+def contest(tmp_path, drawn):
     book = ScoreBook(tmp_path / "book.sqlite")
-    name, key = book.create("Test", "", True, DRAW)
+    name, key = book.create("Test", "", True, drawn)
     return book, name, book.seat(name, key)
 
 
@@ -42,9 +44,9 @@ def seat_of(book, contest, name):
     return book.seat(contest, book.join(contest, name))
 
 
-def test_a_seed_fixes_a_mix_of_cases_that_give_nothing_away():
-    assert draw() == DRAW != draw(seed=2)
-    kinds = np.digitize([question.qpf for question in DRAW.questions], [0.254, 6.35]).reshape(2, 5)
+def test_a_seed_fixes_a_mix_of_cases_that_give_nothing_away(drawn):
+    assert draw() == drawn != draw(seed=2)
+    kinds = np.digitize([question.qpf for question in drawn.questions], [0.254, 6.35]).reshape(2, 5)
     assert (np.sort(kinds) == [0, 1, 1, 2, 2]).all()
     many = draw(rounds=5)
     assert not {outcome.obs for outcome in many.outcomes} & {
@@ -54,13 +56,13 @@ def test_a_seed_fixes_a_mix_of_cases_that_give_nothing_away():
         draw(rounds=50)
 
 
-def test_methods_answer_as_they_would_have_and_recent_weather_was_known():
+def test_methods_answer_as_they_would_have_and_recent_weather_was_known(drawn):
     issued = qx.intervals(CASES, methods="m4,blend", level=0.5, split="2020-07-01").squeeze()
-    for index, outcome in enumerate(DRAW.outcomes):
-        uppers = [DRAW.answers[name][index].upper for name in ("Method 4", "Blend")]
+    for index, outcome in enumerate(drawn.outcomes):
+        uppers = [drawn.answers[name][index].upper for name in ("Method 4", "Blend")]
         np.testing.assert_allclose(uppers, issued["upper"].sel(time=outcome.start))
         known = CASES["obs"].squeeze().sel(time=slice(None, np.datetime64(outcome.start) - np.timedelta64(3, "D")))
-        np.testing.assert_allclose(DRAW.questions[index].recent, known.dropna("time")[-5:])
+        np.testing.assert_allclose(drawn.questions[index].recent, known.dropna("time")[-5:])
 
 
 @given(st.lists(st.floats(0.001, 1), min_size=6, max_size=6))
@@ -78,13 +80,13 @@ def test_bad_entries_are_refused(entry):
         Entry(*entry)
 
 
-def test_outcomes_show_only_after_an_entry_which_is_final(contest):
+def test_outcomes_show_only_after_an_entry_which_is_final(contest, drawn):
     book, name, teacher = contest
     ann = seat_of(book, name, "Ann'); DROP TABLE entries;--")
     assert book.entries(ann).empty and book.entries(book.seat(name, "a guess")).empty
     book.enter(ann, 1, GUESS)
-    assert set(book.entries(ann)["obs"]) == {DRAW.outcomes[0].obs}
-    assert book.next_question(ann) == DRAW.questions[1]
+    assert set(book.entries(ann)["obs"]) == {drawn.outcomes[0].obs}
+    assert book.next_question(ann) == drawn.questions[1]
     with pytest.raises(qx.InputError, match="final"):
         book.enter(ann, 1, Entry(0, 9, GUESS.tenths))
     with pytest.raises(qx.InputError, match="join it first"):
@@ -113,10 +115,10 @@ def test_25_players_at_once_lose_nothing(contest):
     assert people.to_dict() == {f"Player {player}": [player] * 10 for player in range(25)}
 
 
-def test_standings_medals_and_habits(contest):
+def test_standings_medals_and_habits(contest, drawn):
     book, name, teacher = contest
     seats = {player: seat_of(book, name, player) for player in ("Seer", "Copycat", "Latecomer", "Hedger")}
-    for question, outcome in zip(DRAW.questions, DRAW.outcomes, strict=True):
+    for question, outcome in zip(drawn.questions, drawn.outcomes, strict=True):
         for player, amount in (("Seer", outcome.obs), ("Copycat", question.recent[-1])):
             certain = np.eye(6)[np.digitize(amount, [0.254, 2.54, 6.35, 12.7, 25.4])]
             book.enter(seats[player], question.number, Entry(amount, amount, in_tenths(certain)))
@@ -166,12 +168,12 @@ def test_recent_weather_is_the_newest_at_any_lead():
         assert 100 * (outcome.obs - np.array(question.recent)) == pytest.approx([96, 90, 72, 66, 48])
 
 
-def test_the_consensus_is_the_mean_of_the_people_and_takes_no_medal(contest):
+def test_the_consensus_is_the_mean_of_the_people_and_takes_no_medal(contest, drawn):
     book, name, teacher = contest
     answers = {"A": Entry(0, 2, (10, 0, 0, 0, 0, 0)), "B": Entry(2, 6, (0, 10, 0, 0, 0, 0))}
     for player, entry in (answers | {"Mean": Entry(1, 4, (5, 5, 0, 0, 0, 0))}).items():
         seat = seat_of(book, name, player)
-        for question in DRAW.questions:
+        for question in drawn.questions:
             book.enter(seat, question.number, entry)
         board = qx.contest_standings(book.entries(teacher))
         assert (standings.CONSENSUS in board.index) == (player != "A")

@@ -11,7 +11,7 @@ import matplotlib.image
 import numpy as np
 import pandas as pd
 import pytest
-from builders import station_cases
+from builders import sample, slow, station_cases
 
 import qpfexplore as qx
 from qpfexplore.contest.entries import TENTHS
@@ -76,7 +76,11 @@ def saved_text(figure, path):
     return " | ".join(re.findall(r"<text[^>]*>([^<]*)", path.read_text()))
 
 
-@pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"save"}))
+QUICK_FIGURES = ["scatter", "score_map", "scores_by", "pit"]
+SLOW_FIGURES = sorted(set(plot.__all__) - {"save", *QUICK_FIGURES})
+
+
+@pytest.mark.parametrize("name", [*QUICK_FIGURES, *slow(*SLOW_FIGURES)])
 def test_a_figure_is_plain_holoviews_and_says_on_paper_that_it_is_synthetic(name, tmp_path, caplog, recwarn):
     figure = FIGURES[name]()
     assert type(figure) in (hv.Overlay, hv.Layout)
@@ -105,8 +109,10 @@ def test_holoviews_own_export_works_and_saving_leaves_the_figure_as_it_was(tmp_p
     assert (tmp_path / "own.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
+@pytest.mark.version_sensitive
 def test_a_projected_map_on_paper_has_north_up_and_a_users_point_where_it_lies(tmp_path):
-    cases = qx.open_sample().isel(lead=[0], time=slice(60))
+    cases = sample(lead=[0], time=slice(60))
     maps = qx.verify(cases, methods="m0").maps()
     maps["mean_width"] = maps["mean_width"] * 0 + 1 + 9 * (maps["lat"] > 40)
     seattle = gv.Points([(-122.3, 47.6)]).opts(color="#ff0000", size=14)
@@ -144,6 +150,7 @@ def test_a_figure_names_what_it_needs(draw, complaint):
         draw()
 
 
+@pytest.mark.slow
 def test_the_manuals_ten_lines_save_the_explore_tab(tmp_path, monkeypatch):
     first, *others = re.findall(
         r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/notebooks.md").read_text(), re.S
@@ -166,8 +173,9 @@ def test_under_rolling_a_case_on_the_wrong_side_of_the_drawn_band_has_a_stem_to_
     assert ((stems["y1"] < stems["y0"]) == np.isin(stems["y0"], missed["y"])).all()
 
 
+@pytest.mark.slow
 def test_a_grid_map_on_paper_has_pale_land_and_blank_dry_cells(tmp_path):
-    cases = qx.open_sample().isel(lead=[0], time=slice(60))
+    cases = sample(lead=[0], time=slice(60))
     plot.save(plot.forecast_map(qx.intervals_on(cases.assign(obs=cases["obs"] * 0), "m0"), "obs"), tmp_path / "dry.png")
     pixels = (255 * matplotlib.image.imread(tmp_path / "dry.png")[..., :3]).round().astype(int)
     assert (pixels[pixels.shape[0] // 2 :, pixels.shape[1] // 3 :][:60, :60] == 255).all(axis=2).mean() > 0.6

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import shapely
 import xarray as xr
+from builders import sample
 
 import qpfexplore as qx
 from qpfexplore.plot.drawing.frame import MAX_PIXELS, map_frame
@@ -14,8 +15,8 @@ def grid(lat, lon):
 
 
 GRIDS = {
-    "projected": qx.open_sample(),
-    "curved, with no projection": qx.open_sample().drop_vars("crs"),
+    "projected": sample(),
+    "curved, with no projection": sample().drop_vars("crs"),
     "north to south, 0-360": grid(np.arange(50, 30, -2, dtype="f4"), np.arange(250, 290, 2.5)),
     "across the date line": grid(np.arange(-9, 9), np.arange(170, 200)),
     "the globe": grid(np.arange(-80, 81, 10), np.arange(0, 360, 10)),
@@ -60,12 +61,14 @@ def test_land_and_water_are_where_they_are(place, turn):
     assert (land and not lake) == (place in ON_LAND)
 
 
+@pytest.mark.slow
+@pytest.mark.version_sensitive
 def test_longitudes_and_latitudes_can_be_laid_over_a_projected_map():
     import cartopy.crs as ccrs
     import geoviews as gv
     import holoviews as hv
 
-    day = qx.intervals_on(qx.open_sample().isel(lead=[0], time=slice(90)), "m0", start="2022-02-20")
+    day = qx.intervals_on(sample(lead=[0], time=slice(90)), "m0", start="2022-02-20")
     own = gv.Points([(-100, 40), (-90, 35)], crs=ccrs.PlateCarree())
     figure = hv.render(qx.plot.forecast_map(day, "qpf") * own, backend="bokeh")
     (metres,) = [

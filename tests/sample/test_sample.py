@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 import xarray as xr
 
 import qpfexplore as qx
 from qpfexplore.sources.bundled import sample_path
 
 
+@pytest.mark.slow
 def test_the_bundled_sample_is_what_the_generator_makes():
     made, stored = qx.generate_sample(), qx.open_sample()
     assert sample_path().stat().st_size <= 10e6

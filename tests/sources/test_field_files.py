@@ -10,7 +10,7 @@ from qpfexplore.cases.layout import warnings_in
 @pytest.fixture(autouse=True)
 def in_the_field_folder(real_data, monkeypatch):
     if not (real_data.parent / "field").is_dir():
-        pytest.skip("there is no folder of field files")
+        pytest.skip("they read users' kinds of file, from the folder 'field' beside the real data")
     monkeypatch.chdir(real_data.parent / "field")
 
 
@@ -218,6 +218,7 @@ def test_grib1_members():
     assert len({one["member"] for one in fields("grib1-members/enda.grib")}) == 10
 
 
+@pytest.mark.slow
 def test_brazil(real_data, paired):
     gefs, merge = (str(real_data / f"brazil/{name}.csv.gz") for name in ("gefs", "merge"))
     cases = paired(gefs, obs=merge)

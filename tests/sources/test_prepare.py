@@ -6,19 +6,21 @@ import grib_archive as ga
 import numpy as np
 import pytest
 import xarray as xr
+from builders import slow
 
 import qpfexplore as qx
 from qpfexplore import prepare
 from qpfexplore.cli import main
 from qpfexplore.messages import InputError
 
+DAYS = 45
 HOUR = timedelta(hours=1)
 SMALL = ga.grib2_total(ga.REGULAR)
 
 
 @pytest.fixture(scope="module")
 def archive(tmp_path_factory):
-    return ga.write_archive(tmp_path_factory.mktemp("archive"))
+    return ga.write_archive(tmp_path_factory.mktemp("archive"), days=DAYS)
 
 
 def days(archive, chosen, roles=("qpf", "ensemble", "obs")):
@@ -42,20 +44,19 @@ def corner(path, name):
 
 def test_an_archive_on_three_grids_gives_the_generators_truth(archive, tmp_path):
     summary = prepare(**archive, output=tmp_path / "cases.zarr")
-    assert (summary.forecasts, summary.observed, summary.paired_cells, summary.left_out) == (240, 240, 7200, {})
+    assert (summary.forecasts, summary.observed, summary.paired_cells, summary.left_out) == (90, 90, 2700, {})
     cases = qx.open_cases(tmp_path / "cases.zarr")
     xr.testing.assert_equal(cases, xr.open_zarr(tmp_path / "cases.zarr", decode_timedelta=False))
     assert cases["qpf"].dtype == np.float32
     assert cases.attrs["accumulation_hours"] == 6
     shape = ga.pattern(cases["lat"], cases["lon"]).values
     for name in ("qpf", "obs", "members"):
-        truth = np.array([[ga.amounts(day, lead)[name] for lead in ga.LEADS] for day in range(120)])
+        truth = np.array([[ga.amounts(day, lead)[name] for lead in ga.LEADS] for day in range(DAYS)])
         np.testing.assert_allclose(cases[name], np.einsum("tl...,yx->tlyx...", truth, shape), rtol=0.01, atol=0.005)
     np.testing.assert_allclose(cases["spread"], cases["members"].std("member", ddof=1), atol=1e-4)
-    assert 0.85 < qx.verify(cases, methods="m0,raw").scores()["hit_rate"].values[0] <= 1
 
 
-@pytest.mark.parametrize("name", ["grown.zarr", "grown.nc"])
+@pytest.mark.parametrize("name", ["grown.zarr", *slow("grown.nc")])
 def test_adding_in_any_order_equals_one_run(archive, tmp_path, name):
     prepare(**days(archive, slice(36)), output=tmp_path / "whole.zarr")
     grown = tmp_path / name

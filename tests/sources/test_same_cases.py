@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from builders import slow
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
@@ -58,7 +59,7 @@ def in_convention(steps, dim, convention):
     return steps, None
 
 
-@pytest.mark.parametrize("way", ["open_cases", "prepare"])
+@pytest.mark.parametrize("way", ["open_cases", *slow("prepare")])
 @settings(max_examples=20, phases=[Phase.generate])
 @given(data=st.data())
 def test_every_form_reads_back_equal(way, data):

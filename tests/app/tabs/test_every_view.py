@@ -1,4 +1,4 @@
-"""Every tab with every method, on each kind of data, without a browser. A view may refuse, but never break."""
+"""Every tab with every method, on each kind of data, without a browser. No view breaks, and few refuse."""
 
 import itertools
 
@@ -6,7 +6,7 @@ import numpy as np
 import panel as pn
 import pytest
 from bokeh.core.serialization import Serializer
-from builders import PastErrors, station_cases
+from builders import PastErrors, sample, station_cases
 from sklearn.linear_model import QuantileRegressor
 
 import qpfexplore as qx
@@ -16,7 +16,7 @@ from qpfexplore.app.shell.state import MAP_CHOICES
 
 STATIONS = station_cases(days=200, stations=4, members=4, leads=(24, 48))
 DATA = {
-    "grid": qx.open_sample().isel(lead=[0], time=slice(200), y=slice(2, 9), x=slice(36, 44)),
+    "grid": sample(lead=[0], time=slice(200), y=slice(2, 9), x=slice(36, 44)),
     "stations": STATIONS,
     "one station": STATIONS.isel(station=[0], lead=[0]).drop_vars(["lat", "lon"]),
     "no positions": STATIONS.drop_vars(["lat", "lon"]),
@@ -26,24 +26,30 @@ DATA = {
 }
 VIEWS = [(tab, "ranking") for tab in ("explore", "strata", "forecast", "distribution")]
 VIEWS += [("compare", question) for question in ("pair", "kinds", "signals", "ranking")]
+REFUSALS = {("desert", "distribution"): "Too few wet training cases to show the meta-Gaussian fit"}
+"""By data and tab. Every other view must draw."""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DATA)
 def test_no_view_breaks(name, caplog):
     app = qx.dashboard(DATA[name])
-    state, refusals = app.state, set()
+    state = app.state
     state.param.update(against="m1", units="in")
     for (tab, question), method in itertools.product(VIEWS, ["m3", "hybrid", "blend", list(state.methods)[-2]]):
         state.param.update(tab=tab, question=question, method=method)
-        refusals.add(app.status.view.object)
-    if name in ("grid", "stations", "one station", "no positions"):
-        assert refusals == {""}
+        if (name, tab) in REFUSALS:
+            assert app.status.view.object.count("<p") == 1 and REFUSALS[name, tab] in app.status.view.object
+        else:
+            assert app.status.view.object == "", (tab, question, method)
     state.param.update(tab="explore", point=0)
     for field, method in itertools.product(MAP_CHOICES.values(), ["m3", "emos"]):
         state.param.update(left_map=field, method=method)
+        assert app.status.view.object == "", (field, method)
     assert [record.exc_text for record in caplog.records if record.exc_info] == []
 
 
+@pytest.mark.slow
 def test_every_figure_and_table_that_can_be_downloaded_has_the_credit():
     before = set(_ACTORS)
     app = qx.dashboard(STATIONS.assign_attrs(attribution="A <b>weather</b> service", license="CC-BY-4.0"))
@@ -71,6 +77,7 @@ def own_methods():
     return [PastErrors(), regressor, qx.given("bounds", issued[["lower", "upper"]]), qx.given("whole", issued)]
 
 
+@pytest.mark.slow
 def test_own_methods_are_in_every_view(caplog):
     app = qx.dashboard(STATIONS, methods=own_methods())
     app.state.left_out = ["metagaussian", "easyuq", "blend", "climatology"]
@@ -100,9 +107,10 @@ def test_a_figure_first_drawn_in_one_colour_can_later_show_several():
     assert getattr(lines.glyph.line_color, "field", lines.glyph.line_color) == "color"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tab", ["strata", "forecast"])
 def test_a_tab_is_sent_in_fewer_messages_than_jupyter_lets_through(tab):
-    app = qx.dashboard(qx.open_sample().isel(lead=[0], time=slice(60)))
+    app = qx.dashboard(sample(lead=[0], time=slice(60)))
     app.state.tab = tab
     assert app.status.view.object == ""
     serializer = Serializer()

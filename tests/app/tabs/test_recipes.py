@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from builders import PastErrors, station_cases
+from builders import PastErrors, sample, slow, station_cases
 
 import qpfexplore as qx
 from qpfexplore.app.bridge.canvas import Canvas
@@ -13,8 +13,8 @@ from qpfexplore.app.tabs.recipes import recipe
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.drawing.maps import Map
 
-STATIONS = station_cases(days=500, stations=3, members=4, leads=(24, 48), step="12h")
-GRID = qx.open_sample().isel(lead=[0], time=slice(260), y=slice(2, 6), x=slice(37, 42))
+STATIONS = station_cases(days=380, stations=3, members=4, leads=(24, 48), step="12h")
+GRID = sample(lead=[0], time=slice(260), y=slice(2, 6), x=slice(37, 42))
 VIEWS = [{"tab": tab} for tab in ("explore", "strata", "forecast", "distribution")]
 VIEWS += [{"tab": "compare", "question": each} for each in ("ranking", "pair", "kinds", "signals")]
 FEW = ["m1", "m2", "hybrid", "metagaussian", "easyuq", "blend", "raw", "climatology"]
@@ -46,13 +46,19 @@ def record(monkeypatch, kind, method):
     return seen
 
 
-@pytest.mark.parametrize("view", VIEWS, ids=lambda view: list(view.values())[-1])
-@pytest.mark.parametrize("data", SETTINGS)
-def test_a_recipe_draws_every_figure_of_its_tab(data, view, monkeypatch, capsys):
-    (cases, settings), own = SETTINGS[data], [PastErrors()]
+@pytest.fixture(scope="module", params=[*slow("grid"), "stations"])
+def dashboard(request):
+    """One app serves all the views, which so share its fits. It waits on a tab that draws nothing."""
+    (cases, settings), own = SETTINGS[request.param], [PastErrors()]
     app = qx.dashboard(cases, methods=own)
     app.state.tab = "contest"
     app.state.param.update(**settings, left_out=FEW)
+    return app, cases, own
+
+
+@pytest.mark.parametrize("view", VIEWS, ids=lambda view: list(view.values())[-1])
+def test_a_recipe_draws_every_figure_of_its_tab(dashboard, view, monkeypatch, capsys):
+    app, cases, own = dashboard
     shown = record(monkeypatch, Canvas, "show")
     app.state.param.update(**view)
     assert app.status.view.object == "" and shown

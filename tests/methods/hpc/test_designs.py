@@ -7,7 +7,7 @@ import pyproj
 import pytest
 import statsmodels.api as sm
 import xarray as xr
-from builders import station_cases
+from builders import sample, station_cases
 from drawn_records import drawn_stations
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -19,7 +19,7 @@ from qpfexplore.methods.hpc.stratification import HPC_METHODS
 from qpfexplore.sources.store.write import write_dataset
 
 CASES = station_cases(days=260, stations=7)
-GRID = qx.open_sample().isel(lead=[0], time=slice(150), y=slice(4, 14), x=slice(28, 40))
+GRID = sample(lead=[0], time=slice(150), y=slice(4, 14), x=slice(28, 40))
 SCALES = {
     "none": (lambda x: x, lambda y: y),
     "sqrt": (np.sqrt, np.square),
@@ -151,6 +151,7 @@ def test_the_best_map_crowns_no_wrong_method_on_short_real_records(real_data, st
     assert ((found["evidence"] == 2) & (found["leader"] != truth)).sum() == 0
 
 
+@pytest.mark.slow
 def test_the_winners_advantage_is_what_the_luckiest_of_equal_methods_gains():
     class Jittered:
         def __init__(self, seed):

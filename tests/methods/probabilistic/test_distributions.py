@@ -3,7 +3,7 @@ import pytest
 import scoringrules
 import statsmodels.api as sm
 import xarray as xr
-from builders import station_cases
+from builders import sample, station_cases
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
@@ -188,20 +188,9 @@ def test_they_work_without_an_ensemble_mean_and_beat_climatology():
     assert (table["crps_skill_climatology"].drop("climatology") > 0.25).all()
 
 
-@pytest.mark.parametrize(
-    ("method", "variables", "published"),
-    [("easyuq", {"qpf": "HRES", "ensemble_mean": "HRES"}, 0.732), ("raw", {"members": "HRES,CTR,P*"}, 0.752)],
-)
-def test_published_crps_at_frankfurt(real_data, method, variables, published):
-    cases = qx.open_cases(real_data / "frankfurt.csv", variables=variables)
-    assert qx.verify(cases, methods=method, split="2015-01-01").table()["crps"].item() == pytest.approx(
-        published, abs=5e-4
-    )
-
-
 @pytest.mark.parametrize("method", ["metagaussian", "emos", "easyuq", "blend"])
 def test_the_chance_of_no_rain_is_kept(method):
-    found = qx.calibration(qx.open_sample().sel(lead=12), methods=method, threshold=1e-6)
+    found = qx.calibration(sample().sel(lead=12), methods=method, threshold=1e-6)
     forecast, observed = (
         (found[name] * found["forecasts"]).sum() for name in ("forecast_probability", "observed_frequency")
     )

@@ -18,6 +18,7 @@ from qpfexplore.cases.surroundings import SCALES_KM
 from qpfexplore.sources.opening import as_cases
 
 SPLIT = {"split": "2020-05-01"}
+FEW_CELLS = (8, 9)
 
 
 @functools.cache
@@ -78,14 +79,15 @@ def test_no_chunking_changes_a_bit_of_the_neighbourhood(rows, columns):
 
 
 def test_tiles_and_chunks_leave_no_edges(monkeypatch):
-    expected = upper(misplaced_rain(), **SPLIT)
+    cases = misplaced_rain(shape=FEW_CELLS)
+    expected = upper(cases, **SPLIT)
     monkeypatch.setattr(tiles, "TILE_CASES", 1000)
-    xr.testing.assert_allclose(upper(misplaced_rain().chunk(lat=5, lon=7), **SPLIT), expected, atol=1e-6)
+    xr.testing.assert_allclose(upper(cases.chunk(lat=5, lon=7), **SPLIT), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("training", [SPLIT, {"window_days": 100}])
 def test_nothing_later_changes_a_forecast(training):
-    cases, day = misplaced_rain(), np.datetime64("2020-05-20")
+    cases, day = misplaced_rain(days=160, shape=FEW_CELLS), np.datetime64("2020-05-20")
     obs = cases["obs"].where(cases["time"] < day - np.timedelta64(1, "D"), 50)
     changed = cases.assign(obs=obs, qpf=cases["qpf"].where(cases["time"] <= day, 30))
     before, after = (upper(each, **training).sel(time=slice(day)) for each in (cases, changed))
@@ -121,11 +123,14 @@ def test_an_earlier_run_is_read_at_the_same_valid_time_and_a_forecast_can_do_wit
     cases = station_cases(days=500, stations=8, leads=(24, 48), gaps=0)
     cases["qpf"][:-1, 1] = cases["obs"].values[1:, 0]  # yesterday's run knew the answer
     scores = [
-        qx.verify(cases.sel(lead=[24]), methods="spatial", **extra).table()["crps"].item()
+        qx.verify(cases.sel(lead=[24]), methods="spatial", split="2020-12-06", **extra).table()["crps"].item()
         for extra in ({}, {"all_leads": cases})
     ]
     assert scores[1] < 0.8 * scores[0]
-    xr.testing.assert_equal(upper(cases.sel(lead=[24]), all_leads=cases), upper(cases).sel(lead=[24]))
+    one_refit = {"window_days": 470}
+    alone, together = upper(cases.sel(lead=[24]), all_leads=cases, **one_refit), upper(cases, **one_refit)
+    assert alone.count()
+    xr.testing.assert_equal(alone, together.sel(lead=[24]))
     fitted, later = qx.fit(cases.isel(time=slice(340)), method="spatial"), cases.isel(time=slice(340, None), lead=[0])
     assert (later["obs"] > fitted.predict(later)["upper"]).mean() < 0.06
     with pytest.raises(qx.InputError, match="all_leads must be"):
@@ -165,6 +170,7 @@ def test_a_pooled_model_serves_a_new_station_with_a_note(method, caplog):
         np.testing.assert_array_equal(product["upper"][..., 1:], known["upper"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "split", "most"), [("us", "2001-08-01", 0.9), ("africa", "2013-12-01", 0.96)])
 def test_on_real_grids_it_beats_blend_and_is_passed_about_as_often_as_promised(real_data, name, split, most):
     cases = qx.open_cases(real_data / f"grids/{name}.nc")

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from builders import station_cases
+from builders import sample, station_cases
 
 import qpfexplore as qx
 from qpfexplore.cli import main
@@ -47,7 +47,7 @@ def test_a_regression_has_nothing_for_a_new_station():
 
 
 def test_another_grid_is_refused():
-    grid = qx.open_sample().isel(lead=[0], time=slice(60))
+    grid = sample(lead=[0], time=slice(60))
     model = qx.fit(grid.isel(x=slice(40)), method="m4")
     for other in (grid, grid.isel(x=slice(1, 41)), grid.isel(x=slice(40), y=slice(None, None, -1))):
         with pytest.raises(qx.InputError, match="grid differs"):

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from builders import station_cases
+from builders import sample, station_cases
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,11 +12,19 @@ from qpfexplore.cli import main
 from qpfexplore.sources.store.write import write_dataset
 
 CASES = station_cases(days=200, leads=(24, 48)).assign_coords(station=["007", "-12", "Zürich"])
-GRID = qx.open_sample().isel(time=slice(90), y=slice(10, 14), x=slice(30, 35))
+GRID = sample(time=slice(90), y=slice(10, 14), x=slice(30, 35))
 SPLIT = {"split": "2020-05-01"}
 SCORES = ["n", "hit_rate", "mean_width", "interval_score"]
-ISSUED = qx.intervals(CASES, methods="m1", **SPLIT).isel(method_id=0, drop=True)[["lower", "upper"]]
-TABLE = ISSUED.to_dataframe().reset_index().dropna()[["time", "lead", "station", "lower", "upper"]]
+
+
+@pytest.fixture(scope="module")
+def bounds():
+    return qx.intervals(CASES, methods="m1", **SPLIT).isel(method_id=0, drop=True)[["lower", "upper"]]
+
+
+@pytest.fixture(scope="module")
+def table(bounds):
+    return bounds.to_dataframe().reset_index().dropna()[["time", "lead", "station", "lower", "upper"]]
 
 
 def verified(source, **options):
@@ -51,8 +59,8 @@ def test_what_predict_writes_scores_as_its_model_does(cases, split, last, ending
 
 @settings(max_examples=12)
 @given(seed=st.integers(0, 99), valid=st.booleans(), inches=st.booleans(), as_arrays=st.booleans())
-def test_order_units_and_the_kind_of_time_change_nothing(seed, valid, inches, as_arrays):
-    table = TABLE.sample(frac=1, random_state=seed)
+def test_order_units_and_the_kind_of_time_change_nothing(table, seed, valid, inches, as_arrays):
+    table = table.sample(frac=1, random_state=seed)
     if valid:
         table = table.assign(time=table["time"] + pd.to_timedelta(table["lead"], "h")).rename(
             columns={"time": "valid_time"}
@@ -64,8 +72,8 @@ def test_order_units_and_the_kind_of_time_change_nothing(seed, valid, inches, as
     assert result.table()["n"].iloc[0] == qx.verify(CASES, methods="m1", **SPLIT).table()["n"].item()
 
 
-def test_gaps_leave_the_same_cases_for_all_and_are_told():
-    result = verified(TABLE[TABLE["station"] != "007"])
+def test_gaps_leave_the_same_cases_for_all_and_are_told(table):
+    result = verified(table[table["station"] != "007"])
     assert_same_scores(result)
     assert any("theirs lacks about 3" in each for each in result.warnings())
 
@@ -80,40 +88,45 @@ def test_quantiles_make_a_distribution_and_intervals_within_their_reach():
         qx.verify(CASES, methods=theirs, level=0.99, **SPLIT)
 
 
-def test_intervals_of_other_days_or_units_are_doubted():
+def test_intervals_of_other_days_or_units_are_doubted(table):
     own = CASES["qpf"].to_dataframe()["qpf"]
-    shifted = TABLE.join(own, on=["time", "lead", "station"]).assign(time=TABLE["time"] + pd.Timedelta(days=1))
+    shifted = table.join(own, on=["time", "lead", "station"]).assign(time=table["time"] + pd.Timedelta(days=1))
     assert any("another QPF" in each for each in verified(shifted).warnings())
-    assert any("Check its units" in each for each in verified(TABLE.eval("upper = upper / 25.4\nlower = 0")).warnings())
+    assert any("Check its units" in each for each in verified(table.eval("upper = upper / 25.4\nlower = 0")).warnings())
 
 
 @pytest.mark.parametrize(
-    ("table", "complaint"),
+    ("spoil", "complaint"),
     [
-        (TABLE.drop(columns="upper"), "needs lower and upper"),
-        (TABLE.drop(columns="lead"), "another row has the same time, lead and place"),
-        (TABLE.query("lead == 24").drop(columns="lead"), "states no lead"),
-        (TABLE.query("station == '007'").drop(columns="station"), "add station"),
-        (TABLE.rename(columns={"time": "date"}), "no time or valid_time"),
-        (TABLE.rename(columns={"lower": "upper", "upper": "lower"}), "lower is above upper"),
-        (TABLE.assign(lower=-999), "-999, which is no amount"),
-        (TABLE.assign(upper="wet"), "is not a number"),
-        (TABLE.assign(lead=TABLE["lead"] / 24), "leads, 1, 2 h, are not"),
-        (TABLE.assign(station="x" + TABLE["station"]), "stations .* are not the cases'"),
-        (TABLE.assign(time=TABLE["time"] + pd.Timedelta(hours=6)), "none of its starts"),
-        (TABLE.assign(time=TABLE["time"] - pd.Timedelta(days=100)), "is covered by theirs"),
-        (TABLE[:0], "no rows"),
-        (ISSUED.assign_attrs(level=0.9), "a 90% interval, and so no 95%"),
-        (qx.intervals(CASES, methods="m0,m1"), "holds the methods m0, m1"),
+        (lambda table: table.drop(columns="upper"), "needs lower and upper"),
+        (lambda table: table.drop(columns="lead"), "another row has the same time, lead and place"),
+        (lambda table: table.query("lead == 24").drop(columns="lead"), "states no lead"),
+        (lambda table: table.query("station == '007'").drop(columns="station"), "add station"),
+        (lambda table: table.rename(columns={"time": "date"}), "no time or valid_time"),
+        (lambda table: table.rename(columns={"lower": "upper", "upper": "lower"}), "lower is above upper"),
+        (lambda table: table.assign(lower=-999), "-999, which is no amount"),
+        (lambda table: table.assign(upper="wet"), "is not a number"),
+        (lambda table: table.assign(lead=table["lead"] / 24), "leads, 1, 2 h, are not"),
+        (lambda table: table.assign(station="x" + table["station"]), "stations .* are not the cases'"),
+        (lambda table: table.assign(time=table["time"] + pd.Timedelta(hours=6)), "none of its starts"),
+        (lambda table: table.assign(time=table["time"] - pd.Timedelta(days=100)), "is covered by theirs"),
+        (lambda table: table[:0], "no rows"),
+        (lambda _: qx.intervals(CASES, methods="m0,m1"), "holds the methods m0, m1"),
     ],
 )
-def test_bad_intervals_are_refused_by_their_cause(table, complaint):
+def test_bad_intervals_are_refused_by_their_cause(table, spoil, complaint):
+    spoiled = spoil(table)
     with pytest.raises(qx.InputError, match=complaint):
-        verified(table)
+        verified(spoiled)
 
 
-def test_a_given_name_is_no_built_in_one_and_has_nothing_to_fit():
+def test_intervals_of_another_level_are_refused(bounds):
+    with pytest.raises(qx.InputError, match="a 90% interval, and so no 95%"):
+        verified(bounds.assign_attrs(level=0.9))
+
+
+def test_a_given_name_is_no_built_in_one_and_has_nothing_to_fit(table):
     with pytest.raises(qx.InputError, match="built-in"):
-        qx.verify(CASES, methods=qx.given("Blend", TABLE))
+        qx.verify(CASES, methods=qx.given("Blend", table))
     with pytest.raises(qx.InputError, match="nothing to fit"):
-        qx.fit(CASES, method=qx.given("theirs", TABLE))
+        qx.fit(CASES, method=qx.given("theirs", table))

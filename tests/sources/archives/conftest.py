@@ -1,7 +1,7 @@
 from datetime import timedelta
 
 import pytest
-from stand_ins import serving, write_published
+from stand_ins import keep_to, serving, write_published
 
 from qpfexplore.sources.archives import clients, fetching
 
@@ -10,11 +10,8 @@ COUNTS = {"gefs": 3, "ifs-ens": 2, "aifs-ens": 2, "gfs": 3, "mrms": 24 * 5, "ime
 
 @pytest.fixture(autouse=True)
 def only_this_machine(monkeypatch, own_server):
-    """Every client's default host is replaced by one that is ours, and retries are quick."""
-    for name in ("STORAGE_EMULATOR_HOST", "AWS_ENDPOINT_URL", "DYNAMICAL_STAC_CATALOG_URL"):
-        monkeypatch.setenv(name, own_server.url)
-    for name, value in {"AWS_EC2_METADATA_DISABLED": "true", "NO_PROXY": "*", "no_proxy": "*"}.items():
-        monkeypatch.setenv(name, value)
+    """No client reaches another host, and retries are quick."""
+    keep_to(own_server, monkeypatch)
     monkeypatch.setattr(clients, "FIRST_WAIT", timedelta(milliseconds=2))
     monkeypatch.setattr(clients, "LONGEST_WAIT", timedelta(milliseconds=20))
     monkeypatch.setattr(fetching, "SECOND_TRIES_AFTER_S", (0.01,))

@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 import zarr
-from stand_ins import RATE, REGION, observed_totals, write_published
+from builders import slow
+from stand_ins import RATE, REGION, keep_to, observed_totals, serving, write_published
 
 import qpfexplore as qx
 from qpfexplore.cli import main
@@ -39,12 +40,15 @@ def is_chunk(path, span):
     return f"{RATE}/c/" in path and not span.startswith("bytes=-")
 
 
-@pytest.fixture
-def expected(server, tmp_path):
-    summary = run(server, tmp_path / "expected.zarr")
+@pytest.fixture(scope="module")
+def expected(published, tmp_path_factory):
+    """The store that a run with no fault makes, and how many chunks it fetches."""
+    store = tmp_path_factory.mktemp("expected") / "expected.zarr"
+    with serving(published[0]) as server, pytest.MonkeyPatch.context() as patch:
+        keep_to(server, patch)
+        summary = run(server, store)
     assert summary.chunks == server.chunks().total() > 10
-    server.sent = []
-    return tmp_path / "expected.zarr", summary.chunks
+    return store, summary.chunks
 
 
 def test_a_dry_run_says_how_much_and_leaves_no_trace(server, expected, tmp_path, capsys):
@@ -75,7 +79,7 @@ def test_a_flaky_server_changes_nothing(server, expected, tmp_path, monkeypatch)
     assert_same(tmp_path / "cases.zarr", expected[0])
 
 
-@pytest.mark.parametrize("fault", [500, 403, 404, "cut", "garble"])
+@pytest.mark.parametrize("fault", [404, *slow(500, 403, "cut", "garble")])
 def test_a_chunk_that_never_arrives_is_an_error_and_the_rest_are_kept(fault, server, expected, tmp_path):
     server.fault = lambda path, span: fault if is_chunk(path, span) and "imerg" in path and "/c/1/" in path else None
     with pytest.raises(qx.InputError, match=r"imerg.zarr: precipitation_surface/c/1/0/0 did not arrive"):
@@ -112,6 +116,7 @@ def test_an_absent_object_is_never_dry_weather_a_date_or_a_finished_run(own_serv
         run(own_server, tmp_path / "cases.zarr")
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_without_fetching_again(server, expected, tmp_path):
     at_the_analyses = threading.Event()
     server.fault = lambda path, span: at_the_analyses.set() or "stall" if f"imerg.zarr/{RATE}/c" in path else None
@@ -124,7 +129,7 @@ def test_a_killed_run_resumes_without_fetching_again(server, expected, tmp_path)
     assert set(server.chunks().values()) == {1}
 
 
-@pytest.mark.parametrize("says_so", [True, False])
+@pytest.mark.parametrize("says_so", [True, *slow(False)])
 def test_each_day_adds_the_new_starts_and_the_late_analyses(says_so, own_server, tmp_path):
     write_published("gefs", tmp_path / "gefs.zarr", 4, reached=[840, 840, 384, 15] if says_so else None)
     zarr.open_array(tmp_path / "gefs.zarr" / RATE)[3, 7:9, 6:64, 160:175, 230:245] = np.nan
@@ -145,6 +150,7 @@ def test_each_day_adds_the_new_starts_and_the_late_analyses(says_so, own_server,
     assert (summary.chunks, summary.written) == (0, 0)
 
 
+@pytest.mark.slow
 def test_an_old_outage_is_reported_once_and_not_fetched_every_day(own_server, tmp_path):
     write_published("gefs", tmp_path / "gefs.zarr", 34)
     write_published("imerg", tmp_path / "imerg.zarr", 48 * 35)
@@ -154,6 +160,7 @@ def test_an_old_outage_is_reported_once_and_not_fetched_every_day(own_server, tm
     assert (summary.observed, run(own_server, tmp_path / "cases.zarr").chunks) == (67, 0)
 
 
+@pytest.mark.slow
 def test_the_daily_product_and_every_output_carry_the_credit(own_server, tmp_path, capsys, monkeypatch):
     write_published("gefs", tmp_path / "gefs.zarr", 40)
     write_published("imerg", tmp_path / "imerg.zarr", 48 * 39)

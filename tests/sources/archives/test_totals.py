@@ -128,13 +128,15 @@ def test_s3_is_read_without_credentials(published, server, tmp_path, monkeypatch
     assert "authorization" not in server.headers_seen
 
 
-@pytest.mark.skipif(sys.version_info >= (3, 12), reason="the names work here")
+@pytest.mark.skipif(sys.version_info >= (3, 12), reason="they try a refusal that only Python 3.11 gives")
 def test_a_name_says_in_one_line_that_it_needs_a_newer_python(tmp_path, capsys):
     assert main(["prepare", "--ensemble", "archive:gefs", "-o", str(tmp_path / "cases.zarr")]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert "archive:gefs" in line and "Python 3.12" in line
 
 
+@pytest.mark.slow
+@pytest.mark.version_sensitive
 @pytest.mark.skipif(sys.version_info < (3, 12), reason="Icechunk 2 needs Python 3.12")
 def test_every_name_through_a_catalogue_and_icechunk_on_a_flaky_server(tmp_path, own_server, monkeypatch):
     import dynamical_catalog

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import xarray as xr
+import xlwt
 
 from qpfexplore.messages import InputError
 from qpfexplore.sources.opening import open_cases, source_names
@@ -53,7 +54,6 @@ def xlsx(**sheets):
 
 
 def xls(**sheets):
-    xlwt = pytest.importorskip("xlwt")
     book, file, dated = xlwt.Workbook(), io.BytesIO(), xlwt.easyxf(num_format_str="M/D/YY h:mm")
     for name, rows in sheets.items():
         sheet = book.add_sheet(name)
@@ -250,6 +250,7 @@ FUZZERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", FUZZERS.values(), ids=FUZZERS)
 def test_odd_files_end_in_cases_or_a_specific_message(saved, make):
     rng, outcomes = random.Random(1), set()

@@ -129,12 +129,14 @@ def test_a_misreading_is_warned_of_by_its_cause(forecasts, obs, period, cause):
     assert cause in " ".join(doubts(qx.open_cases(forecasts, obs=obs, period=period)))
 
 
+@pytest.mark.slow
 def test_sound_short_records_raise_no_doubt():
     assert not [
         doubts(cases) for seed in range(60) if doubts(cases := station_cases(seed, days=30, stations=1, leads=(24, 48)))
     ]
 
 
+@pytest.mark.slow
 def test_a_doubt_reaches_the_report_of_a_prepared_store(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     FORECASTS.to_netcdf("fc.nc"), (ANALYSES * 10).to_netcdf("obs.nc")

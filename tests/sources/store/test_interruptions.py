@@ -14,7 +14,7 @@ from qpfexplore.sources.pair import totals
 from qpfexplore.sources.store import assembly, growing, swap
 
 pytestmark = [
-    pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL"),
+    pytest.mark.skipif(not hasattr(os, "fork"), reason="this system lacks fork and SIGKILL"),
     pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning"),
 ]
 

@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 import xarray as xr
-from builders import station_cases
+from builders import sample, station_cases
 from compliance_checker.suite import CheckSuite
 
 import qpfexplore as qx
@@ -27,8 +27,8 @@ COMMANDS = [
 
 def _cases(kind):
     if kind == "projected":
-        sample = qx.open_sample().isel(time=slice(120), lead=[0])
-        return sample.isel(dict.fromkeys(sample["qpf"].dims[2:], slice(8, 12)))
+        whole = sample(time=slice(120), lead=[0])
+        return whole.isel(dict.fromkeys(whole["qpf"].dims[2:], slice(8, 12)))
     stations = station_cases(days=120, stations=6, members=3).assign_attrs(accumulation_hours=6)
     if kind == "stations":
         return stations
@@ -46,6 +46,7 @@ def folder(request, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_every_file_passes_the_ioos_checker_and_states_its_period(folder):
     suite = CheckSuite()

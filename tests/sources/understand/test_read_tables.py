@@ -200,6 +200,7 @@ def test_frame_round_trip(read):
     xr.testing.assert_equal(open_cases(cases.to_dataframe()), cases)
 
 
+@pytest.mark.slow
 def test_damaged_tables_end_in_cases_or_a_specific_message(read):
     rng = random.Random(1)
     pieces = [b",", b";", b'"', b"\n", b"\r", b"\0", b"\xff", b"-", b"e999", b"T", b" ", b"/", b"(", b"", b"99999999"]

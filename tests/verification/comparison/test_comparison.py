@@ -124,6 +124,7 @@ def test_the_season_only_baseline_finds_a_season():
     assert baseline(CASES.assign(obs=CASES["qpf"] + cycle), split="2021-01-10") > 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"split": "2020-02-01"}, {"window_days": 30}])
 def test_the_season_only_baseline_invents_none_in_a_short_record(settings):
     found = [baseline(station_cases(seed, days=60, stations=1, gaps=0), **settings) for seed in range(40)]

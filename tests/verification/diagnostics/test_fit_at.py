@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 import xarray as xr
-from builders import station_cases
+from builders import sample, station_cases
 
 import qpfexplore as qx
 
 CASES, SPLIT = station_cases(days=500, leads=(24, 48), members=4), {"split": "2021-01-01"}
-GRID = qx.open_sample().isel(time=slice(200), y=slice(10, 14), x=slice(30, 35))
+GRID = sample(time=slice(200), y=slice(10, 14), x=slice(30, 35))
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,7 @@ def test_verdicts_tell_sound_residuals_from_unsound():
     assert [verdict.outcome for verdict in point_fit(cases).diagnosis.verdicts] == ["fails"] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("present", [1, 0.23])
 @pytest.mark.parametrize("broken", [(), *itertools.combinations(BREAKS, 1), *itertools.combinations(BREAKS, 2)])
 def test_each_test_and_plot_holds_its_size_when_other_assumptions_fail(broken, present):

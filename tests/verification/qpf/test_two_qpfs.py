@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from builders import station_cases
+from builders import sample, station_cases
 from drawn_records import two_qpfs_coverage
 from scipy import stats
 
@@ -62,11 +62,12 @@ def test_unlike_cases_are_refused(second, complaint):
 
 
 def test_another_grid_is_refused():
-    sample = qx.open_sample().isel(time=slice(20))
+    whole = sample(time=slice(20))
     with pytest.raises(qx.InputError, match="same grid"):
-        qx.compare_qpfs(sample.isel(x=slice(10)), sample.isel(x=slice(1, 11)))
+        qx.compare_qpfs(whole.isel(x=slice(10)), whole.isel(x=slice(1, 11)))
 
 
+@pytest.mark.slow
 def test_the_intervals_keep_their_error_rate_on_short_real_records(real_data):
     rates = two_qpfs_coverage(np.random.default_rng(0), qx.open_cases(real_data / "frankfurt.csv"), 120, 80)
     assert min(rates.values()) > 0.87

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scoringrules
 import xarray as xr
-from builders import station_cases
+from builders import sample, station_cases
 
 import qpfexplore as qx
 from qpfexplore.cases import tiles
@@ -71,7 +71,7 @@ def test_scores_equal_those_computed_from_the_intervals(monkeypatch):
 
 
 def test_a_grid_and_the_same_points_as_stations_agree():
-    grid = qx.open_sample().isel(lead=[0], y=slice(12, 15), x=slice(20, 24))
+    grid = sample(lead=[0], y=slice(12, 15), x=slice(20, 24))
     stations = grid.stack(station=["y", "x"], create_index=False).drop_vars(["x", "y", "crs"])
     stations = stations.assign_coords(station=[str(number) for number in range(12)])
     np.testing.assert_allclose(*(qx.verify(each).maps()["interval_score"].values.ravel() for each in (grid, stations)))

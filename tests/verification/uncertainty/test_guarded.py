@@ -80,6 +80,7 @@ def long_record(request):
     return qx.open_cases(request.getfixturevalue("real_data") / "frankfurt.csv"), "2010-01-01"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("starts", [60, 365])
 def test_verdicts_keep_their_error_rates_on_short_records(long_record, starts):
     cases, split = long_record
@@ -163,6 +164,7 @@ def test_too_short_a_record_says_how_long_a_one_would_do():
     assert "5 verified starts is too short" in qx.verify(without_misses(5), methods=pair, **SPLIT).conclusion()
 
 
+@pytest.mark.slow
 def test_picking_the_best_of_six_equal_methods_rarely_names_a_loser():
     rng, whole = np.random.default_rng(3), qx.verify(station_cases(days=1500, stations=6, gaps=0), **SPLIT)
     sums, false_alarms = whole._by_start.copy(), []

@@ -73,6 +73,7 @@ def test_the_ar_bootstrap_agrees_with_series_simulated_by_statsmodels():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "least", "most"),
     [
