@@ -45,6 +45,10 @@ class Commit:
             return {OUTCOME: "the process died"}
 
     def _new_process(self) -> ProcessPoolExecutor:
+        # The two commits share the cores, and these libraries' own threads would spin while they wait for one.
+        os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+        # The order of a set shows in some attributes, and would differ from process to process.
+        os.environ["PYTHONHASHSEED"] = "0"
         process = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
         process.submit(_load_package, self._tree, self._scratch).result()
         return process

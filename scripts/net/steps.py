@@ -18,6 +18,8 @@ from net.inputs import Input
 HPC = "m0,m1,m2,m3,m4,hybrid"
 DISTRIBUTIONS = "metagaussian,emos,easyuq,blend,spatial,climatology"
 QUANTILES_AND_THRESHOLDS = {"quantiles": [0.5, 0.9], "thresholds": [10]}
+PATCH_SIDE = 10
+"""The distributions take minutes on a whole grid, so they get this many rows and columns from its middle."""
 Results = dict[str, Any]
 
 
@@ -34,6 +36,14 @@ class Session:
     @property
     def has_observations(self) -> bool:
         return self.cases is not None and "obs" in self.cases
+
+    def cases_for(self, methods: str) -> xr.Dataset:
+        assert self.cases is not None
+        places = [dim for dim in self.cases["qpf"].dims if dim not in ("time", "lead")]
+        if _are_hpcs(methods) or len(places) < 2:
+            return self.cases
+        firsts = {dim: max(0, (self.cases.sizes[dim] - PATCH_SIDE) // 2) for dim in places}
+        return self.cases.isel({dim: slice(first, first + PATCH_SIDE) for dim, first in firsts.items()})
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,10 @@ def steps_for(source: Input) -> list[Step]:
     return steps
 
 
+def _are_hpcs(methods: str) -> bool:
+    return set(methods.split(",")) <= set(HPC.split(","))
+
+
 def _open_cases(session: Session, results: Results) -> None:
     results["cases"] = session.qx.open_cases(session.forecasts, **session.source.options)
 
@@ -92,21 +106,23 @@ def _command(results: Results, command: str, *arguments: str) -> None:
 
 
 def _verify(methods: str, settings: dict[str, Any], session: Session, results: Results) -> None:
-    verification = session.qx.verify(session.cases, methods=methods, **settings)
+    cases = session.cases_for(methods)
+    verification = session.qx.verify(cases, methods=methods, **settings)
     results["conclusion"] = verification.conclusion()
     results["warnings"] = "\n".join(verification.warnings())
     results["leaderboard"] = verification.leaderboard().to_xarray()
     results["maps"] = verification.maps()
     for group in ("lead", "season", "category"):
         results[f"scores by {group}"] = verification.scores(by=group)
-    results["intervals"] = session.qx.intervals(session.cases, methods=methods, **settings)
+    results["intervals"] = session.qx.intervals(cases, methods=methods, **settings)
 
 
 def _fit_and_predict(method: str, session: Session, results: Results) -> None:
     """Fit on the first half of the starts and predict the second, by way of a saved model."""
-    half = session.cases.sizes["time"] // 2
-    session.qx.fit(session.cases.isel(time=slice(half)), method=method).save("model.nc")
+    cases = session.cases_for(method)
+    half = cases.sizes["time"] // 2
+    session.qx.fit(cases.isel(time=slice(half)), method=method).save("model.nc")
     model = session.qx.open_model("model.nc")
     results["model"] = model.dataset
-    details = {} if method in HPC.split(",") else QUANTILES_AND_THRESHOLDS
-    results["product"] = model.predict(session.cases.isel(time=slice(half, None)), **details)
+    details = {} if _are_hpcs(method) else QUANTILES_AND_THRESHOLDS
+    results["product"] = model.predict(cases.isel(time=slice(half, None)), **details)
