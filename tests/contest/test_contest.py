@@ -181,3 +181,9 @@ def test_the_consensus_is_the_mean_of_the_people_and_takes_no_medal(contest, dra
     assert board.loc[standings.CONSENSUS, "medal"] == ""
     with pytest.raises(qx.InputError, match="is taken"):
         book.join(name, "class CONSENSUS")
+
+
+def test_a_players_mean_chances_are_set_against_how_often_each_category_came():
+    entries = pd.DataFrame([(10, 0, 0, 0, 0, 0), (2, 4, 4, 0, 0, 0)], columns=TENTHS).assign(obs=[0, 2.54])
+    forecast, observed = standings.category_shares(entries)
+    assert forecast.tolist() == [0.6, 0.2, 0.2, 0, 0, 0] and observed.tolist() == [0.5, 0, 0.5, 0, 0, 0]

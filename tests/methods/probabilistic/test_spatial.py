@@ -1,6 +1,7 @@
 """The method that reads the neighbourhood. The weather here is synthetic, and made so that the answer is known."""
 
 import functools
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,9 @@ from scipy import ndimage
 import qpfexplore as qx
 from qpfexplore.cases import tiles
 from qpfexplore.cases.box_sums import surroundings_of
-from qpfexplore.cases.surroundings import SCALES_KM
+from qpfexplore.cases.surroundings import PAST, SCALES_KM
+from qpfexplore.methods.probabilistic import spatial_inputs
+from qpfexplore.methods.probabilistic.seasons import annual_harmonics
 from qpfexplore.sources.opening import as_cases
 
 SPLIT = {"split": "2020-05-01"}
@@ -177,3 +180,16 @@ def test_on_real_grids_it_beats_blend_and_is_passed_about_as_often_as_promised(r
     ratios = (table := qx.verify(cases, methods="blend,spatial", split=split, maps=False).table()) / table.loc["blend"]
     assert ratios.loc["spatial", "interval_score"] < most and ratios.loc["spatial", "crps"] < 1
     assert 0.015 < table.loc["spatial", "share_above"] < 0.035
+
+
+def test_a_places_climate_follows_its_own_annual_cycle():
+    days = pd.date_range("2001-01-01", "2020-12-31").values
+    seasons = annual_harmonics(days, spatial_inputs.HARMONICS)
+    pooled_mean, here = 2.0, 3 + seasons @ [1.0, 0.3, -0.5, 0.2]
+    terms = np.vstack([np.ones(days.size), *[here] * len(PAST)])
+    sums = terms @ np.column_stack([np.ones(days.size), seasons])
+    point = SimpleNamespace(local=np.r_[np.zeros(spatial_inputs.OWN_SUMS), sums.ravel()][None], point=[0] * days.size)
+    fit = {"pooled_climate": np.full(len(PAST), pooled_mean), "seasonal": True}
+    over_the_year, on_the_day, _ = spatial_inputs._climate(point, fit, seasons)
+    np.testing.assert_allclose(over_the_year, 3 - pooled_mean, atol=0.01)
+    np.testing.assert_allclose(on_the_day[:, 0], here - pooled_mean, atol=0.01)

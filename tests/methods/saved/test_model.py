@@ -92,3 +92,10 @@ def test_the_innsbruck_series():
     assert cases["members"].shape[1:] == (1, 1, 11)
     assert cases["obs"].count() > 4900
     assert "synthetic" not in cases.attrs
+
+
+@pytest.mark.parametrize("method", ["m4", "spatial"])
+def test_the_newest_start_alone_gets_what_it_gets_within_the_whole_record(method):
+    """``spatial`` also reads the earlier run that covers the same hours."""
+    model = qx.fit(CASES, method=method)
+    xr.testing.assert_allclose(model.predict(CASES, newest=True), model.predict(CASES).isel(time=[-1]))

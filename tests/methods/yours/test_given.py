@@ -130,3 +130,9 @@ def test_a_given_name_is_no_built_in_one_and_has_nothing_to_fit(table):
         qx.verify(CASES, methods=qx.given("Blend", table))
     with pytest.raises(qx.InputError, match="nothing to fit"):
         qx.fit(CASES, method=qx.given("theirs", table))
+
+
+def test_the_widest_interval_is_the_stated_one_or_the_widest_central_one_within_the_quantiles(bounds):
+    quantiles = qx.intervals(CASES, methods="emos", quantiles=[0.1, 0.5, 0.95], **SPLIT)[["quantiles"]]
+    assert qx.given("theirs", quantiles).widest_level == 0.8
+    assert qx.given("theirs", bounds.drop_attrs(deep=False), level=0.9).widest_level == 0.9

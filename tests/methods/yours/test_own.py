@@ -115,3 +115,28 @@ def test_a_model_of_arrays_is_saved_and_one_of_objects_says_that_it_cannot_be(tm
         np.testing.assert_array_equal(model.predict(cases)["upper"], expected)
         with pytest.raises(qx.InputError, match="holds only arrays"):
             model.save(path)
+
+
+def test_a_regressor_reads_the_features_that_it_is_given():
+    follows_spread = CASES.assign(obs=2 * CASES["spread"] ** 2)
+    method = qx.from_sklearn(
+        QuantileRegressor(alpha=0), levels=[0.025, 0.975], features=lambda cases: cases.spread[:, None] ** 2
+    )
+    issued = (
+        qx.intervals(follows_spread, methods=method, split=SPLIT)["upper"]
+        .squeeze("method_id")
+        .sel(time=slice(SPLIT, None))
+    )
+    np.testing.assert_allclose(issued, follows_spread["obs"].sel(time=issued["time"]), rtol=1e-4, atol=1e-5)
+
+
+def test_a_case_with_any_quantile_missing_gets_no_interval():
+    class NoLowerBoundWhenWet(PastErrors):
+        def quantiles(self, parameters, cases, levels):
+            quantiles = super().quantiles(parameters, cases, levels)
+            quantiles[cases.qpf > 5, 0] = np.nan
+            return quantiles
+
+    is_wet = (CASES["qpf"] > 5).values[None]
+    expected = np.where(is_wet, np.nan, upper(PastErrors, split=SPLIT))
+    np.testing.assert_array_equal(upper(NoLowerBoundWhenWet, split=SPLIT), expected)

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 from qpfexplore.messages import InputError
+from qpfexplore.sources.decode.large_text import LARGE_BYTES
 from qpfexplore.sources.opening import open_cases
 
 CLEAN = """time,lead,station,lat,lon,qpf,obs,spread
@@ -58,6 +59,8 @@ SAME_AS_CLEAN = {
     "trace and missing": CLEAN.replace("1.5,0,", "1.5,T,").replace(",,", ",M,"),
     "fill value": CLEAN.replace(",,", ",-9999,"),
     "lead text": CLEAN.replace(",24,", ",24h,").replace(",48,", ",2 days,"),
+    "ISO 8601 leads": CLEAN.replace(",24,", ",PT23H60M,").replace(",48,", ",P2D,"),
+    "compass points": CLEAN.replace("47.5,-122.25", "47.5N,122.25°W").replace("40.5,8.5", "40.5 n,8.5 e"),
     "east longitudes": CLEAN.replace("-122.25", "237.75"),
     "rule of dashes": CLEAN.replace("spread\n", "spread\n,-,,-,-,-,-,-\n"),
     "total row": CLEAN + "Total,,,,,8.25,16,4.75\n",
@@ -100,6 +103,41 @@ def test_date_in_several_columns(read, header, cells):
     assert read(f"{header},qpf,spread\n{cells},1,1").time.values[0] == np.datetime64("2020-01-13T12")
 
 
+def test_24_00_is_the_midnight_that_ends_the_day(read):
+    assert read("date,time,qpf,spread\n2020-01-13,24:00,1,1").time.values[0] == np.datetime64("2020-01-14")
+
+
+def test_south_is_negative_and_thousands_may_be_grouped(read):
+    cases = read('time,station,lat,lon,qpf,spread\n2020-01-13,A,21.1S,55.5E,"1,144.5",1.5')
+    assert (cases.lat.item(), cases.lon.item(), cases.qpf.item()) == (-21.1, 55.5, 1144.5)
+
+
+@pytest.mark.parametrize("cells", ["2020-01-13,2020-01-15", "2020-01-15,2020-01-13"])
+def test_of_two_dates_with_unknown_names_the_earlier_is_the_start(read, cells):
+    cases = read(f"one date,other date,qpf,spread\n{cells},1,1")
+    assert cases.time.values[0] == np.datetime64("2020-01-13") and cases.lead.item() == 48
+    assert "is taken as the start" in cases.notes
+
+
+def test_a_start_given_only_as_a_date_takes_its_hour_from_the_valid_time(read):
+    cases = read("time,lead,valid_time,qpf,spread\n2020-01-13,24,2020-01-14 12:00,1,1")
+    assert cases.time.values[0] == np.datetime64("2020-01-13T12") and cases.lead.item() == 24
+
+
+def test_a_station_that_moved_is_at_its_latest_position(read):
+    cases = read("time,station,lat,lon,qpf,spread\n2020-01-14,A,48,9,1,1\n2020-01-13,A,47,8,2,1\n2020-01-13,B,40,5,3,1")
+    assert (cases.lat.values.tolist(), cases.lon.values.tolist()) == ([48, 40], [9, 5])
+
+
+def test_a_large_table_reads_the_same_under_a_limit_on_its_size(read):
+    days = pd.date_range("2000-01-01", periods=1000)
+    table = pd.MultiIndex.from_product([days, [f"S{n:03}" for n in range(80)]], names=["time", "station"]).to_frame()
+    table[["qpf", "spread"]] = np.random.default_rng(0).gamma(1, 4, (len(table), 2)).round(4)
+    text = table.to_csv(index=False)
+    assert len(text) > LARGE_BYTES
+    np.testing.assert_allclose(read(text, max_bytes=10**8).qpf.values.ravel(), table["qpf"], rtol=1e-6)
+
+
 def test_options_settle_what_is_ambiguous(read):
     assert read(dated("03/04/2020"), date_order="dmy").time.dt.month.item() == 4
     assert read(dated("03/04/2020"), date_order="mdy").time.dt.month.item() == 3
@@ -124,6 +162,7 @@ def test_options_settle_what_is_ambiguous(read):
         ("time,x,obs\n2020-01-01,1,2", "time, x, obs; add --var qpf=NAME"),
         ("time,qpf,qpf,spread\n2020-01-01,1,2,3", "two columns"),
         ("time,qpf (mm/h),spread\n2020-01-01,1,2", "rate"),
+        ("time,member_1 (mm),member_2 (in)\n2020-01-01,1,2", "members differ in units"),
         ("time,qpf (K),spread\n2020-01-01,1,2", "unknown units"),
         ("time,lead,qpf,spread\n2020-01-01,,1,2", "no lead"),
         (gzip.compress(CLEAN.encode())[:-20], "gzip"),

@@ -8,6 +8,7 @@ from scipy import stats
 
 import qpfexplore as qx
 from qpfexplore.methods.probabilistic.seasons import annual_harmonics
+from qpfexplore.verification.comparison.many_tries import advantage
 from qpfexplore.verification.scores.rules import interval_score
 from qpfexplore.verification.uncertainty.contrasts import worse_by_bootstrap
 from qpfexplore.verification.uncertainty.intervals import KINDS
@@ -80,6 +81,27 @@ def test_a_selection_filters_the_scores_and_not_the_training():
     assert (found["n"], found["interval_score"]) == (expected.count(), pytest.approx(float(expected.mean())))
     with pytest.raises(qx.InputError, match="widen it"):
         qx.verify(CASES, selection=qx.Selection(region=(-50, 0, -40, 10)))
+
+
+def test_a_difference_map_tests_only_the_points_of_its_region():
+    whole = qx.difference_map(CASES, "m4", "m0", **SPLIT)
+    part = qx.difference_map(CASES, "m4", "m0", selection=qx.Selection(region=(0, 40, 9, 60)), **SPLIT)
+    for name in ("difference", "p_value"):
+        np.testing.assert_allclose(part[name], whole[name].where(CASES["lon"] <= 9))
+    assert part.attrs["region"] == [0, 40, 9, 60]
+
+
+def test_a_lead_too_long_to_train_leaves_the_scores_of_the_others_as_they_are():
+    cases = station_cases(days=200, leads=(24, 24 * 300))
+    both, first = (qx.verify(each, methods="m4", split="2020-05-01").table() for each in (cases, cases.isel(lead=[0])))
+    assert both.equals(first)
+
+
+def test_the_luckier_of_two_methods_gains_what_normal_theory_says():
+    """Half the mean absolute difference of two independent means is their standard error over the root of pi."""
+    by_start = np.random.default_rng(0).normal(10, 2, (2000, 2))
+    sums = np.stack([by_start, np.ones_like(by_start)], axis=-1)
+    assert advantage(sums) == pytest.approx(2 / np.sqrt(2000 * np.pi), rel=0.2)
 
 
 def test_qpf_scores_equal_the_scores_package():

@@ -25,6 +25,18 @@ def test_the_fit_is_statsmodels_on_the_stratums_training_cases(settings, first, 
     assert fit.cases.query("role == 'training'").index.equals(own.index)
 
 
+@pytest.mark.parametrize(
+    ("transform", "formula", "left"),
+    [("sqrt", "np.sqrt(ae) ~ np.sqrt(spread)", "√AE"), ("log", "np.log(ae + c) ~ np.log(spread + c)", "ln(AE + c)")],
+)
+def test_a_transformed_equation_stays_in_mm_whatever_the_units(transform, formula, left):
+    fit = qx.fit_at(CASES, qx.Stratification("own", transform=transform), station="S1", qpf=5.0, **SPLIT)
+    expected = smf.ols(formula, fit.cases.query("role == 'training'").assign(c=0.254)).fit()
+    equation, basis = fit.equation("in")
+    assert equation.startswith(f"{left} = {expected.params.iloc[0]:.3g} + {expected.params.iloc[1]:.3g} × ")
+    assert f"MSE = {expected.scale:.3g}; in mm" in basis
+
+
 def test_the_verified_cases_are_those_that_were_issued():
     verified = qx.fit_at(CASES, "m1", station="S2", **SPLIT).cases.query("role == 'verified'")
     issued = qx.intervals(CASES, methods="m1", **SPLIT).sel(method_id="m1", station="S2", lead=24, time=verified.index)

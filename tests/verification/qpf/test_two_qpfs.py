@@ -22,6 +22,20 @@ def test_each_qpf_has_its_own_scores_on_the_cases_that_both_have():
     np.testing.assert_allclose(found["pod"][2], found["pod"][0] - found["pod"][1])
 
 
+def test_the_observations_may_come_with_either_qpf():
+    with_first = qx.compare_qpfs(CASES, OTHER.drop_vars("obs"))
+    with_second = qx.compare_qpfs(CASES.drop_vars("obs"), OTHER)
+    np.testing.assert_array_equal(with_second["rmse"], with_first["rmse"])
+
+
+def test_grids_with_no_positions_are_paired_only_if_their_axes_agree():
+    grid = sample(lead=[0], time=slice(30), y=slice(10, 13), x=slice(30, 33)).drop_vars(["lat", "lon"])
+    grid = grid.drop_vars([name for name in grid.variables if "grid_mapping_name" in grid[name].attrs])
+    assert qx.compare_qpfs(grid, grid)["rmse"].sel(forecast="difference") == 0
+    with pytest.raises(qx.InputError, match="not on the same grid"):
+        qx.compare_qpfs(grid, grid.assign_coords(x=grid["x"] + 1e5))
+
+
 def test_the_bca_interval_of_a_difference_is_scipys():
     one = CASES.isel(station=[0], lead=[0]).dropna("time")
     errors = [(one[name] - one["obs"]).values.ravel() for name in ("qpf", "ensemble_mean")]
