@@ -169,3 +169,33 @@ def test_california(real_data, tmp_path):
         cases = qx.open_cases(tmp_path / name)
         error = abs(cases["obs"] - cases["ensemble_mean"])
         assert xr.corr(cases["spread"], error).item() == pytest.approx(0.70, abs=0.005)
+
+
+def test_the_grid_may_be_that_of_another_file(archive, tmp_path):
+    files = days(archive, slice(2), roles=("qpf", "obs"))
+    prepare(**files, grid=archive["ensemble"][0], make_spread="none", output=tmp_path / "cases.zarr")
+    cases = qx.open_cases(tmp_path / "cases.zarr").isel(time=1, lead=0)
+    expected = ga.amounts(1, ga.LEADS[0])["qpf"] * ga.pattern(cases["lat"], cases["lon"])
+    assert cases["qpf"].shape == (5, 6) and expected.min() > 0
+    np.testing.assert_allclose(cases["qpf"], expected, rtol=0.02)
+
+
+def test_a_gauge_that_is_only_in_a_later_file_is_among_the_stations(tmp_path):
+    forecast = write(tmp_path / "forecast.grib2", (0, 0, 6, 5.0), (24, 0, 6, 7.0))
+    header = "valid_time,station,lat,lon,obs (mm)\n"
+    (tmp_path / "north.csv").write_text(header + "2021-01-01 06:00,N,39,-99,1\n")
+    (tmp_path / "south.csv").write_text(header + "2021-01-02 06:00,S,35,-96,2\n")
+    gauges = [tmp_path / "north.csv", tmp_path / "south.csv"]
+    prepare(qpf=forecast, obs=gauges, period={"obs": "6"}, make_spread="none", output=tmp_path / "cases.zarr")
+    cases = qx.open_cases(tmp_path / "cases.zarr").sel(station=["N", "S"]).squeeze()
+    assert cases["lat"].values.tolist() == [39, 35] and cases["qpf"].values.tolist() == [[5, 5], [7, 7]]
+    np.testing.assert_array_equal(cases["obs"], [[1, np.nan], [np.nan, 2]])
+
+
+def test_an_impossible_amount_is_missing_and_reported(tmp_path):
+    amounts = np.r_[-50.0, np.zeros(29)]
+    (tmp_path / "forecast.grib2").write_bytes(ga.message(ga.over(ga.FIRST_DAY, 0, 6), amounts, SMALL))
+    summary = prepare(qpf=tmp_path / "forecast.grib2", make_spread="none", output=tmp_path / "cases.zarr")
+    qpf = qx.open_cases(tmp_path / "cases.zarr")["qpf"]
+    assert qpf.count() == 29 and qpf.sel(lat=39, lon=-100).isnull().all()
+    assert "a value is impossible" in str(summary)

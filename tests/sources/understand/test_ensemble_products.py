@@ -40,6 +40,11 @@ def test_nceps_grib1_mean_and_spread_are_not_taken_for_members(tmp_path):
     assert [case["qpf"].item(), case["spread"].item()] == [4, 1.5]
 
 
+def test_a_published_mean_alone_is_the_qpf(tmp_path):
+    case = read_grib(tmp_path, ncep_grib1(WHOLE_ENSEMBLE, 0, FULL_FIELD, 4))
+    assert [case["qpf"].item(), case["spread"].item()] == [4, 0]
+
+
 def test_two_models_that_number_their_members_alike_are_one_larger_ensemble(tmp_path):
     member = ga.grib2_total(ga.REGULAR, template=11)
     for model, amounts in {96: [1.0, 2.0], 107: [4.0, 9.0]}.items():

@@ -119,6 +119,16 @@ def test_of_two_dates_with_unknown_names_the_earlier_is_the_start(read, cells):
     assert "is taken as the start" in cases.notes
 
 
+def test_a_plain_time_beside_a_named_start_is_the_valid_time(read):
+    cases = read("init_time,time,qpf,spread\n2020-01-13,2020-01-15,1,1")
+    assert cases.time.values[0] == np.datetime64("2020-01-13") and cases.lead.item() == 48
+
+
+def test_the_chances_of_thresholds_are_not_taken_for_members(read):
+    cases = read("time,qpf,p0.5,p1,p2,p5\n2020-01-13,3,90,80,60,20")
+    assert "members" not in cases and cases.spread.item() == 0
+
+
 def test_a_start_given_only_as_a_date_takes_its_hour_from_the_valid_time(read):
     cases = read("time,lead,valid_time,qpf,spread\n2020-01-13,24,2020-01-14 12:00,1,1")
     assert cases.time.values[0] == np.datetime64("2020-01-13T12") and cases.lead.item() == 24

@@ -27,6 +27,17 @@ def test_each_way_to_keep_totals_gives_what_fell(period, written):
     assert cases["qpf"].sel(lead=LEADS).isel(time=0).values.ravel().tolist() == FELL
 
 
+def test_running_totals_that_are_stated_for_no_role_leave_observed_steps_alone():
+    rng, dims = np.random.default_rng(0), ("time", "lead")
+    forecast, observed = rng.gamma(1, 4, (2, 60, len(LEADS))).round(1)
+    variables = {"qpf": (dims, forecast.cumsum(axis=1), {"units": "mm"}), "obs": (dims, observed, {"units": "mm"})}
+    written = xr.Dataset(variables, {"time": pd.date_range("2020-01-01", periods=60), "lead": LEADS})
+    cases = qx.open_cases(written, period="running")
+    np.testing.assert_allclose(cases["qpf"].squeeze(), forecast, atol=1e-4)
+    np.testing.assert_allclose(cases["obs"].squeeze(), observed, atol=1e-4)
+    assert "--period running is taken for qpf" in cases.attrs["notes"]
+
+
 def test_a_rate_is_multiplied_by_the_length_of_its_own_period():
     uneven = forecasts([1, 1, 2, 2], "mm/h").assign_coords(lead=[3, 6, 12, 24])
     cases = qx.open_cases(uneven, period="step", accumulation_hours=24)
