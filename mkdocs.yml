@@ -30,4 +30,4 @@ nav:
   - How to: [own-files.md, archives.md, stores.md, notebooks.md, own-methods.md, teaching.md]
   - Reference:
       [findings.md, methods.md, verification.md, dashboard.md, data.md, formats.md, commands.md, api.md,
-       performance.md, extending.md]
+       performance.md, extending.md, testing.md]
