@@ -19,3 +19,8 @@ def innsbruck_roots():
     roots = np.sqrt(qx.open_innsbruck()[["obs", "members"]])
     has_spread = roots["members"].std("member").values.ravel() > 0
     return qx.open_cases(roots.isel(time=has_spread), units="mm")
+
+
+@functools.cache
+def innsbruck_crps(method):
+    return qx.verify(innsbruck_roots(), methods=method, split=FIRST_VERIFIED_START).table()["crps"].item()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from innsbruck_study import FIRST_VERIFIED_START, innsbruck_roots
+from innsbruck_study import innsbruck_crps
 from printed_tables import as_shown, markdown_table, numbers_in, verify_tables
 
 import qpfexplore as qx
@@ -83,9 +83,8 @@ def test_hpcs_methods_on_the_real_grids(grid, split, scheme, real_data):
 
 def test_the_crps_at_innsbruck():
     cells = markdown_table(FINDINGS, "CRPS at Innsbruck")["here"]
-    table = qx.verify(innsbruck_roots(), methods="raw,emos,blend", split=FIRST_VERIFIED_START).table()
-    for method, crps in table["crps"].items():
-        assert [crps] == shown(cells[f"`{method}`"]), method
+    for method in ("raw", "emos", "blend"):
+        assert [innsbruck_crps(method)] == shown(cells[f"`{method}`"]), method
 
 
 def test_the_readmes_headlines_follow_from_the_findings():

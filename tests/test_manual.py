@@ -20,6 +20,7 @@ import xarray as xr
 from builders import station_cases
 from grib_archive import write_archive
 from printed_tables import as_shown, verify_tables
+from scores_by_hand import case_scores
 from stand_ins import keep_to, serving, write_published
 
 import qpfexplore as qx
@@ -84,20 +85,11 @@ def surroundings(page, files, tmp_path, monkeypatch, request):
         yield addresses
 
 
-def scores_by_hand(cases, issued, at_least_qpf=0):
-    """What verify should print for these 95% intervals, with shares in per cent."""
-    lower, upper, obs = issued["lower"], issued["upper"], cases["obs"]
-    beyond = np.maximum(lower - obs, 0) + np.maximum(obs - upper, 0)
-    each_case = {
-        "interval_score": upper - lower + 40 * beyond,
-        "mean_width": upper - lower,
-        "hit_rate": 100 * (beyond == 0),
-        "share_below": 100 * (obs < lower),
-        "share_above": 100 * (obs > upper),
-    }
-    verified = beyond.notnull().all("method_id") & (cases["qpf"] >= at_least_qpf)
-    means = xr.Dataset(each_case).where(verified).mean(obs.dims)
-    return means.assign(n=verified.sum())
+def pooled_scores(cases, issued, at_least_qpf):
+    """What verify should print for these 95% intervals."""
+    scores = case_scores(issued["lower"], issued["upper"], cases["obs"], level=0.95)
+    verified = scores["interval_score"].notnull().all("method_id") & (cases["qpf"] >= at_least_qpf)
+    return scores.where(verified).mean(cases["obs"].dims).assign(n=verified.sum())
 
 
 def check_what_verify_prints(arguments):
@@ -112,7 +104,7 @@ def check_what_verify_prints(arguments):
     issued, tables = xr.load_dataset("issued.nc", decode_timedelta=False), verify_tables(printed.getvalue())
     assert sorted(tables[0].index) == sorted(issued["method_id"].values)
     for table, at_least_qpf in zip(tables, (0, HEAVY_RAIN_MM), strict=False):
-        expected = scores_by_hand(cases[0].compute(), issued, at_least_qpf)
+        expected = pooled_scores(cases[0].compute(), issued, at_least_qpf)
         for (method, score), number in table.drop(columns="n_outside_training", errors="ignore").stack().items():
             assert expected.sel(method_id=method)[score].item() == as_shown(number), (arguments, method, score)
 

@@ -1,3 +1,5 @@
+"""Each test imports Jupyter's libraries itself: they take seconds to load, and the quick tier need not wait."""
+
 from pathlib import Path
 
 import pytest
@@ -7,18 +9,11 @@ pytestmark = pytest.mark.slow
 LESSONS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
 
-@pytest.fixture
-def jupyter():
-    """These take seconds to load, which the quick tier need not wait for."""
+@pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
+def test_a_lesson_is_stored_without_outputs_and_runs(path, tmp_path):
     import nbformat
     from nbclient import NotebookClient
 
-    return nbformat, NotebookClient
-
-
-@pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
-def test_a_lesson_is_stored_without_outputs_and_runs(path, tmp_path, jupyter):
-    nbformat, NotebookClient = jupyter
     notebook = nbformat.read(path, 4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in code)
@@ -26,8 +21,10 @@ def test_a_lesson_is_stored_without_outputs_and_runs(path, tmp_path, jupyter):
     assert all(cell.outputs for cell in code)
 
 
-def test_long_work_shows_a_bar_in_its_cell_and_takes_it_away(jupyter):
-    nbformat, NotebookClient = jupyter
+def test_long_work_shows_a_bar_in_its_cell_and_takes_it_away():
+    import nbformat
+    from nbclient import NotebookClient
+
     slow = """
 import time, numpy as np, qpfexplore as qx
 class Slow:

@@ -10,9 +10,9 @@ import numpy as np
 import panel as pn
 import pytest
 import statsmodels.api as sm
-import xarray as xr
 from builders import station_cases
 from printed_tables import as_shown
+from scores_by_hand import case_scores
 
 import qpfexplore as qx
 
@@ -39,11 +39,9 @@ def by_hand():
     cases = CASES.sel(lead=[LEAD])
     issued = qx.intervals(cases, methods=list(LABELS), level=LEVEL, split=SPLIT)
     lower, upper, qpf, obs = (each / MM_PER_INCH for each in (issued.lower, issued.upper, cases.qpf, cases.obs))
-    beyond = np.maximum(lower - obs, 0) + np.maximum(obs - upper, 0)
-    each_case = {"lower": lower, "upper": upper, "qpf": qpf, "obs": obs, "width": upper - lower}
-    each_case |= {"score": upper - lower + 2 / (1 - LEVEL) * beyond, "hit": 100 * (beyond == 0)}
-    each_case |= {"below": 100 * (obs < lower), "above": 100 * (obs > upper)}
-    return xr.Dataset({name: each.where(beyond.notnull()) for name, each in each_case.items()}).squeeze("lead")
+    scores = case_scores(lower, upper, obs, LEVEL)
+    is_verified = scores["interval_score"].notnull()
+    return scores.assign(lower=lower, upper=upper, qpf=qpf, obs=obs).where(is_verified).squeeze("lead")
 
 
 def text_of(app, tab, **choices):
@@ -64,8 +62,14 @@ def assert_says(text, sentence, *expected):
 def test_explore_gives_the_pooled_scores(app, by_hand):
     text, cases = text_of(app, "explore"), by_hand.sel(method_id="m1")
     mean = cases.mean()
-    assert_says(text, "Hit rate #% (#% below, #% above)", mean.hit, mean.below, mean.above)
-    assert_says(text, "Mean width # in Interval score # in on # unseen", mean.width, mean.score, cases.score.count())
+    assert_says(text, "Hit rate #% (#% below, #% above)", mean.hit_rate, mean.share_below, mean.share_above)
+    assert_says(
+        text,
+        "Mean width # in Interval score # in on # unseen",
+        mean.mean_width,
+        mean.interval_score,
+        cases.interval_score.count(),
+    )
 
 
 def test_explore_gives_the_regression_and_the_misses_at_the_point(app, by_hand):
@@ -78,18 +82,19 @@ def test_explore_gives_the_regression_and_the_misses_at_the_point(app, by_hand):
 
     verified = by_hand.sel(method_id="m1").isel(station=STATION).to_dataframe().query("qpf > 0")
     assert_says(text, "Of # verified forecasts", len(verified))
-    assert_says(text, "# were hits; # fell below and # above", *verified[["hit", "below", "above"]].sum() / 100)
+    counts = verified[["hit_rate", "share_below", "share_above"]].sum() / 100
+    assert_says(text, "# were hits; # fell below and # above", *counts)
 
 
 def test_forecast_gives_the_day_the_case_and_the_worst_days(app, by_hand):
     text, cases = text_of(app, "forecast"), by_hand.sel(method_id="m1")
     day = cases.sel(time=CASES["time"][START])
-    below, above = day.below.sum() / 100, day.above.sum() / 100
+    below, above = day.share_below.sum() / 100, day.share_above.sum() / 100
     sentence = "# of # observations outside the interval, # below and # above"
     assert_says(text, sentence, below + above, day.obs.count(), below, above)
     case = day.isel(station=STATION)
     assert_says(text, "QPF #, interval # to #, observed # in", case.qpf, case.lower, case.upper, case.obs)
-    worst = cases.score.mean("station").to_series().nlargest(5).index.strftime("%Y-%m-%d")
+    worst = cases.interval_score.mean("station").to_series().nlargest(5).index.strftime("%Y-%m-%d")
     assert f"Worst days, by interval score: {' '.join(worst)}" in text
 
 
@@ -99,15 +104,21 @@ def test_the_leaderboard_gives_each_methods_scores(app, by_hand):
         cases = by_hand.sel(method_id=method)
         mean, heavy = cases.mean(), cases.where(cases.qpf >= 0.25).mean()
         sentence = f"{label} # [] #% [] #% [] #% [] # []"
-        assert_says(text, sentence, mean.score, mean.hit, mean.below, mean.above, mean.width)
         assert_says(
-            text.split("In heavy rain (")[-1], f"{label} #% [] #% [] #% []", heavy.hit, heavy.below, heavy.above
+            text, sentence, mean.interval_score, mean.hit_rate, mean.share_below, mean.share_above, mean.mean_width
+        )
+        assert_says(
+            text.split("In heavy rain (")[-1],
+            f"{label} #% [] #% [] #% []",
+            heavy.hit_rate,
+            heavy.share_below,
+            heavy.share_above,
         )
 
 
-@pytest.mark.parametrize(("score", "column"), [("interval_score", "score"), ("mean_width", "width")])
-def test_a_against_b_gives_the_difference_in_that_order(app, by_hand, score, column):
-    text, mean = text_of(app, "compare", question="pair", score=score), by_hand[column].mean(["time", "station"])
+@pytest.mark.parametrize("score", ["interval_score", "mean_width"])
+def test_a_against_b_gives_the_difference_in_that_order(app, by_hand, score):
+    text, mean = text_of(app, "compare", question="pair", score=score), by_hand[score].mean(["time", "station"])
     assert_says(text, "A − B (in) 95% # []", mean.sel(method_id="m1") - mean.sel(method_id="m4"))
 
 
@@ -115,8 +126,16 @@ def test_strata_scores_the_design_against_method_4(app, by_hand):
     text = text_of(app, "strata")
     design, method_4 = (by_hand.sel(method_id=name).mean() for name in ("m2", "m4"))  # a design starts as Method 2
     sentence = "Interval score # in Width # in Hit rate #% (#% below, #% above)"
-    assert_says(text, sentence, design.score, design.width, design.hit, design.below, design.above)
-    assert_says(text, "Method 4 : # [] in", design.score - method_4.score)
+    assert_says(
+        text,
+        sentence,
+        design.interval_score,
+        design.mean_width,
+        design.hit_rate,
+        design.share_below,
+        design.share_above,
+    )
+    assert_says(text, "Method 4 : # [] in", design.interval_score - method_4.interval_score)
 
 
 def test_distribution_gives_the_case_its_chances_and_the_crps(app):

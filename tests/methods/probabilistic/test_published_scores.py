@@ -2,17 +2,13 @@
 
 import numpy as np
 import pytest
-from innsbruck_study import FIRST_VERIFIED_START, LAST_TRAINING_START, innsbruck_roots
-from scipy import special
+import scoringrules
+from innsbruck_study import FIRST_VERIFIED_START, LAST_TRAINING_START, innsbruck_crps, innsbruck_roots
 
 import qpfexplore as qx
 from qpfexplore.methods.probabilistic.emos import fit_censored, location_and_scale
 
 ENSEMBLE_CRPS, CENSORED_LOGISTIC_CRPS = 1.321, 0.875
-
-
-def innsbruck_crps(method):
-    return qx.verify(innsbruck_roots(), methods=method, split=FIRST_VERIFIED_START).table()["crps"].item()
 
 
 def test_the_raw_ensemble_at_innsbruck():
@@ -29,12 +25,9 @@ def test_the_censored_fit_at_innsbruck_with_the_published_predictors():
     observed = training["obs"].values.ravel()
     coefficients = fit_censored(*predictors(training), observed, np.ones(observed.size), ridge=0)
     location, scale = location_and_scale(*predictors(later), coefficients)
-
-    # The CRPS is twice the mean pinball loss over all levels.
-    levels = (np.arange(1000) + 0.5) / 1000
-    quantiles = np.maximum(location[:, None] + scale[:, None] * special.logit(levels), 0)
-    error = later["obs"].values.reshape(-1, 1) - quantiles
-    assert 2 * np.mean(error * (levels - (error < 0))) == pytest.approx(CENSORED_LOGISTIC_CRPS, abs=5e-4)
+    beyond_any_root = 100  # scoringrules gives NaN for an infinite upper bound
+    crps = scoringrules.crps_clogistic(later["obs"].values.ravel(), location, scale, lower=0, upper=beyond_any_root)
+    assert crps.mean() == pytest.approx(CENSORED_LOGISTIC_CRPS, abs=5e-4)
 
 
 @pytest.mark.parametrize("method", ["emos", "blend"])

@@ -29,8 +29,7 @@ def test_the_observations_may_come_with_either_qpf():
 
 
 def test_grids_with_no_positions_are_paired_only_if_their_axes_agree():
-    grid = sample(lead=[0], time=slice(30), y=slice(10, 13), x=slice(30, 33)).drop_vars(["lat", "lon"])
-    grid = grid.drop_vars([name for name in grid.variables if "grid_mapping_name" in grid[name].attrs])
+    grid = sample(lead=[0], time=slice(30), y=slice(10, 13), x=slice(30, 33)).drop_vars(["lat", "lon", "crs"])
     assert qx.compare_qpfs(grid, grid)["rmse"].sel(forecast="difference") == 0
     with pytest.raises(qx.InputError, match="not on the same grid"):
         qx.compare_qpfs(grid, grid.assign_coords(x=grid["x"] + 1e5))
