@@ -1,19 +1,37 @@
 """Today's tools, as a user would apply them to a table of cases with the stations pooled.
 
-Each takes the training and the test rows, and returns the 95% interval over (case, bound).
+Each takes the training and the test rows of `peer_table`, and returns the 95% interval over (case, bound).
+LightGBM and MAPIE are imported where they are used, so that the other peers run without the extra `benchmarks`.
 """
 
-import lightgbm
 import numpy as np
 import pandas as pd
 import xarray as xr
-from mapie.regression import ConformalizedQuantileRegressor
-from scipy import ndimage, optimize, special, stats
+from scipy import ndimage, optimize, special
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.isotonic import IsotonicRegression
 from sklearn.model_selection import train_test_split
 
 LEVELS = np.array([0.025, 0.975])
+CONTROL_NAMES = ("CTR", "CNTRLFC")  # at Frankfurt and in East Africa
+
+
+def peer_table(cases: xr.Dataset) -> pd.DataFrame:
+    """Make a row for each complete case, indexed by time, lead and station, with all that the peers read.
+
+    `control` is the control run. `root_mean` and `root_spread` are the mean and the sample standard deviation of the
+    square roots of the other, perturbed members.
+    """
+    controls = [name for name in CONTROL_NAMES if name in cases.coords.get("member", [])]
+    if len(controls) != 1:
+        raise ValueError(f"the peers need an ensemble with one control run, named {' or '.join(CONTROL_NAMES)}")
+    roots = np.sqrt(cases["members"].drop_sel(member=controls))
+    columns = cases[["qpf", "spread", "ensemble_mean", "obs"]].assign(
+        control=cases["members"].sel(member=controls[0], drop=True),
+        root_mean=roots.mean("member", skipna=False),
+        root_spread=roots.std("member", ddof=1, skipna=False),
+    )
+    return columns.reset_coords(drop=True).to_dataframe(["time", "lead", "station"]).dropna()
 
 
 def isotonic(train: pd.DataFrame, test: pd.DataFrame) -> np.ndarray:
@@ -24,20 +42,51 @@ def isotonic(train: pd.DataFrame, test: pd.DataFrame) -> np.ndarray:
     return np.column_stack([amounts[(cdf >= level).argmax(axis=0)] for level in LEVELS])
 
 
+def _censored_logistic_crps(obs: np.ndarray, location: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Give the CRPS of a logistic distribution whose part below 0 is moved to 0."""
+
+    def area_under_squared_cdf(up_to: np.ndarray) -> np.ndarray:
+        return np.logaddexp(0, up_to) - special.expit(up_to)
+
+    error, zero = (obs - location) / scale, -location / scale
+    below_obs = area_under_squared_cdf(error) - area_under_squared_cdf(zero)
+    above_obs = area_under_squared_cdf(-error)  # the logistic distribution is symmetric
+    return scale * (below_obs + above_obs)
+
+
 def censored_logistic(train: pd.DataFrame, test: pd.DataFrame, levels: np.ndarray = LEVELS) -> np.ndarray:
-    def location_and_scale(p: np.ndarray, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        qpf, mean, spread = np.sqrt(rows[["qpf", "ensemble_mean", "spread"]].to_numpy().T)
-        return p[0] + p[1] * qpf + p[2] * mean, np.exp(p[3] + p[4] * np.log(spread + 0.01))
+    """Give the quantiles, over (case, level), of the regression of Arnold, Walz, Ziegel and Gneiting.
+
+    The amount's square root is logistic and censored at 0. Its location is linear in the square roots of the QPF and
+    of the control run, and in `root_mean`. The logarithm of its scale is linear in `root_spread`. The coefficients
+    are those of least CRPS on the square roots. Their fit is in the GitHub repository evwalz/paper_isocrpsdeco.
+
+    At Frankfurt this gives their CRPS of 0.6474 mm when summed, as they do, over amounts 0.1 mm apart. The exact
+    integral, by which our methods are scored, is 0.6484 mm.
+    """
+
+    def predictors(rows: pd.DataFrame) -> np.ndarray:
+        return np.array([np.sqrt(rows["qpf"]), np.sqrt(rows["control"]), rows["root_mean"], rows["root_spread"]])
+
+    def location_and_scale(p: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        qpf, control, mean, spread = columns
+        return p[0] + p[1] * qpf + p[2] * control + p[3] * mean, np.exp(p[4] + p[5] * spread)
+
+    root_obs, training = np.sqrt(train["obs"].to_numpy()), predictors(train)
 
     def loss(p: np.ndarray) -> float:
-        y, fitted = np.sqrt(train["obs"].to_numpy()), location_and_scale(p, train)
-        return -np.where(y > 0, stats.logistic.logpdf(y, *fitted), stats.logistic.logcdf(0, *fitted)).mean()
+        return _censored_logistic_crps(root_obs, *location_and_scale(p, training)).mean()
 
-    location, scale = location_and_scale(optimize.minimize(loss, [0, 0.5, 0.5, 0, 0]).x, test)
+    fit = optimize.minimize(loss, [0, 0.3, 0.3, 0.3, 0, 0])
+    if not fit.success:
+        raise RuntimeError(f"the censored logistic fit did not converge: {fit.message}")
+    location, scale = location_and_scale(fit.x, predictors(test))
     return np.maximum(location[:, None] + scale[:, None] * special.logit(levels), 0) ** 2
 
 
 def mapie_cqr(train: pd.DataFrame, test: pd.DataFrame) -> np.ndarray:
+    from mapie.regression import ConformalizedQuantileRegressor
+
     columns = ["qpf", "ensemble_mean", "spread"]
     fitting, conformalising = train_test_split(train, test_size=0.3, random_state=0)
     trees = HistGradientBoostingRegressor(
@@ -75,6 +124,8 @@ def _grid_predictors(cases: xr.Dataset, trains: np.ndarray) -> np.ndarray:
 
 def lightgbm_on_a_grid(cases: xr.Dataset, split: str) -> xr.Dataset:
     """Stock quantile regression on the neighbourhood: 150 trees of 12 leaves, for the amount's square root."""
+    import lightgbm
+
     valid = cases["time"].values + pd.to_timedelta(cases["lead"].item(), "h").to_timedelta64()
     trains, verifies = valid < np.datetime64(split), cases["time"].values >= np.datetime64(split)
     x, known = _grid_predictors(cases, trains), (cases["qpf"] + cases["spread"] + cases["obs"]).notnull().values[:, 0]
