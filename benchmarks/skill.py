@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import scoringrules
 import xarray as xr
-from peers import PEERS, censored_logistic, lightgbm_on_a_grid
+from peers import PEERS, censored_logistic, lightgbm_on_a_grid, peer_table
 
 import qpfexplore as qx
 
@@ -19,11 +19,7 @@ OURS = ["m4", "raw", "m3", "metagaussian", "emos", "easyuq", "blend"]
 
 
 def split_rows(cases: xr.Dataset, split: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    rows = (
-        cases[["qpf", "spread", "ensemble_mean", "obs"]]
-        .to_dataframe()[["qpf", "spread", "ensemble_mean", "obs"]]
-        .dropna()
-    )
+    rows = peer_table(cases)
     start, lead = (rows.index.get_level_values(name) for name in ("time", "lead"))
     return rows[start + pd.to_timedelta(lead, "h") < split], rows[start >= split]
 

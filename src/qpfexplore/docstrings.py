@@ -20,7 +20,14 @@ method : str or method
     An id such as ``"m4"``, or a method of your own.""",
     "level": """
 level : float
-    The share of observations that an interval promises to hold.""",
+    The share of observations that an interval promises to hold. HPC's regressions apply it to the absolute error, so
+    that theirs imply a cover of (1 + level) / 2, unless ``equal_cover`` is set.""",
+    "dry_below": """
+dry_below : float
+    In mm. A QPF under it is taken as 0; 0.254 makes all traces dry.""",
+    "equal_cover": """
+equal_cover : bool
+    Make HPC's regressions promise to cover ``level``, as the other methods do.""",
     "details": """
 quantiles : sequence of float
     For a method with a whole distribution, the levels of quantiles to add.
@@ -50,10 +57,12 @@ start : date, optional
     The forecast start, which under ``rolling`` and ``seasonal`` decides the training window. By default the last.""",
     "settings": """
 **settings
-    How methods are trained. ``training`` is ``"split"``, ``"seasonal"`` or ``"rolling"``; ``split`` (a date) or
-    ``window_days`` alone implies its scheme, and with none of them one is picked to suit the record. ``predictor``
-    names the spread to regress on, and ``min_cases`` (10) is the fewest cases that make a fit. Where the
-    cases are some leads of a larger set, ``all_leads`` is that set, so that ``spatial`` can still read the others.""",
+    How methods are trained. ``training`` is ``"split"``, ``"seasonal"``, ``"rolling"`` or ``"expanding"``; ``split``
+    (a date) or ``window_days`` alone implies its scheme, and with none of them one is picked to suit the record.
+    ``predictor`` names the spread to regress on, and ``min_cases`` (10) is the fewest cases that make a fit. A QPF
+    under ``dry_below`` mm (0) is taken as 0. With ``equal_cover=True``, HPC's regressions promise to cover the level,
+    as the other methods do. Where the cases are some leads of a larger set, ``all_leads`` is that set, so that
+    ``spatial`` can still read the others.""",
     "units": """
 units : {"mm", "in"}
     What amounts are shown in.""",

@@ -102,6 +102,15 @@ def frame_table(cells: pd.DataFrame) -> Html:
     return table(list(cells.columns), ([shown(cell) for cell in row] for row in cells.to_numpy()))
 
 
+def folded_warnings(warnings: Sequence[str], shown: int = 1) -> Html:
+    """The first few are in view, and the rest a click away."""
+    boxes = [tag("p", each, kind="warning") for each in warnings]
+    if len(boxes) <= shown + 1:
+        return tag("div", *boxes)
+    summary = tag("summary", f"{len(boxes) - shown} more to read before quoting")
+    return tag("div", *boxes[:shown], tag("details", summary, *boxes[shown:]))
+
+
 def data_alert(cases: xr.Dataset) -> Html:
     """Doubts about how the data was read, in a box that is like no routine note."""
     doubts = warnings_in(notes_in(cases.attrs))

@@ -1,7 +1,7 @@
 """How the library speaks to its user: one error type, notes and progress."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 LOG = logging.getLogger("qpfexplore")
 
@@ -16,3 +16,8 @@ class InputError(ValueError):
 def tell(note: str) -> None:
     """Say what was assumed or changed. Unless logging is configured, it goes to standard error."""
     LOG.warning(note)
+
+
+def listed(names: Sequence[str]) -> str:
+    """As a sentence lists them: "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

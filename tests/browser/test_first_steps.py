@@ -16,7 +16,7 @@ def test_a_visitor_switches_the_method_clicks_a_point_and_sees_its_scatter_diagn
 
     def assert_maps_are_of(method, label):
         for title, score in MAPS.items():
-            drawn = visitor.figure(f"{title} · {label} · synthetic").evaluate(IMAGE)
+            drawn = visitor.figure(f"{title} · {label} · 36 h · synthetic").evaluate(IMAGE)
             np.testing.assert_allclose(drawn, maps[score].sel(method_id=method).values.ravel(), rtol=1e-6)
 
     assert_maps_are_of("m4", "Method 4")

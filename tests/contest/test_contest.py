@@ -57,7 +57,7 @@ def test_a_seed_fixes_a_mix_of_cases_that_give_nothing_away(drawn):
 
 
 def test_methods_answer_as_they_would_have_and_recent_weather_was_known(drawn):
-    issued = qx.intervals(CASES, methods="m4,blend", level=0.5, split="2020-07-01").squeeze()
+    issued = qx.intervals(CASES, methods="m4,blend", level=0.5, equal_cover=True, split="2020-07-01").squeeze()
     for index, outcome in enumerate(drawn.outcomes):
         uppers = [drawn.answers[name][index].upper for name in ("Method 4", "Blend")]
         np.testing.assert_allclose(uppers, issued["upper"].sel(time=outcome.start))

@@ -9,15 +9,19 @@ import xarray as xr
 
 from qpfexplore.api.settings import TrainingSettings
 from qpfexplore.cases.amounts import MEASURABLE
+from qpfexplore.cases.dates import DateLike
+from qpfexplore.cases.traces import check_dry_below
 from qpfexplore.docstrings import with_shared_docs
-from qpfexplore.messages import Progress
+from qpfexplore.messages import Progress, tell
 from qpfexplore.methods.hpc.regression import MIN_CASES
 from qpfexplore.methods.registry import MethodLike, MethodsLike, resolve, resolve_one
 from qpfexplore.methods.runs.experiment import make_experiment, require_training_data
 from qpfexplore.methods.runs.issuing import interval_dataset
+from qpfexplore.methods.runs.method_warnings import method_warnings_in
 from qpfexplore.methods.runs.results import Details
 from qpfexplore.methods.saved.fitting import fit_model
 from qpfexplore.methods.saved.model import Model
+from qpfexplore.methods.saved.training_period import TrainingPeriod
 from qpfexplore.notebook import shows_progress
 from qpfexplore.sources.opening import as_cases
 from qpfexplore.verification.comparison.best_map import best_map
@@ -113,7 +117,10 @@ def intervals(
     ('method_id', 'time', 'lead', 'y', 'x')
     """
     details = Details(quantiles=tuple(quantiles), thresholds=tuple(thresholds))
-    return interval_dataset(make_experiment(cases, **settings), resolve(methods), level, details, progress)
+    issued = interval_dataset(make_experiment(cases, **settings), resolve(methods), level, details, progress)
+    for warning in method_warnings_in(issued.attrs):
+        tell(warning)
+    return issued
 
 
 @shows_progress("Testing each point")
@@ -123,6 +130,7 @@ def difference_map(
     first: MethodLike,
     second: MethodLike,
     *,
+    lead: float | None = None,
     score: str = "interval_score",
     correction: str = "fdr",
     confidence: float = 0.95,
@@ -138,6 +146,8 @@ def difference_map(
     {cases}
     first, second : str or method
         The difference is the first's score less the second's.
+    lead : float, optional
+        In hours; by default each lead gets its map.
     score : str
         ``interval_score``, ``hit_rate``, ``share_below``, ``share_above``, ``mean_width`` or ``crps``.
     correction : {"fdr", "bonferroni", "none"}
@@ -163,8 +173,8 @@ def difference_map(
     """
     experiment, pair = make_experiment(cases, **settings), resolve([first, second])
     test: dict = {"score": score, "correction": correction, "confidence": confidence, "uncertainty": uncertainty}
-    maps = [paired_map(experiment, pair, index, level, selection, **test) for index in range(len(experiment.leads))]
-    return xr.concat(maps, experiment.cases["lead"], data_vars="all", coords="minimal", compat="override")
+    lead_indices = range(len(experiment.leads)) if lead is None else [experiment.lead_index(lead)]
+    return paired_map(experiment, pair, lead_indices, level, selection, **test)
 
 
 @shows_progress("Testing each point")
@@ -176,6 +186,7 @@ def best_method_map(
     lead: float | None = None,
     confidence: float = 0.95,
     level: float = 0.95,
+    selection: Selection = EVERYTHING,
     **settings: Unpack[TrainingSettings],
 ) -> xr.Dataset:
     """The method with the lowest interval score at each point, and whether the record shows it to be the best.
@@ -191,6 +202,7 @@ def best_method_map(
     confidence : float
         One less the false discovery rate.
     {level}
+    {selection}
     {settings}
 
     Returns
@@ -206,7 +218,7 @@ def best_method_map(
     ('y', 'x')
     """
     experiment = make_experiment(cases, **settings)
-    return best_map(experiment, resolve(methods), experiment.lead_index(lead), level, confidence)
+    return best_map(experiment, resolve(methods), experiment.lead_index(lead), level, confidence, selection)
 
 
 @shows_progress("Correlating")
@@ -305,20 +317,33 @@ def fit(
     cases: xr.Dataset,
     *,
     method: MethodLike,
+    training: str | None = None,
+    split: DateLike | None = None,
+    window_days: float | None = None,
+    start: DateLike | None = None,
     predictor: str = "spread",
     min_cases: int = MIN_CASES,
+    dry_below: float = 0,
     progress: Progress | None = None,
 ) -> Model:
-    """Train one method on all the cases given, to apply it to later forecasts.
+    """Train one method as a scheme would for the next forecast, to apply it to later ones.
+
+    By default it trains on all the cases, which is what ``verify`` tests under ``training="expanding"``.
 
     Parameters
     ----------
     {cases}
     {method}
+    training, split, window_days
+        The scheme, as for ``verify``. ``window_days`` alone trains on that many days, as ``rolling`` does.
+    start : date, optional
+        The start of the forecast to train for; no observation from then on is used. By default it is just after the
+        last observation.
     predictor : str
         The spread to regress on: ``spread``, or a variable named ``spread_*``.
     min_cases : int
         The fewest cases that make a fit.
+    {dry_below}
     {progress}
 
     Returns
@@ -333,4 +358,5 @@ def fit(
     """
     cases, chosen = as_cases(cases), resolve_one(method)
     require_training_data(cases, predictor)
-    return fit_model(cases, chosen, predictor, min_cases, progress)
+    period = TrainingPeriod.choose(cases, training, split, window_days, start)
+    return fit_model(cases, chosen, period, predictor, min_cases, check_dry_below(dry_below), progress)

@@ -20,6 +20,8 @@ class TrainingSettings(TypedDict, total=False):
     window_days: float | None
     predictor: str
     min_cases: int
+    dry_below: float
+    equal_cover: bool
     all_leads: xr.Dataset | None
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.boxes import Boxes
-from qpfexplore.cases.layout import point_count, point_lat_lon, valid_times
+from qpfexplore.cases.layout import positions_or_nan, valid_times
 from qpfexplore.cases.surroundings import LARGEST_TERM, MIDDLE, SCALES_KM, Surroundings, unit_of
 from qpfexplore.cases.tiles import Block, blocks
 from qpfexplore.compiled import kernel
@@ -99,10 +99,15 @@ def surroundings_of(
     *,
     all_leads: xr.Dataset | None = None,
     other_leads: np.ndarray | None = None,
+    positions: np.ndarray | None = None,
 ) -> Surroundings:
-    """``other_leads`` are those that a model was trained with; by default the nearest that ``all_leads`` has."""
-    all_leads, nowhere = cases if all_leads is None else all_leads, np.full(point_count(cases), np.nan)
-    lattices = [Boxes(*point_lat_lon(cases) or (nowhere, nowhere), scale) for scale in SCALES_KM]
+    """``other_leads`` are those that a model was trained with; by default the nearest that ``all_leads`` has.
+
+    ``positions`` stand in for the cases' own. They may go on past the cases' points, to others that have no forecast.
+    """
+    all_leads = cases if all_leads is None else all_leads
+    lat, lon = positions_or_nan(cases) if positions is None else positions
+    lattices = [Boxes(lat, lon, scale) for scale in SCALES_KM]
     starts = cases["time"].values
     middle = [lattices[MIDDLE]]
     index = cases["lead"].values.tolist().index(lead)

@@ -17,6 +17,8 @@ Times = TypeVar("Times", np.ndarray, np.datetime64)
 MM_PER_INCH = 25.4
 FORMAT_VERSION = 1
 FORMAT_ATTR = "qpfexplore_cases_format"
+SIZE_ATTR = "ensemble_size"
+"""The number of members, for a model and for a store that does not keep them."""
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 WARNING = "warning: "
 """Starts each line of the attribute ``notes`` that may make results wrong."""
@@ -90,6 +92,29 @@ def point_lat_lon(cases: xr.Dataset) -> tuple[np.ndarray, np.ndarray] | None:
     sizes = dict(zip(space_dims(cases), space_shape(cases), strict=True))
     lat, lon = (np.asarray(cases[name].variable.set_dims(sizes).values, float).ravel() for name in ("lat", "lon"))
     return (lat, lon) if np.isfinite(lat + lon).any() else None
+
+
+def positions_or_nan(cases: xr.Dataset) -> np.ndarray:
+    """Latitudes, then longitudes, over (2, point). A point with no position has NaN."""
+    return np.array(point_lat_lon(cases) or np.full((2, point_count(cases)), np.nan))
+
+
+def standard_order(cases: xr.Dataset) -> np.ndarray:
+    """The points in an order that does not depend on the file's, so that a seeded choice among them does not either.
+
+    Stations go by position, and then by name. A grid runs from its south and west.
+    """
+    lat, lon = positions_or_nan(cases)
+    if "station" in cases.dims:
+        return np.lexsort([cases["station"].values.astype(str), lon % 360, lat])
+    shape = space_shape(cases)
+    order = np.arange(lat.size).reshape(shape)
+    northward = np.diff(lat.reshape(shape), axis=0)
+    eastward = (np.diff(lon.reshape(shape), axis=1) + 180) % 360 - 180
+    for axis, steps in enumerate((northward, eastward)):
+        if np.nansum(steps) < 0:
+            order = np.flip(order, axis)
+    return order.ravel()
 
 
 def predictor_names(cases: xr.Dataset) -> list[str]:

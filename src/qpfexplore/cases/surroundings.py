@@ -62,6 +62,15 @@ class Surroundings:
         sums = [*self.forecast, *(each[0] for each in self.others if each), self.past]
         return sum({id(each): each.nbytes for each in sums if each is not None}.values())
 
+    def lacks_other_leads(self) -> np.ndarray:
+        """Over (OTHER_LEADS, start): where a start has a forecast at its own lead, but none anywhere at that one."""
+        lacking = np.tile(self.forecast[MIDDLE][..., 0].any(axis=0), (len(self.others), 1))
+        for own, other in zip(lacking, self.others, strict=True):
+            if other:
+                sums, rows = other
+                own &= (rows < 0) | (sums[..., 0].max(axis=0)[rows] == 0)
+        return lacking
+
     def forecasts(self, points: np.ndarray, point: np.ndarray, starts: np.ndarray) -> np.ndarray:
         """For the cases at ``points[point]`` and ``starts``: STATISTICS at each scale, then OTHER_LEADS' mean roots."""
         rows, columns, elsewhen = np.searchsorted(self.starts, starts), [], []

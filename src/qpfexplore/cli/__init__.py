@@ -19,7 +19,7 @@ OBJECTS_BETWEEN_COLLECTIONS = 100_000
 COMMANDS = {
     "serve": "open the dashboard in a browser",
     "verify": "score methods out of sample",
-    "fit": "train a method on all the cases and save it",
+    "fit": "train a method and save it",
     "predict": "apply a saved model to a forecast",
     "prepare": "pair forecasts and observations into a store of cases, or add to one",
     "inspect": "show what a file holds, and how it is understood",

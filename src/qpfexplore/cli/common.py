@@ -15,6 +15,7 @@ from qpfexplore.cases.layout import MADE_SPREADS
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.hpc.regression import MIN_CASES
+from qpfexplore.methods.schemes.training import SCHEMES
 from qpfexplore.methods.yours.given import given
 from qpfexplore.sources.bundled import sample_path
 from qpfexplore.sources.common.reading import from_pairs
@@ -91,9 +92,29 @@ def read_given(options: argparse.Namespace) -> list[Method]:
     ]
 
 
-def add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
+def add_level_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--level", type=float, default=0.95, help="of the intervals; HPC's implies a cover of (1 + level) / 2"
+    )
+    parser.add_argument(
+        "--equal-cover", action="store_true", help="make HPC's regressions promise to cover the level, as the others do"
+    )
+
+
+def add_training_arguments(parser: argparse.ArgumentParser, *, default_scheme: str) -> None:
+    parser.add_argument("--training", choices=SCHEMES, help=f"default: {default_scheme}")
+    parser.add_argument("--split", metavar="DATE", help="train before this date, for the starts from it on")
+    parser.add_argument("--window-days", type=float, metavar="N", help="length of the rolling window (default: 90)")
     parser.add_argument("--predictor", default="spread", metavar="NAME", help="spread, or a spread_* variable")
     parser.add_argument("--min-cases", type=int, default=MIN_CASES, metavar="N", help="fewest cases that make a fit")
+    parser.add_argument(
+        "--dry-below", type=float, default=0, metavar="MM", help="take a QPF under this as 0; 0.254 makes traces dry"
+    )
+
+
+def training_options(options: argparse.Namespace) -> dict[str, Any]:
+    names = ("training", "split", "window_days", "predictor", "min_cases", "dry_below")
+    return {name: getattr(options, name) for name in names}
 
 
 def reading_options(options: argparse.Namespace) -> dict[str, Any]:

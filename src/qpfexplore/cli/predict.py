@@ -2,11 +2,12 @@
 
 import argparse
 
-from qpfexplore.cli.common import add_cdo_argument, add_data_arguments, check_outputs, read_data
+from qpfexplore.cli.common import add_cdo_argument, add_data_arguments, add_level_arguments, check_outputs, read_data
 from qpfexplore.messages import tell
 from qpfexplore.methods.saved.opening import open_model
 from qpfexplore.sources.store.export import product_table, safe_csv
 from qpfexplore.sources.store.write import replacing, write_dataset, write_text
+from qpfexplore.verification.basis import basis
 
 
 def numbers(text: str) -> list[float]:
@@ -17,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL.nc")
     add_data_arguments(parser, required=True)
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="NetCDF, or CSV if it ends in .csv")
-    parser.add_argument("--level", type=float, default=0.95, help="nominal coverage of the intervals")
+    add_level_arguments(parser)
     parser.add_argument("--quantiles", type=numbers, default=(), metavar="LEVELS", help="e.g. 0.1,0.5,0.9")
     parser.add_argument(
         "--thresholds", type=numbers, default=(), metavar="MM", help="give the chance of reaching these"
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     check_outputs([options.output, options.png], [options.model, *options.data, *options.obs])
-    settings = {name: getattr(options, name) for name in ("level", "quantiles", "thresholds", "newest")}
+    settings = {name: getattr(options, name) for name in ("level", "quantiles", "thresholds", "newest", "equal_cover")}
     product = open_model(options.model).predict(read_data(options), **settings)
     if options.output.lower().endswith(".csv"):
         write_text(safe_csv(product_table(product), product.attrs), options.output)
@@ -45,7 +46,7 @@ def run(options: argparse.Namespace) -> None:
     outcome = f"Wrote intervals for {issued:,} forecasts to {options.output}."
     if forecasts > issued:
         outcome += f" {forecasts - issued:,} more have no spread, or no fit at their point."
-    tell(outcome)
+    tell(f"{outcome} They are {basis(product.attrs)}.")
     if outside := int((product["outside_training"] == 1).sum()):
         tell(
             f"Warning: {outside:,} of them lie outside the training range, with a QPF or spread larger than any that "

@@ -10,22 +10,24 @@ from qpfexplore.cases.credit import credit_in, credit_line
 from qpfexplore.cli.common import (
     add_cdo_argument,
     add_data_arguments,
-    add_fitting_arguments,
     add_given_argument,
+    add_level_arguments,
+    add_training_arguments,
     check_outputs,
     given_files,
     progress_bar,
     read_data,
     read_given,
+    training_options,
 )
 from qpfexplore.messages import tell
 from qpfexplore.methods.registry import KNOWN, resolve
 from qpfexplore.methods.runs.experiment import make_experiment
 from qpfexplore.methods.runs.issuing import interval_dataset
 from qpfexplore.methods.runs.pooled import extras_of
-from qpfexplore.methods.schemes.training import SCHEMES
 from qpfexplore.parallel import on_cluster
 from qpfexplore.sources.store.write import write_dataset, write_text
+from qpfexplore.verification.basis import basis_sentences
 from qpfexplore.verification.report import Verification, all_warnings, heading
 from qpfexplore.verification.runner import run_verification
 from qpfexplore.verification.uncertainty.intervals import GUARDED, KINDS, Uncertainty
@@ -41,11 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--methods", metavar="IDS", help=f"of {','.join(KNOWN)}, or a design's .json (default: HPC's six)"
     )
     add_given_argument(parser)
-    parser.add_argument("--training", choices=SCHEMES, help="default: one that suits the record's length")
-    parser.add_argument("--split", metavar="DATE", help="train before this date and verify from it")
-    parser.add_argument("--window-days", type=float, metavar="N", help="length of the rolling window (default: 90)")
-    parser.add_argument("--level", type=float, default=0.95, help="nominal coverage of the intervals")
-    add_fitting_arguments(parser)
+    add_training_arguments(parser, default_scheme="one that suits the record's length")
+    add_level_arguments(parser)
     parser.add_argument(
         "--uncertainty", choices=[*KINDS, "none"], default=GUARDED, help="kind of the scores' intervals"
     )
@@ -69,10 +68,9 @@ def _verify(options: argparse.Namespace) -> None:
     )
     methods = resolve(options.methods, read_given(options))
     uncertainty = None if options.uncertainty == "none" else Uncertainty(kind=options.uncertainty, seed=options.seed)
-    settings = {name: getattr(options, name) for name in ("training", "split", "window_days", "min_cases", "predictor")}
     extras = {options.predictor, *extras_of(methods)} if options.predictor.startswith("spread") else None
     cases = read_data(options, lazy=True if options.scheduler else None, extras=extras)
-    experiment = make_experiment(cases, **settings)
+    experiment = make_experiment(cases, equal_cover=options.equal_cover, **training_options(options))
     tell(f"Training: {experiment.training.scheme} ({experiment.training.describe()}).")
     with progress_bar("Verifying") as progress:
         result = run_verification(
@@ -100,6 +98,8 @@ def _as_text(result: Verification, uncertainty: Uncertainty | None) -> str:
     if uncertainty:
         lines += [f"In brackets: 95% confidence intervals ({KINDS[uncertainty.kind]}).", ""]
         lines.append(result.conclusion(uncertainty=uncertainty))
+    else:
+        lines.append(basis_sentences(result.attrs))
     lines += [f"Warning: {each}" for each in all_warnings(result, uncertainty)]
     return "\n".join([*lines, *filter(None, [credit_line(result.attrs)])])
 
@@ -114,6 +114,8 @@ def _as_json(result: Verification, uncertainty: Uncertainty | None) -> str:
         for method_id in result.labels
     }
     about = {name: scores.attrs.get(name) for name in ("title", "training", "level", "predictor", "uncertainty")}
+    about |= {name: result.attrs.get(name) for name in ("period", "months", "implied_cover")}
+    about |= {"leads": result.scores("lead")["lead"].values.tolist(), "dry_below": result.attrs.get("dry_below", 0)}
     about["conclusion"] = result.conclusion(uncertainty=uncertainty) if uncertainty else None
     about["warnings"] = all_warnings(result, uncertainty)
     return json.dumps(

@@ -13,8 +13,10 @@ from qpfexplore.cases.layout import valid_times
 from qpfexplore.cases.tiles import NOTHING_MORE, Tile
 from qpfexplore.contest.entries import LARGEST_AMOUNT, Entry, Outcome, Question, in_tenths
 from qpfexplore.messages import InputError, Progress
-from qpfexplore.methods.base import Method
+from qpfexplore.methods.base import Intervals, Method
 from qpfexplore.methods.distribution import DistributionMethod
+from qpfexplore.methods.hpc.regression import Regressions
+from qpfexplore.methods.hpc.strata import Design
 from qpfexplore.methods.quantile_grid import cdf_from_quantiles
 from qpfexplore.methods.runs.experiment import Experiment
 from qpfexplore.methods.runs.pooled import read_pool
@@ -25,7 +27,8 @@ from qpfexplore.verification.scores.persistence import Observed, last_known_time
 RECENT = 5
 DRY, LIGHT, HEAVY = range(3)
 MIX = (LIGHT, HEAVY, DRY, LIGHT, HEAVY)
-NESTED_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9, 0.98])
+COVER = 0.5
+NESTED_COVERS = np.array([COVER, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
 
 
 @dataclass(frozen=True)
@@ -80,20 +83,28 @@ def can_play(method: Method) -> bool:
     return isinstance(method, DistributionMethod) or not isinstance(method, Given)
 
 
+def _chances_from_intervals(qpf: float, nested: Sequence[Intervals]) -> np.ndarray:
+    """A regression has no probabilities, so its intervals of the NESTED_COVERS are read as quantiles about the QPF."""
+    quantiles = np.sort([qpf, *(bound.item() for each in nested for bound in (each.lower, each.upper))])
+    levels = np.sort(np.r_[1, 1 - NESTED_COVERS, 1 + NESTED_COVERS]) / 2
+    below_edges = cdf_from_quantiles(quantiles[None], levels, CATEGORY_EDGES[None] * ON_EDGE)[0]
+    return np.diff(below_edges, prepend=0, append=1)
+
+
 def _answer(experiment: Experiment, method: Method, lead_index: int, tile: Tile, row: int) -> Entry | None:
     day = experiment.windows[lead_index].nearest(row)
-    (middle,) = experiment.run([method], lead_index, 0.5, day)(tile)
+    if isinstance(method, Design):  # the contest asks for a cover, which HPC's own level is not
+        regressions = Regressions([method], experiment.min_cases, equal_cover=True)
+        nested = [regressions.forecast(tile, day, cover)[method.id] for cover in NESTED_COVERS]
+        middle = nested[0]
+    else:
+        (middle,) = experiment.run([method], lead_index, COVER, day)(tile)
     if np.isnan(middle.upper.item()):
         return None
-    if isinstance(method, DistributionMethod):
+    if isinstance(method, Design):
+        chances = _chances_from_intervals(tile.qpf[0, day.rows[0]], nested)
+    else:
         chances = middle.distributions[0][1].category_probabilities()[0]
-    else:  # a regression has no probabilities, so its intervals at several levels are read as quantiles
-        nested = [experiment.run([method], lead_index, level, day)(tile)[0] for level in NESTED_LEVELS]
-        quantiles = np.sort([bound.item() for each in nested for bound in (each.lower, each.upper)])
-        levels = np.sort(np.r_[1 - NESTED_LEVELS, 1 + NESTED_LEVELS]) / 2
-        chances = np.diff(
-            cdf_from_quantiles(quantiles[None], levels, CATEGORY_EDGES[None] * ON_EDGE)[0], prepend=0, append=1
-        )
     lower, upper = (min(bound.item(), LARGEST_AMOUNT) for bound in (middle.lower, middle.upper))
     return Entry(lower, upper, in_tenths(chances))
 
@@ -115,7 +126,7 @@ def draw_contest(
     picked = [
         picked[first + offset] for first in range(0, len(picked), per_round) for offset in rng.permutation(per_round)
     ]
-    needs = experiment.run(methods, lead_index, 0.5, progress=progress).needs
+    needs = experiment.run(methods, lead_index, COVER, progress=progress).needs
     questions, outcomes, answers = [], [], {method.label: list[Entry | None]() for method in methods}
     for number, (point, row) in enumerate(picked):
         qpf, spread, obs = (values[point].astype(float).round(4) for values in (pool.qpf, pool.spread, pool.obs))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qpfexplore.compiled import kernel
+from qpfexplore.compiled import inlined, kernel
 
 _EDGES = (1 - np.cos(np.linspace(0, np.pi, 161))) / 2
 GRID = _EDGES[1::2].copy()
@@ -10,6 +10,25 @@ GRID = _EDGES[1::2].copy()
 GRID_WEIGHTS = np.diff(_EDGES[::2])
 MARGIN = 1.0
 """The i-th of n sorted values stands at the level i / (n + 1): the chance that one more like them falls below it."""
+ROUNDING = 1e-9
+
+
+def interval_tails(level: float) -> np.ndarray:
+    """The levels of a central interval's two bounds. They are rounded, since 1 - 0.95 is not quite 0.05."""
+    return np.round([(1 - level) / 2, (1 + level) / 2], 14)
+
+
+@inlined
+def _between(low: float, high: float, share: float) -> float:
+    """Interpolate linearly, but give an end itself where only rounding error lies between.
+
+    Otherwise a bound of 0 can come out as 1e-16, and every dry day then falls below it.
+    """
+    if abs(share) < ROUNDING:
+        return low
+    if abs(share - 1) < ROUNDING:
+        return high
+    return low + share * (high - low)
 
 
 def sample_quantiles(samples: np.ndarray, levels: np.ndarray, margin: float) -> np.ndarray:
@@ -29,7 +48,7 @@ def _sample_quantiles(samples: np.ndarray, levels: np.ndarray, margin: float) ->
         for k in range(levels.shape[1] if last >= 0 else 0):
             place = min(max(levels[row, k] * (last + 2 * margin) - margin, 0.0), last)
             below = int(place)
-            found[row, k] = ordered[below] + (place - below) * (ordered[min(below + 1, last)] - ordered[below])
+            found[row, k] = _between(ordered[below], ordered[min(below + 1, last)], place - below)
     return found
 
 
@@ -73,6 +92,5 @@ def interpolate_columns(values: np.ndarray, knots: np.ndarray, places: np.ndarra
     found = np.empty((values.shape[0], places.size))
     for row in range(values.shape[0]):
         for k in range(places.size):
-            below = values[row, left[k]]
-            found[row, k] = max(below + share[k] * (values[row, left[k] + 1] - below), 0.0)
+            found[row, k] = max(_between(values[row, left[k]], values[row, left[k] + 1], share[k]), 0.0)
     return found

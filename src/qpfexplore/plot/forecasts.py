@@ -20,6 +20,7 @@ from qpfexplore.plot.drawing.layers import BLUE, INK, ORANGE, SKY, dots, guide, 
 from qpfexplore.plot.drawing.maps import NO_POINTS, Map
 from qpfexplore.plot.drawing.scales import Scale
 from qpfexplore.plot.picking import at_one, method_label, one_of, require
+from qpfexplore.plot.resting_on import footnote_of
 from qpfexplore.verification.scores.rules import side_of_interval
 
 FIELDS = {
@@ -48,7 +49,8 @@ def _chance_map(day: xr.Dataset, threshold: float | None, units: str) -> Map:
     field = at_one(day, "threshold", threshold)["probability"]
     title = titled(f"Chance (%) of ≥ {format_amount(field['threshold'].item(), units)} {units}", day.attrs)
     caption = f"Probability of at least the threshold, by {method_label(day)}."
-    return Map(frame_of(field), title, 100 * field.values.ravel(), Scale.sequential(0, 100), caption, "%")
+    values, scale = 100 * field.values.ravel(), Scale.sequential(0, 100)
+    return Map(frame_of(field), title, values, scale, caption, "%", footnote=footnote_of(day))
 
 
 @figure
@@ -89,7 +91,8 @@ def forecast_map(
     elif name == "ae":
         marked, meaning = np.flatnonzero(day["outside_training"] == 1), "outside_training"
     title, values = titled(f"{label} ({units})", day.attrs), day[name].values.ravel() / per
-    return Map(frame_of(day[name]), title, values, Scale.rain(units), caption, units, marked, meaning)
+    picture = Map(frame_of(day[name]), title, values, Scale.rain(units), caption, units, marked, meaning)
+    return replace(picture, footnote=footnote_of(day, caption))
 
 
 def _bars(day: xr.Dataset, units: str) -> Chart:
@@ -100,7 +103,7 @@ def _bars(day: xr.Dataset, units: str) -> Chart:
     layers = [segments("interval", x, lower, x, upper, SKY, line_width=6), dots("QPF", x, qpf, size=7)]
     xlabel = "Lead (h)" if count == 1 else "Lead (h), then each point"
     title, ticks = titled("Intervals", day.attrs), [f"{lead:g}" for lead in leads]
-    return Chart(title, xlabel, f"Amount ({units})", layers, "", xticks=ticks)
+    return Chart(title, xlabel, f"Amount ({units})", layers, "", xticks=ticks, footnote=footnote_of(day))
 
 
 @figure
@@ -127,7 +130,7 @@ def forecast(issued: xr.Dataset, *, start: DateLike | None = None, units: str = 
         for name in names:
             picture = forecast_map.definition(day, name, lead=lead, units=units)
             title = titled(f"{FIELDS[name][0]} ({units})", day.attrs, f"{lead:g} h")
-            maps.append(replace(picture, title=title, width=250))
+            maps.append(replace(picture, title=title, width=250, footnote=footnote_of(day)))
     return Panels(maps, len(names) if len(maps) > len(names) else 2 + len(names) % 2, heading)
 
 

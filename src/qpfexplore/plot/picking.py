@@ -42,6 +42,11 @@ def method_label(data: xr.Dataset) -> str:
     return labels_in(data.attrs).get(method_id, method_id)
 
 
+def lead_label(data: xr.Dataset) -> str:
+    """For a title, of a result that is down to one lead or has pooled them."""
+    return f"{data['lead'].item():g} h" if "lead" in data.coords else "all leads"
+
+
 def featured(ids: Collection[str], highlight: Collection[str] | None) -> Collection[str]:
     return ids if highlight is None else [highlight] if isinstance(highlight, str) else highlight
 

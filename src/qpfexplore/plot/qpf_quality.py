@@ -10,6 +10,7 @@ from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import figure
 from qpfexplore.plot.drawing.layers import BLUE, GREEN, GREY, INK, RED, SKY, dots, guide, segments
 from qpfexplore.plot.picking import at_one, one_of, require, with_bounds, with_units
+from qpfexplore.plot.resting_on import footnote_of
 from qpfexplore.verification.qpf.quality import ERROR_SCORES, EVENT_SCORES
 
 
@@ -89,4 +90,6 @@ def qpf_comparison(
     caption = f"Judge by the green bars, not by overlap. Thick ones are {percent} intervals; the thin hold all at once."
     label = scores[score].label.partition(" (")[0]
     title = titled(f"{label} of two QPFs", comparison.attrs)
-    return Chart(title, xlabel, with_units(label, unit), layers, caption, xticks=ticks)
+    return Chart(
+        title, xlabel, with_units(label, unit), layers, caption, xticks=ticks, footnote=footnote_of(comparison)
+    )

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.amounts import mm_per
+from qpfexplore.cases.amounts import format_amount, mm_per
 from qpfexplore.cases.places import Places
 from qpfexplore.cases.region import check_region, outline
 from qpfexplore.methods.hpc.strata import TRANSFORMS
@@ -17,7 +17,8 @@ from qpfexplore.plot.drawing.frame import frame_of
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.drawing.scales import Scale
 from qpfexplore.plot.drawing.series import labels_in
-from qpfexplore.plot.picking import at_one, method_label, one_of, require, score_scale, with_units
+from qpfexplore.plot.picking import at_one, lead_label, method_label, one_of, require, score_scale, with_units
+from qpfexplore.plot.resting_on import footnote_of
 from qpfexplore.verification.comparison.paired import CORRECTIONS
 from qpfexplore.verification.diagnostics.point_fit import PointFit
 from qpfexplore.verification.report import Verification
@@ -25,7 +26,7 @@ from qpfexplore.verification.scores.definitions import SCORES
 
 # name: label, how to read it
 SCORE_MAPS = {
-    "hit_rate": ("Hit rate", "White is as promised; red is too few hits."),
+    "hit_rate": ("Hit rate", "White is the level; red is too few hits."),
     "share_above": ("Share above", "White is as promised; red is too many above the interval."),
     "share_below": ("Share below", "White is as promised; red is too many below the interval."),
     "mean_width": ("Interval width", "Red is wide. Narrow is better, if the hit rate holds."),
@@ -101,7 +102,7 @@ def score_map(
     per, unit = (mm_per(units), units) if maps[score].attrs.get("units") == "mm" else (1, "")
     values, level = _verified(own, score) / per, maps.attrs["level"]
     if score in ("hit_rate", "ae_hit_rate"):
-        scale = Scale.about_level(level)
+        scale = Scale.about_level(maps.attrs.get("ae_level", level) if score == "ae_hit_rate" else level)
     elif score in ("share_above", "share_below"):
         scale = Scale.about_tail(level)
     elif "correlation" in score or "skill" in score:
@@ -112,10 +113,9 @@ def score_map(
         scale = replace(scale, is_share=score == "share_fallback")
     if not np.isfinite(values).any():
         caption = f"{method_label(own)} has no such score, so this map is empty. Choose another."
-    pooled = "" if "lead" in own.coords else "all leads"
-    title = titled(with_units(label, unit), maps.attrs, method_label(own), pooled)
+    title = titled(with_units(label, unit), maps.attrs, method_label(own), lead_label(own))
     picture = Map(frame_of(own[score]), title, values, scale, caption, unit, counts=own["n"].values.ravel())
-    return _ringed(picture, own[score], ring)
+    return _ringed(replace(picture, footnote=footnote_of(own, caption)), own[score], ring)
 
 
 @figure
@@ -158,9 +158,10 @@ def coefficient_map(
         return np.where(is_alike, maps[name].values, np.nan).ravel() / mm_per(units) ** power
 
     scale = Scale.spanning(comparable(coefficients), from_zero=name in ("mse", "own_n"), high_is_worse=name == "mse")
-    title = titled(with_units(label, unit), own.attrs, method_label(own))
+    title = titled(with_units(label, unit), own.attrs, method_label(own), lead_label(own))
     picture = Map(frame_of(own[name]), title, comparable(own), scale, caption, unit, counts=own["n"].values.ravel())
-    return _ringed(picture, own[name], ring)
+    footnote = footnote_of(own, f"{caption} That QPF is {format_amount(own.attrs['qpf'], units)} {units}.")
+    return _ringed(replace(picture, footnote=footnote), own[name], ring)
 
 
 @figure
@@ -188,9 +189,10 @@ def difference_map(tested: xr.Dataset, *, lead: float | None = None, units: str 
         f"({CORRECTIONS[tested.attrs['correction']]}). "
         "Elsewhere the colour may only mean that no large miss has come yet."
     )
-    title = titled(with_units(SCORES[score].label, unit), tested.attrs, f"{first} − {second}")
+    title = titled(with_units(SCORES[score].label, unit), tested.attrs, f"{first} − {second}", lead_label(tested))
     scale = Scale.diverging(-reach, 0, reach, high_is_worse=high_is_worse)
     picture = Map(frame, title, values, scale, caption, unit, marked, "significant", counts=tested["n"].values.ravel())
+    picture = replace(picture, footnote=footnote_of(tested, caption))
     if "region" not in tested.attrs:
         return picture
     return replace(picture, outline=np.column_stack(frame.to_map(*outline(check_region(tested.attrs["region"])))))
@@ -212,4 +214,5 @@ def predictor_map(screened: xr.Dataset, predictor: str = "spread") -> Map:
     require(screened, xr.Dataset, "screen_predictors", "correlation_map")
     field, title = at_one(screened, "predictor", predictor)["correlation_map"], "Correlation with AE"
     caption, scale = "Blue: this spread is large when the error is.", Scale.diverging(-1, 0, 1)
-    return Map(frame_of(field), titled(title, screened.attrs, predictor), field.values.ravel(), scale, caption)
+    picture = Map(frame_of(field), titled(title, screened.attrs, predictor), field.values.ravel(), scale, caption)
+    return replace(picture, footnote=footnote_of(screened, caption))

@@ -9,12 +9,14 @@ import pandas as pd
 
 from qpfexplore.cases.amounts import category_labels, mm_per
 from qpfexplore.messages import InputError
+from qpfexplore.methods.hpc.levels import implied_cover
 from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import figure
-from qpfexplore.plot.drawing.layers import BLUE, coloured_dots, coloured_lines, guide, line
+from qpfexplore.plot.drawing.layers import BLUE, GREY, coloured_dots, coloured_lines, guide, line
 from qpfexplore.plot.drawing.limits import GROUPED_REACH, off_the_chart, readable_limits
 from qpfexplore.plot.drawing.series import legend, method_lines
 from qpfexplore.plot.picking import featured, one_of, require, score_scale, with_bounds, with_units
+from qpfexplore.verification.basis import promises_more_than_level
 from qpfexplore.verification.report import TAILS, Verification
 from qpfexplore.verification.scores.definitions import SCORES
 from qpfexplore.verification.uncertainty.intervals import GUARDED, UncertaintyLike
@@ -156,6 +158,10 @@ def level_curves(
     caption = "A calibrated method follows the dashed line" + (
         "." if score == "share_above" else ", but for ties at 0."
     )
+    if any(promises_more_than_level(each.attrs) for each in results):
+        implied = _promised(score, implied_cover(levels))
+        layers.insert(1, line("implied by HPC's level", 100 * levels, implied, GREY, line_dash="dotted"))
+        caption += " HPC's regressions should follow the dotted one."
     title = titled(f"{label} against level", results[0].attrs)
     return Chart(title, "Nominal level (%)", f"{label} (%)", layers, caption, series=legend(labels))
 

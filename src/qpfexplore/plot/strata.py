@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.amounts import CATEGORY_EDGES, category_labels, category_of, mm_per
+from qpfexplore.messages import listed
 from qpfexplore.methods.hpc.stratification import Stratification
 from qpfexplore.plot.case_tips import case_tips
 from qpfexplore.plot.drawing.chart import Chart, Limits, titled
@@ -19,8 +20,9 @@ from qpfexplore.plot.drawing.limits import runaways
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.drawing.scales import Scale
 from qpfexplore.plot.drawing.series import labels_in, legend, method_colours, method_lines
-from qpfexplore.plot.picking import require
+from qpfexplore.plot.picking import lead_label, require
 from qpfexplore.plot.regression import scatter
+from qpfexplore.plot.resting_on import footnote_of
 from qpfexplore.verification.comparison.best_map import BEATS_ALL, BEATS_SOME, UNCLEAR
 from qpfexplore.verification.diagnostics.strata_at_point import StrataAtPoint
 
@@ -65,8 +67,11 @@ def best_map(best: xr.Dataset) -> Map:
         f"Points where the leader clearly beats all the others: {counts[0]:,}; some of them: {counts[1]:,}. "
         f"At {counts[2]:,}, its lead could be chance."
     )
-    title, scale = titled("Best interval score", best.attrs), Scale.categories(colours)
-    return Map(frame_of(best["leader"]), title, values, scale, caption, counts=best["n"].values.ravel())
+    title, scale = titled("Best interval score", best.attrs, lead_label(best)), Scale.categories(colours)
+    footnote = footnote_of(best, f"Of {listed(list(labels.values()))}. {caption}")
+    return Map(
+        frame_of(best["leader"]), title, values, scale, caption, counts=best["n"].values.ravel(), footnote=footnote
+    )
 
 
 def _widest(charts: list[Chart], axis: str) -> Limits:

@@ -145,6 +145,9 @@ def prepare(
         length = _settle(store, target.cut_to(box) if box else target, pairing, length, inputs)
         recipes = _recipes(pairing, length, summary)
         keep = _keeps_members(keep_members, recipes, store, summary)
+        ensemble_sizes = [recipe.member_count for recipe in recipes.values() if recipe.members]
+        if ensemble_sizes and not keep:
+            store.record_ensemble_size(int(np.median(ensemble_sizes)))
         with Order(_places_to_fetch(archives, store, pairing), store, keep, summary) as order:
             order.place(recipes, pairing.obs, starts)
             if dry_run:

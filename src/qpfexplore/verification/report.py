@@ -12,12 +12,19 @@ import xarray as xr
 from qpfexplore.cases.amounts import HEAVY_CATEGORY
 from qpfexplore.cases.layout import SEASONS, cycle_hours, season_numbers
 from qpfexplore.cases.long_names import described
+from qpfexplore.cases.traces import trace_warnings
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.markup import frame_table, in_a_cell, tag
 from qpfexplore.messages import InputError
+from qpfexplore.methods.hpc.strata import Design
+from qpfexplore.methods.probabilistic.raw_ensemble import RawEnsemble
+from qpfexplore.methods.runs.method_warnings import method_warnings_in
 from qpfexplore.methods.runs.results import with_grid_mapping
 from qpfexplore.verification import cautions
+from qpfexplore.verification.basis import basis_sentences
+from qpfexplore.verification.case_counts import CaseCounts
 from qpfexplore.verification.comparison import ranking
+from qpfexplore.verification.comparison.reversals import reversals
 from qpfexplore.verification.score_tables import as_table, scored
 from qpfexplore.verification.scores.definitions import SCORES, score_named
 from qpfexplore.verification.uncertainty.contrasts import Contrasts
@@ -39,7 +46,7 @@ class Verification:
     labels : dict
         Each method's label, by id.
     attrs : dict
-        The data's title, the training, the level and the selection.
+        The data's title, the training, the level, the ``period`` and ``leads`` that were scored, and the selection.
     """
 
     _by_start: xr.DataArray
@@ -48,8 +55,9 @@ class Verification:
     """Sums over (method_id, lead, *space, term)."""
     labels: dict[str, str]
     attrs: dict
-    _members: dict[str, int] = field(default_factory=dict)
-    """For a method that is the ensemble itself, its size."""
+    _counts: CaseCounts
+    _kinds: dict[str, type]
+    """Each method's class, by id."""
     _scored: dict = field(default_factory=dict, init=False)
     """Several charts draw on the same scores, whose intervals take a while."""
 
@@ -159,7 +167,8 @@ class Verification:
     def conclusion(self, *, uncertainty: UncertaintyLike = GUARDED) -> str:
         """What the interval scores support, by all the paired differences at once, in words.
 
-        Where the record is too short to name one best method, it says about how long a one that would take. A textbook
+        Where the record is too short to name one best method, it says about how long a one that would take. It says
+        where the winner clearly changes with the season, lead or amount, and ends with what it rests on. A textbook
         kind of ``uncertainty`` gives a block bootstrap, which a short record misleads.
 
         Parameters
@@ -172,11 +181,12 @@ class Verification:
         """
         settings = Uncertainty.of(uncertainty)
         if len(self.labels) < 2:
-            return "Only one method was verified, so there is nothing to compare."
+            return f"Only one method was verified, so there is nothing to compare. {basis_sentences(self.attrs)}"
         if settings.kind != GUARDED:
             settings = replace(settings, kind="block")
         contrasts = self._contrasts(list(self.labels), "interval_score", settings)
-        sentence = ranking.conclusion(list(self.labels.values()), contrasts)
+        verdict = ranking.conclusion(list(self.labels.values()), contrasts)
+        sentence = " ".join([verdict, *winner_changes(self, settings.confidence), basis_sentences(self.attrs)])
         synthetic = "On this synthetic data, which is no evidence about real forecasts: "
         return synthetic + sentence if self.attrs.get("synthetic") else sentence
 
@@ -185,7 +195,8 @@ class Verification:
         """What to know before quoting the scores, a sentence each.
 
         Doubts about the data come first. The others name the methods that clearly miss too often above the interval,
-        below it, or in heavy rain, and say where the lead is 0 or a method was made elsewhere.
+        below it, or in heavy rain. They count the cases that were left out, and say where HPC's meaning of the level
+        or traces may decide the outcome, where the lead is 0 and where a method was made elsewhere.
 
         Parameters
         ----------
@@ -197,12 +208,19 @@ class Verification:
         """
         overall = scored(self._grouped([]), TAILS, GUARDED)
         heavy = self._tails(GUARDED).sel(intensity="heavy")
-        found = cautions.miss_warnings(overall, heavy, self.labels, self._members, self.attrs["level"], units)
-        return cautions.data_warnings(self.attrs) + found + ([cautions.NO_LEAD] if 0 in self._by_start["lead"] else [])
+        raw_ids, level = self._ids_of(RawEnsemble), self.attrs["level"]
+        found = [
+            *cautions.data_warnings(self.attrs),
+            *cautions.miss_warnings(overall, heavy, self.labels, raw_ids, self._counts, level, units),
+            *_what_may_decide(self, units),
+        ]
+        if 0 in self._by_start["lead"]:
+            found.append(cautions.NO_LEAD)
+        return found
 
     def __repr__(self) -> str:
         columns = ["n", "hit_rate", "share_below", "share_above", "mean_width", "interval_score"]
-        return f"{heading(self.attrs)}\n{self.table()[columns].round(4).to_string()}"
+        return "\n".join([heading(self.attrs), self.table()[columns].round(4).to_string(), basis_sentences(self.attrs)])
 
     def _repr_html_(self) -> str:
         board = self.leaderboard()
@@ -210,9 +228,12 @@ class Verification:
             tag("h3", heading(self.attrs)),
             frame_table(leaderboard_cells(board, self.labels, "mm")),
             tag("p", f"{board['n'].iloc[0]:,} unseen cases. In brackets, 95% confidence intervals.", kind="caption"),
-            tag("p", self.conclusion(), kind="note") if len(self.labels) > 1 else "",
+            tag("p", self.conclusion(), kind="note"),
             *(tag("p", each, kind="warning") for each in self.warnings()),
         )
+
+    def _ids_of(self, kind: type) -> list[str]:
+        return [method_id for method_id in self.labels if issubclass(self._kinds[method_id], kind)]
 
     def _tails(self, uncertainty: UncertaintyLike | None) -> xr.Dataset:
         return scored(self._grouped(["intensity"]), TAILS, uncertainty)
@@ -241,6 +262,28 @@ class Verification:
             labels = [f"{hour:02d}Z" for hour in np.unique(hours)]
             sums = sums.where(xr.DataArray(inside, {"cycle": labels}, ("cycle", "time")), 0)
         return sums.transpose("method_id", *(name for name in names if name != "time"), "time", "term")
+
+
+def winner_changes(result: Verification, confidence: float = 0.95) -> list[str]:
+    """A sentence for each of season, lead and amount with which the best interval score clearly changes hands."""
+    sums = result._by_start.sel(method_id=list(result.labels))
+    return reversals(sums, list(result.labels.values()), result.attrs["level"], confidence)
+
+
+def _what_may_decide(result: Verification, units: str) -> list[str]:
+    """The cases that were left out, HPC's meaning of the level, and traces: each can turn a comparison."""
+    counts, regression_ids = result._counts, result._ids_of(Design)
+    scores = result.table()["interval_score"].to_dict()
+    found = cautions.left_out_warnings(result.attrs, counts, scores, result.labels, units)
+    found += cautions.level_warnings(result.attrs, beside_other_methods=len(regression_ids) < len(result.labels))
+    if regression_ids:
+        found += trace_warnings(counts.traces, counts.scored, units)
+    return found
+
+
+def comparison_warnings(result: Verification, units: str) -> list[str]:
+    """Those of its warnings that bear on which method is better, for a view that does not show them all."""
+    return method_warnings_in(result.attrs) + _what_may_decide(result, units)
 
 
 def heading(attrs: dict) -> str:

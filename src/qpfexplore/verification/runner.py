@@ -15,11 +15,12 @@ from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.hpc.stratification import Stratification
-from qpfexplore.methods.probabilistic.raw_ensemble import RawEnsemble
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.runs.experiment import Experiment, Run
+from qpfexplore.methods.runs.issuing import attrs_of_whole_run
 from qpfexplore.methods.yours.given import Given
 from qpfexplore.parallel import map_in_order
+from qpfexplore.verification.case_counts import CaseCounts
 from qpfexplore.verification.report import Verification
 from qpfexplore.verification.scores.distributions import DISTRIBUTION_TERMS, RULES
 from qpfexplore.verification.scores.persistence import Observed
@@ -48,6 +49,7 @@ def run_verification(
     rows, wanted = np.unique(np.concatenate([each.rows for each in windows])), selection.points(cases)
     by_start = np.zeros((len(methods), len(leads), CATEGORIES, rows.size, len(terms)))
     by_point = np.zeros((len(methods), len(leads), points if maps else 0, len(terms)))
+    counts = CaseCounts()
     for column, lead_index in enumerate(leads):
         if not windows[column]:
             continue
@@ -56,6 +58,7 @@ def run_verification(
         references = _references(experiment, lead_index, run, blocks) if whole else [None] * len(blocks)
         for sums in map_in_order(partial(sum_block, run), list(zip(blocks, references, strict=True))):
             by_start[:, column][:, :, np.searchsorted(rows, run.windows.rows)] += sums.by_start
+            counts.add(sums.counts)
             if maps:
                 by_point[:, column, sums.points] = sums.by_point
             done += sums.points.size
@@ -77,8 +80,9 @@ def run_verification(
         xr.DataArray(by_start, shared | starts, ("method_id", "lead", "category", "time", "term")),
         _on_map(cases, by_point, shared) if maps else None,
         labels,
-        {**experiment.attrs(methods, level), "selection": selection.describe()},
-        {method.id: cases.sizes["member"] for method in methods if isinstance(method, RawEnsemble)},
+        attrs_of_whole_run(experiment, methods, level, leads) | counts.attrs(methods, selection),
+        counts,
+        {method.id: type(method) for method in methods},
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -31,10 +31,6 @@ def with_interval(value: float, low: float = math.nan, high: float = math.nan, *
 def cells(table: pd.DataFrame, name: str, *, per: float = 1, percent: bool = False) -> list[str]:
     columns = table.reindex(columns=[name, f"{name}_low", f"{name}_high"]) / per
     return [with_interval(*row, percent=percent) for row in columns.to_numpy(float)]
-
-
-def listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def with_tails(below: float, above: float) -> str:

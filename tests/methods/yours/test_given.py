@@ -75,7 +75,8 @@ def test_order_units_and_the_kind_of_time_change_nothing(table, seed, valid, inc
 def test_gaps_leave_the_same_cases_for_all_and_are_told(table):
     result = verified(table[table["station"] != "007"])
     assert_same_scores(result)
-    assert any("theirs lacks about 3" in each for each in result.warnings())
+    lost = verified(table).table()["n"].iloc[0] - result.table()["n"].iloc[0]
+    assert any(f"theirs lacks an interval for {lost}." in each for each in result.warnings())
 
 
 def test_quantiles_make_a_distribution_and_intervals_within_their_reach():

@@ -19,7 +19,7 @@ from qpfexplore.app.bridge.templates import Drawn, fresh_copy
 from qpfexplore.markup import Html, tag
 from qpfexplore.plot.drawing import key
 from qpfexplore.plot.drawing.chart import Chart
-from qpfexplore.plot.drawing.credits import credited
+from qpfexplore.plot.drawing.footnotes import with_footnotes
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.drawing.saving import as_bytes
 from qpfexplore.sources.store.export import safe_csv
@@ -32,7 +32,7 @@ def file_content(figure: Chart | Map, kind: str) -> bytes:
     if kind == "csv":  # the byte-order mark makes Excel read names as UTF-8
         marks = {"synthetic": figure.title.endswith(" · synthetic"), **figure.credit}
         return safe_csv(figure.table(), marks).encode("utf-8-sig")
-    return as_bytes(credited(figure), kind)
+    return as_bytes(with_footnotes(figure), kind)
 
 
 class Canvas(ABC):

@@ -108,9 +108,9 @@ def amount_box(parameter: param.Parameter, **options: Any) -> pn.widgets.FloatIn
         return None if getattr(state, name) is None else round(getattr(state, name) / mm_per(state.units), 4)
 
     def follow(*_: object) -> None:
-        box.param.update(
-            label=f"{parameter.label} ({state.units})", value=shown(), step=1 if state.units == "mm" else 0.05
-        )
+        step_mm = parameter.step or 1
+        step = step_mm if state.units == "mm" else step_mm / 20
+        box.param.update(label=f"{parameter.label} ({state.units})", value=shown(), step=step)
 
     def entered(event: Any) -> None:
         if event.new != shown() and (event.new is not None or parameter.allow_None):

@@ -18,7 +18,18 @@ from qpfexplore.messages import InputError
 from qpfexplore.methods.hpc.stratification import HPC_METHODS, Stratification
 from qpfexplore.verification.diagnostics.serving import rule_for
 
-SETUP = ("Set-up", "lead", "level", "training", "split", "window_days", "predictor", "units")
+SETUP = (
+    "Set-up",
+    "lead",
+    "level",
+    "training",
+    "split",
+    "window_days",
+    "equal_cover",
+    "dry_below",
+    "predictor",
+    "units",
+)
 CASES = ("Cases scored", "first", "last", "season", "cycle", "region", "clear")
 PLACE = ("Point", "point", "amount", "row")
 # Names that start with a capital are headings.
@@ -34,9 +45,9 @@ USED_BY = {
         *("Case", "point", "row", "step", "typed_qpf", "threshold", "against"),
         *("Meta-Gaussian", "marginal", "dry_form", "sites", *SETUP),
     ),
-    "contest": tuple(name for name in SETUP if name != "level"),
+    "contest": tuple(name for name in SETUP if name not in ("level", "equal_cover")),
 }
-HALF_WIDTH = {"lead", "level", "training", "split", "window_days", "first", "last", "season", "cycle"}
+HALF_WIDTH = {*SETUP, "first", "last", "season", "cycle"} - {"Set-up"}
 ON_A_MAP = {"Maps", "left_map", "right_map", "strata_map", "region", "correction"}
 
 
@@ -116,7 +127,7 @@ class Sidebar:
             )
         if name == "amount":
             return self._stratum()
-        if name in ("threshold", "typed_qpf"):
+        if name in ("threshold", "typed_qpf", "dry_below"):
             return amount_box(state.param[name])
         hints = {"first": "Y-M-D", "last": "Y-M-D", "region": "type, or draw in A against B"}
         return control(state.param[name], None, **({"placeholder": hints[name]} if name in hints else {}))

@@ -43,8 +43,10 @@ SETUP = (
     "split",
     "window_days",
     "predictor",
+    "dry_below",
     "lead",
     "level",
+    "equal_cover",
     "units",
 )
 """The parameters that nearly every picture depends on."""
@@ -60,10 +62,15 @@ def _unusual(method: Stratification) -> dict[str, Any]:
     return {name: value for name, value in method.settings().items() if value != usual[name]}
 
 
+def linked_design(name: object, settings: dict[str, Any]) -> Stratification:
+    """A link leaves out the usual units on purpose, so they need no warning."""
+    return from_settings(name, {"units": "in", **settings})
+
+
 def design_of(text: str) -> Stratification:
     if not text:
         return Stratification.starting_from(FIRST_DESIGN, DESIGN_NAME)
-    return from_settings(DESIGN_NAME, dict(json.loads(text)))
+    return linked_design(DESIGN_NAME, dict(json.loads(text)))
 
 
 class State(param.Parameterized):
@@ -75,6 +82,8 @@ class State(param.Parameterized):
     custom = param.String(doc="The visitor's own stratifications, as JSON.")
     lead = param.Selector(label="Lead", check_on_set=True)
     level = param.Number(USUAL_LEVEL, bounds=(0.01, 0.999), step=0.01, label="Level")
+    equal_cover = param.Selector(objects={"of the AE": 0, "equal cover": 1}, label="HPC's level")
+    dry_below = param.Number(0, bounds=(0, 100), step=0.1, label="Dry below", doc="In mm.")
     training = param.Selector(objects=list(SCHEMES), label="Training")
     split = param.String(label="Split date")
     window_days = param.Integer(90, bounds=(1, 36500), label="Window (days)")
@@ -187,7 +196,8 @@ class Choices:
         split = self.split if self.training == "split" else None
         window = self.window_days if self.training == "rolling" else None
         training = Training.choose(self.workspace.starts, self.training, split, window)
-        return Setup(training, self.predictor, self.workspace.leads.index(self.lead), self.level)
+        lead_index = self.workspace.leads.index(self.lead)
+        return Setup(training, self.predictor, lead_index, self.level, self.dry_below, bool(self.equal_cover))
 
     @property
     def compared(self) -> tuple[Method, ...]:

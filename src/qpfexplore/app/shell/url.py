@@ -10,9 +10,9 @@ from urllib.parse import urlencode
 import numpy as np
 import param
 
-from qpfexplore.app.shell.state import State, design_of
+from qpfexplore.app.shell.state import State, design_of, linked_design
 from qpfexplore.cases.dates import format_time, parse_date
-from qpfexplore.methods.hpc.stratification import Stratification, from_settings
+from qpfexplore.methods.hpc.stratification import Stratification
 
 
 def nearest_row(starts: np.ndarray, text: str) -> int:
@@ -36,7 +36,7 @@ def _parsed(parameter: param.Parameter, text: str) -> Any:
 def _own_method(name: object, *rest: Any) -> Stratification:
     """A link holds the settings by name, or edges, units, cumulative and log in that order."""
     if len(rest) == 1:
-        return from_settings(name, dict(rest[0]))
+        return linked_design(name, dict(rest[0]))
     edges, units, cumulative, log = rest
     return Stratification(str(name), edges=edges, units=units, cumulative=bool(cumulative), log=bool(log))
 

@@ -47,6 +47,8 @@ class Setup:
     predictor: str
     lead_index: int
     level: float
+    dry_below: float = 0
+    equal_cover: bool = False
 
 
 @dataclass(frozen=True)
@@ -150,7 +152,14 @@ class Workspace:
         return CACHE.get((self._serial, key), compute)
 
     def experiment(self, setup: Setup) -> Experiment:
-        return Experiment(self.cases, setup.training, predictor=setup.predictor, remember=self.cached)
+        return Experiment(
+            self.cases,
+            setup.training,
+            predictor=setup.predictor,
+            dry_below=setup.dry_below,
+            equal_cover=setup.equal_cover,
+            remember=self.cached,
+        )
 
     def windows(self, setup: Setup) -> Windows:
         windows = self.experiment(setup).windows[setup.lead_index]

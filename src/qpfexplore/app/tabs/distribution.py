@@ -18,8 +18,10 @@ from qpfexplore.markup import tag
 from qpfexplore.messages import Progress
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.probabilistic.metagaussian import MetaGaussian
+from qpfexplore.verification.basis import basis_sentences
 from qpfexplore.verification.diagnostics.calibration import calibration_dataset
 from qpfexplore.verification.diagnostics.case_study import case_distributions, opened_metagaussian
+from qpfexplore.verification.report import comparison_warnings
 from qpfexplore.verification.selection import EVERYTHING
 from qpfexplore.verification.uncertainty.intervals import GUARDED
 from qpfexplore.verification.wording import cells
@@ -124,7 +126,7 @@ def _scores(choices: Choices, progress: Progress) -> Table:
         f"of {format_amount(0.254, choices.units)} {choices.units} or more. Skill is the share of a reference's CRPS "
         "that is saved; persistence repeats the latest observation, and climatology knows the place and season."
     )
-    caption = " ".join([caption, *result.attrs.get("method_warnings", "").splitlines()])
+    caption = " ".join([caption, basis_sentences(result.attrs), *comparison_warnings(result, choices.units)])
     return Table("Scores of the distributions", pd.DataFrame(shown), table, caption)
 
 

@@ -45,7 +45,7 @@ def map_download(workspace: Workspace, canvases: Sequence[MapCanvas], name: str)
                 fields[f"{key}_{each.marks_mean}"] = np.isin(np.arange(each.values.size), each.marked)
         dataset = over_space(workspace.cases, fields).assign_attrs(provenance(workspace.cases))
         for key, each in maps.items():
-            dataset[key].attrs |= {"long_name": each.title, "units": each.units or "1", "comment": each.caption}
+            dataset[key].attrs |= {"long_name": each.title, "units": each.units or "1", "comment": each.footnote}
         with tempfile.TemporaryDirectory() as folder:
             write_dataset(dataset, Path(folder) / "maps.nc")
             return (Path(folder) / "maps.nc").read_bytes()

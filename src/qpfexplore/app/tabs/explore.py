@@ -20,9 +20,11 @@ from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.hpc.stratification import Stratification
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.runs.issuing import point_series
+from qpfexplore.methods.runs.method_warnings import method_warnings_in
 from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.score_maps import COEFFICIENT_MAPS
+from qpfexplore.verification.basis import basis
 from qpfexplore.verification.diagnostics.calibration import calibration_dataset
 from qpfexplore.verification.diagnostics.point_fit import PointFit, fit_at_point
 from qpfexplore.verification.diagnostics.residuals import verdict_table
@@ -112,8 +114,9 @@ def _overview(choices: Choices, progress: Progress) -> tuple[Html, list[Map]]:
         ("Mean width", width, ""),
         ("Interval score", score, f"on {scores['n']:,.0f} unseen cases"),
     )
-    cautions = overview.maps.attrs.get("method_warnings", "").splitlines()
-    pooled = tag("div", pooled, *(tag("p", each, kind="warning") for each in cautions))
+    attrs = overview.maps.attrs
+    resting_on = tag("p", f"{basis(attrs)}. ", attrs.get("left_out", ""), kind="caption")
+    pooled = tag("div", pooled, resting_on, *(tag("p", each, kind="warning") for each in method_warnings_in(attrs)))
     names = [choices.left_map, choices.right_map] if workspace.frame else []
     return pooled, [_map(choices, name, progress) for name in names]
 

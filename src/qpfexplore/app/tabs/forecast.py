@@ -27,10 +27,12 @@ from qpfexplore.messages import Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.runs.issuing import point_series
+from qpfexplore.methods.runs.method_warnings import method_warnings_in
 from qpfexplore.methods.runs.results import Details
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.forecasts import FIELDS
+from qpfexplore.verification.basis import promises_more_than_level
 from qpfexplore.verification.scores.rules import side_of_interval
 
 WORST_DAYS = 5
@@ -143,8 +145,11 @@ def _day_picture(choices: Choices, progress: Progress) -> tuple[Html, list[Map],
         finding = ": this start only trains, so no interval was issued for it."
     untrained = f" Outside the training range: {outside:,}." if outside else ""
     moved = "" if shown == choices.row else " This is the nearest start that the scheme forecasts."
-    cautions = (tag("p", each, kind="warning") for each in day.attrs.get("method_warnings", "").splitlines())
-    headline = tag("div", tag("p", tag("b", when), finding, untrained, moved), *cautions)
+    cover = ""
+    if promises_more_than_level(day.attrs):
+        cover = f" HPC's level of {100 * choices.level:g}% implies a cover of {100 * day.attrs['implied_cover']:g}%."
+    cautions = (tag("p", each, kind="warning") for each in method_warnings_in(day.attrs))
+    headline = tag("div", tag("p", tag("b", when), finding, untrained, moved, cover), *cautions)
     maps = [plot.forecast_map.definition(day, name, units=choices.units) for name in FIELDS] if workspace.frame else []
     return headline, maps, (int(rows[0]), shown, int(rows[-1]))
 

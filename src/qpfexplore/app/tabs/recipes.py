@@ -80,6 +80,10 @@ class _Writer:
             settings["window_days"] = training.window_days
         if predictor != "spread":
             settings["predictor"] = predictor
+        if self.choices.dry_below:
+            settings["dry_below"] = self.choices.dry_below
+        if self.choices.equal_cover:
+            settings["equal_cover"] = True
         others = ", all_leads=data" if looks_around and self.workspace.leads[1:] else ""
         return [
             f"data = {self.workspace.opened_by}",
@@ -206,6 +210,7 @@ def _ranking(write: _Writer) -> list[str]:
     groups = [f"(result, {group!r})" for group in choices.groups]
     if write.workspace.leads[1:]:
         lines.append(f"every_lead = qx.verify(data, methods=methods, {write.level}, {rest})")
+        lines.append("print(every_lead.conclusion())")
         groups.append("(every_lead, 'lead')")
     own = "methods" if choices.at_every_level == choices.compared else write.methods(choices.at_every_level)
     return [

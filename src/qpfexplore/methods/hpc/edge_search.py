@@ -9,7 +9,7 @@ import xarray as xr
 
 from qpfexplore.cases.amounts import mm_per
 from qpfexplore.cases.dates import DAY
-from qpfexplore.cases.layout import point_count, provenance, valid_times
+from qpfexplore.cases.layout import point_count, valid_times
 from qpfexplore.cases.tiles import Block, Tile, thinned
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import check_level
@@ -63,22 +63,22 @@ def _held_out_scores(regressions: Regressions, level: float, tile: Tile) -> np.n
     return totals
 
 
-def cross_validated(tiles: list[Tile], designs: Sequence[Design], level: float, min_cases: int) -> np.ndarray:
-    regressions = Regressions([replace(each, id=str(index)) for index, each in enumerate(designs)], min_cases)
+def cross_validated(experiment: Experiment, tiles: list[Tile], designs: Sequence[Design], level: float) -> np.ndarray:
+    regressions = experiment.regressions([replace(each, id=str(index)) for index, each in enumerate(designs)])
     return np.sum(list(map_in_order(partial(_held_out_scores, regressions, level), tiles)), axis=0)
 
 
 def best_edges(experiment: Experiment, design: Design, lead_index: int, level: float) -> Sequence[float]:
     check_level(level)
     tiles, best = training_tiles(experiment, design, lead_index), replace(design, edges=[])
-    (score,) = cross_validated(tiles, [best], level, experiment.min_cases)
+    (score,) = cross_validated(experiment, tiles, [best], level)
     if not score:
-        raise InputError("there are too few cases before the verified period to cross-validate; choose a later split")
+        raise InputError("there are too few cases before the verified period to cross-validate; split at a later date")
     largest = max(tile.qpf.max(initial=0, where=tile.complete()) for tile in tiles) / mm_per(design.units)
     while len(best.edges) < MOST_EDGES:
         untried = [edge for edge in ROUND_AMOUNTS[design.units] if edge < largest and edge not in best.edges]
         trials = [replace(design, edges=sorted([*best.edges, edge])) for edge in untried]
-        scores = cross_validated(tiles, trials, level, experiment.min_cases) if trials else np.array([score])
+        scores = cross_validated(experiment, tiles, trials, level) if trials else np.array([score])
         if not scores.min() < (1 - LEAST_GAIN) * score:
             break
         best, score = trials[scores.argmin()], scores.min()
@@ -92,5 +92,6 @@ def training_histogram(experiment: Experiment, lead_index: int) -> xr.DataArray:
     count = int(BINS_A_DECADE * np.log10(wet.max(initial=1) / HISTOGRAM_FROM)) + 2
     bounds = HISTOGRAM_FROM * 10 ** ((np.arange(count + 1) - 0.5) / BINS_A_DECADE)
     coords = {name: ("bin", values, {"units": "mm"}) for name, values in (("low", bounds[:-1]), ("high", bounds[1:]))}
-    attrs = provenance(experiment.cases) | {"long_name": "wet forecasts in training", "units": "1"}
+    attrs = experiment.attrs([]) | {"lead": experiment.leads[lead_index]}
+    attrs |= {"long_name": "wet forecasts in training", "units": "1"}
     return xr.DataArray(np.histogram(wet, bounds)[0], coords, "bin", "cases", attrs)

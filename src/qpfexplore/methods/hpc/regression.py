@@ -14,6 +14,7 @@ from qpfexplore.cases.tiles import Tile
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals
 from qpfexplore.methods.hpc.class_sums import FIT_FIELDS
+from qpfexplore.methods.hpc.levels import ae_level
 from qpfexplore.methods.hpc.radius_kernels import fit_within_radius
 from qpfexplore.methods.hpc.regression_kernels import DRY_TOO, OUTPUTS, fit_strata, forecast_cases
 from qpfexplore.methods.hpc.strata import ALL, TRANSFORMS, Design, Stratum
@@ -33,18 +34,14 @@ def _t_by_df(level: float, largest: int) -> np.ndarray:
     return np.r_[exact, z + (z**3 + z) / (4 * more)]
 
 
-def _t_values(level: float, most_cases: float) -> np.ndarray:
-    """By degrees of freedom. Lengths are powers of two, so that few tables are ever made."""
-    return _t_by_df(level, 2 ** int(most_cases).bit_length())
-
-
 class Regressions:
     """The rules of some stratifications, laid out as the tables that the kernels read."""
 
-    def __init__(self, methods: Sequence[Design], min_cases: int = MIN_CASES) -> None:
+    def __init__(self, methods: Sequence[Design], min_cases: int = MIN_CASES, equal_cover: bool = False) -> None:
         if min_cases < 3:
             raise InputError(f"a regression needs at least 3 cases, not min_cases={min_cases}")
         self.ids, self.min_cases = [method.id for method in methods], int(min_cases)
+        self._equal_cover = equal_cover
         self._radii = [method.radius_km for method in methods]
         rules = [method.rules() for method in methods]
         serving = [s for own in rules for rule in own for s in rule.chain]
@@ -71,6 +68,10 @@ class Regressions:
                 served = rule.serves.holds(smallest)
                 self._chains[method, served] = [self.strata.index(s) for s in (*rule.chain, ALL, ALL)[:3]]
                 self._caps[method, served] = rule.cap
+
+    def _t_values(self, level: float, most_cases: float) -> np.ndarray:
+        """By degrees of freedom. Lengths are powers of two, so that few tables are ever made."""
+        return _t_by_df(ae_level(level, self._equal_cover), 2 ** int(most_cases).bit_length())
 
     def _within_radius(self, tile: Tile, radius_km: float, windows: np.ndarray, wanted: list[np.ndarray]) -> np.ndarray:
         assert tile.around and tile.neighbours
@@ -100,7 +101,7 @@ class Regressions:
                 distinct, table[:, 1] = np.unique(table[:, 1:], axis=0, return_inverse=True)
                 fits = self._within_radius(tile, radius_km, distinct, self._asked_for(tile, table, chosen))
                 most_cases = np.fmax.reduce(fits[..., 0], axis=None, initial=0)
-            results |= self._run(tile, table, _t_values(level, most_cases), fits, outside, chosen)
+            results |= self._run(tile, table, self._t_values(level, most_cases), fits, outside, chosen)
         return results
 
     def _asked_for(self, tile: Tile, table: np.ndarray, methods: np.ndarray) -> list[np.ndarray]:
@@ -121,7 +122,7 @@ class Regressions:
         """Forecast every start of a tile from fits made earlier, on inputs up to ``largest`` at each point."""
         table = np.zeros((tile.starts.size, 3), np.int64)
         table[:, 0] = np.arange(tile.starts.size)
-        t_by_df = _t_values(level, np.nan_to_num(fits[..., 0]).max())
+        t_by_df = self._t_values(level, np.nan_to_num(fits[..., 0]).max())
         outside = outside_range(tile, REGRESSION_INPUTS, largest)
         return self._run(
             tile, table, t_by_df, np.array(fits[:, None], float, order="C"), outside, np.arange(len(self.ids))

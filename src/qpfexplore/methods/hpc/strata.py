@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from qpfexplore.cases.amounts import MEASURABLE, ON_EDGE, format_amount, mm_per
-from qpfexplore.messages import InputError
+from qpfexplore.messages import InputError, tell
 
 MAX_EDGES, MAX_RADIUS_KM = 40, 5000
 TRANSFORMS = {"none": "amounts", "log": "logarithms", "sqrt": "square roots"}
@@ -61,6 +61,18 @@ class Rule:
     """The hybrid's E: the fit on all cases takes over where MSE > (E / t)^2."""
 
 
+def warn_of_inches(name: str, edges: Sequence[float]) -> None:
+    """For edges that came without units. They are inches, as HPC's are, while every other amount is in mm."""
+    if not edges:
+        return
+    as_given = ", ".join(f"{edge:g}" for edge in edges)
+    in_mm = ", ".join(format_amount(edge * mm_per("in"), "mm") for edge in edges)
+    tell(
+        f"Warning: the edges of {name!r} came without units, so {as_given} is taken as inches ({in_mm} mm). "
+        "Give units='mm' or units='in'."
+    )
+
+
 @dataclass(frozen=True)
 class Design:
     """What the regressions need of a stratification. ``Stratification`` describes these settings."""
@@ -68,7 +80,7 @@ class Design:
     id: str
     _: KW_ONLY
     edges: Sequence[float] = ()
-    units: str = "in"
+    units: str = ""
     cumulative: bool = True
     log: bool = False
     label: str = ""
@@ -87,6 +99,9 @@ class Design:
             raise InputError(f"edges {self.edges!r} are not a list of numbers, such as [0.1, 0.5, 1]") from None
         if len(edges) > MAX_EDGES or not all(a < b < math.inf for a, b in itertools.pairwise((0, *edges))):
             raise InputError(f"edges {list(edges)} must be above 0, ascending and at most {MAX_EDGES} in number")
+        if not self.units:
+            object.__setattr__(self, "units", "in")
+            warn_of_inches(self.id, edges)
         mm_per(self.units)
         if self.transform not in TRANSFORMS or (self.log and self.transform == "sqrt"):
             raise InputError(f"transform {self.transform!r} must be one of {', '.join(TRANSFORMS)}, and agree with log")
@@ -127,3 +142,7 @@ class Design:
         own = Stratum(low, category.high, self.with_dry and not low, self.transform)
         chain = tuple(dict.fromkeys([own, Stratum(0, math.inf, self.with_dry, self.transform), ALL]))
         return Rule(category, chain, category.high if self.hybrid else math.inf)
+
+
+def designs_among(methods: Iterable[object]) -> list[Design]:
+    return [method for method in methods if isinstance(method, Design)]

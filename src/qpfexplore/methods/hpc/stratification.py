@@ -13,7 +13,7 @@ from qpfexplore.cases.amounts import mm_per
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.messages import InputError
 from qpfexplore.methods.hpc.edge_search import best_edges
-from qpfexplore.methods.hpc.strata import Design
+from qpfexplore.methods.hpc.strata import Design, warn_of_inches
 from qpfexplore.methods.runs.experiment import make_experiment
 from qpfexplore.sources.common.reading import blaming
 from qpfexplore.sources.decode.files import local_path
@@ -35,7 +35,7 @@ class Stratification(Design):
     edges : sequence of float
         They cut the wet amounts into categories.
     units : {"in", "mm"}
-        Those of the edges.
+        Those of the edges. If it is left out they are inches, with a warning.
     cumulative : bool
         Train a category on all wet cases below its upper edge, and not on its own cases alone.
     log : bool
@@ -66,8 +66,9 @@ class Stratification(Design):
         name : str, optional
             Its id; by default this one's.
         **settings
-            What to change: ``edges``, ``units``, ``cumulative``, ``transform``, ``radius_km``, ``with_dry``,
-            ``hybrid``. New ``units`` without new ``edges`` convert the edges.
+            What to change: ``edges``, ``units``, ``cumulative``, ``transform`` or ``log``, ``radius_km``,
+            ``with_dry``, ``hybrid``. New ``units`` without new ``edges`` convert the edges. New ``edges`` without
+            ``units`` are in this one's, with a warning if those are inches.
 
         Returns
         -------
@@ -76,7 +77,22 @@ class Stratification(Design):
         per = mm_per(self.units) / mm_per(settings.get("units", self.units))
         edges = [float(f"{edge * per:.10g}") for edge in self.edges]
         merged: dict[str, Any] = self.settings() | {"edges": edges} | settings
-        return Stratification(name or self.id, **merged)
+        if "log" in settings:
+            merged["transform"] = self._transform_given_log(settings["log"], settings.get("transform"))
+        design = Stratification(name or self.id, **merged)
+        if "edges" in settings and "units" not in settings and self.units == "in":
+            warn_of_inches(design.id, design.edges)
+        return design
+
+    def _transform_given_log(self, log: bool, transform: str | None) -> str:
+        """``log`` is another way to set the transform, so it overrules the one that this design has."""
+        if transform is not None:
+            if bool(log) != (transform == "log"):
+                raise InputError(f"log={log} contradicts transform={transform!r}; give one of the two")
+            return transform
+        if log:
+            return "log"
+        return "none" if self.log else self.transform
 
     @staticmethod
     def starting_from(method: str, name: str = "My design", **settings: Any) -> Stratification:
@@ -120,7 +136,7 @@ class Stratification(Design):
         Stratification
         """
         experiment = make_experiment(cases, **settings)
-        return self.changed(edges=best_edges(experiment, self, experiment.lead_index(lead), level))
+        return self.changed(edges=best_edges(experiment, self, experiment.lead_index(lead), level), units=self.units)
 
     def as_json(self) -> str:
         return json.dumps({DESIGN_FORMAT_KEY: DESIGN_FORMAT_VERSION, "name": self.id, **self.settings()}, indent=2)
@@ -187,9 +203,20 @@ HPC_METHODS = (
     DryAndAll("m0", label="Method 0", description="One fit for dry forecasts; wet ones get the fit on all cases."),
     Stratification("m1", label="Method 1", description="One fit for dry forecasts and one for wet."),
     Stratification(
-        "m2", edges=[0.10], cumulative=False, label="Method 2", description="Separate fits for dry, light and heavier."
+        "m2",
+        edges=[0.10],
+        units="in",
+        cumulative=False,
+        label="Method 2",
+        description="Separate fits for dry, light and heavier.",
     ),
     Stratification("m3", log=True, label="Method 3", description="Dry and wet fits; the wet one is on logarithms."),
-    Stratification("m4", edges=HPC_EDGES, label="Method 4", description="15 cumulative categories of QPF."),
-    Hybrid("hybrid", edges=HPC_EDGES, label="Hybrid", description="Method 4, or Method 0 where its MSE is large."),
+    Stratification("m4", edges=HPC_EDGES, units="in", label="Method 4", description="15 cumulative categories of QPF."),
+    Hybrid(
+        "hybrid",
+        edges=HPC_EDGES,
+        units="in",
+        label="Hybrid",
+        description="Method 4, or Method 0 where its MSE is large.",
+    ),
 )

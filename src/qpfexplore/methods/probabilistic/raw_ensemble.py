@@ -8,7 +8,16 @@ import numpy as np
 
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters, Predictors
-from qpfexplore.methods.quantile_grid import MARGIN, sample_quantiles
+from qpfexplore.methods.quantile_grid import MARGIN, ROUNDING, sample_quantiles
+
+
+def least_tail(members: int, level: float) -> float:
+    """How often an interval from so many perfect members is passed on each side. At its widest it is their range."""
+    return max((1 - level) / 2, 1 / (members + 1))
+
+
+def too_few_members(members: int, level: float) -> bool:
+    return least_tail(members, level) > (1 - level) / 2 + ROUNDING
 
 
 def _members(cases: Predictors) -> np.ndarray:

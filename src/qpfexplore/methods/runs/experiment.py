@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -17,11 +17,14 @@ from qpfexplore.cases.dates import DateLike, format_time, parse_date
 from qpfexplore.cases.layout import predictor_names, provenance, require_observations
 from qpfexplore.cases.places import Places
 from qpfexplore.cases.tiles import NOTHING_MORE, Block, Needs, Tile, blocks, point_block
-from qpfexplore.messages import InputError, Progress
+from qpfexplore.cases.traces import check_dry_below, qpf_with_dry_below
+from qpfexplore.messages import InputError, Progress, tell
 from qpfexplore.methods.base import Forecaster, Intervals, Method, check_level
 from qpfexplore.methods.distribution import DistributionMethod
+from qpfexplore.methods.hpc.levels import level_attrs
 from qpfexplore.methods.hpc.regression import MIN_CASES, Regressions
-from qpfexplore.methods.hpc.strata import Design
+from qpfexplore.methods.hpc.strata import Design, designs_among
+from qpfexplore.methods.runs.method_warnings import position_warnings, with_warnings
 from qpfexplore.methods.runs.pooled import Pooled, needs_of, read_pool, train_refits
 from qpfexplore.methods.schemes.refits import refit_schedule
 from qpfexplore.methods.schemes.training import Training, Windows
@@ -40,6 +43,7 @@ class Run:
 
     ids: list[str]
     forecasters: list[Forecaster]
+    lead: float
     windows: Windows
     level: float
     needs: Needs = NOTHING_MORE
@@ -72,19 +76,33 @@ class Experiment:
         *,
         predictor: str = "spread",
         min_cases: int = MIN_CASES,
+        dry_below: float = 0,
+        equal_cover: bool = False,
         remember: Callable[[Hashable, Callable[[], Any]], Any] | None = None,
         all_leads: xr.Dataset | None = None,
     ) -> None:
         """``remember`` keeps trained methods; the app shares one between experiments on the same cases."""
-        self.remember = remember or SharedCache().get
+        self._remember = remember or SharedCache().get
         require_training_data(cases, predictor)
-        self.cases, self.training, self.predictor, self.min_cases = cases, training, predictor, min_cases
-        self._all_leads = None if all_leads is None else _holding(all_leads, cases)
+        self.training, self.predictor, self.min_cases = training, predictor, min_cases
+        self.dry_below, self.equal_cover = check_dry_below(dry_below), bool(equal_cover)
+        self._as_given = cases
+        self.cases = self._with_dry_below("cases", cases)
+        self._all_leads = None if all_leads is None else self._with_dry_below("all leads", _holding(all_leads, cases))
         self.starts: np.ndarray = cases["time"].values
         self.leads: list[float] = cases["lead"].values.tolist()
         self.windows = [training.windows(self.starts, lead) for lead in self.leads]
         if not any(self.windows):
             raise training.nothing_to_verify(self.starts)
+
+    def remember(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """Another ``dry_below`` makes other cases, so what was worked out under one does not serve another."""
+        return self._remember((self.dry_below, key), compute)
+
+    def _with_dry_below(self, name: str, cases: xr.Dataset) -> xr.Dataset:
+        if not self.dry_below:
+            return cases
+        return cases.assign(qpf=self.remember(("qpf", name), partial(qpf_with_dry_below, cases, self.dry_below)))
 
     @property
     def places(self) -> Places:
@@ -95,6 +113,8 @@ class Experiment:
         if lead is not None and lead not in self.leads:
             raise InputError(f"there is no lead {lead!r} h; choose from {listing(f'{each:g}' for each in self.leads)}")
         index = 0 if lead is None else self.leads.index(lead)
+        if lead is None and len(self.leads) > 1:
+            tell(f"No lead was given, so this is for the first, {self.leads[0]:g} h; lead= chooses another.")
         if not self.windows[index]:
             raise self.training.nothing_to_verify(self.starts)
         return index
@@ -114,9 +134,13 @@ class Experiment:
             )
         return int(rows[found[0]])
 
-    def regressions(self, methods: Sequence[Method]) -> Regressions | None:
-        chosen = [method for method in methods if isinstance(method, Design)]
-        return Regressions(chosen, self.min_cases) if chosen else None
+    def regressions(self, designs: Sequence[Design]) -> Regressions:
+        return Regressions(designs, self.min_cases, self.equal_cover)
+
+    def training_rows(self, lead_indices: Iterable[int]) -> dict[int, slice]:
+        """For each of these leads that has something to verify, all the starts that train any of its forecasts."""
+        by_lead = {index: self.windows[index] for index in lead_indices if self.windows[index]}
+        return {index: slice(windows.first[0], windows.stop[-1]) for index, windows in by_lead.items()}
 
     def pooled(self, method: DistributionMethod, lead_index: int, progress: Progress | None = None) -> Pooled:
         def train() -> Pooled:
@@ -146,8 +170,8 @@ class Experiment:
     ) -> Run:
         """Get the methods ready for one lead: for all its forecast starts, or for some of its ``windows``."""
         check_level(level)
-        needs, regressions = needs_of(methods, self.cases), self.regressions(methods)
-        forecasters: list[Forecaster] = [regressions] if regressions else []
+        needs, designs = needs_of(methods, self.cases), designs_among(methods)
+        forecasters: list[Forecaster] = [self.regressions(designs)] if designs else []
         for method in methods:
             if isinstance(method, Given):
                 method.require(level)
@@ -155,7 +179,7 @@ class Experiment:
             elif isinstance(method, DistributionMethod):
                 forecasters.append(self.pooled(method, lead_index, progress))
         windows = self.windows[lead_index] if windows is None else windows
-        return Run([method.id for method in methods], forecasters, windows, level, needs)
+        return Run([method.id for method in methods], forecasters, self.leads[lead_index], windows, level, needs)
 
     def blocks(self, lead_index: int, needs: Needs = NOTHING_MORE, wanted: np.ndarray | None = None) -> list[Block]:
         return blocks(self.cases, lead_index, predictor=self.predictor, needs=needs, wanted=wanted)
@@ -175,10 +199,14 @@ class Experiment:
         """What a result must say about where it came from."""
         attrs = {**provenance(self.cases), "training": self.training.describe(), "predictor": self.predictor}
         attrs["method_labels"] = json.dumps({method.id: method.label for method in methods})
+        if self.dry_below:
+            attrs["dry_below"] = self.dry_below
+        if level is not None:
+            attrs["level"] = level
+        if level is not None and designs_among(methods):
+            attrs |= level_attrs(level, self.equal_cover)
         cautions = [each for method in methods if isinstance(method, Given) for each in self._cautions(method, level)]
-        if cautions:
-            attrs["method_warnings"] = "\n".join(cautions)
-        return attrs if level is None else attrs | {"level": level}
+        return with_warnings(attrs, [*cautions, *position_warnings(methods, self.cases)])
 
     def _matched(self, method: Given) -> Matched:
         with blaming(method.file or method.label):
@@ -188,7 +216,7 @@ class Experiment:
         rows = [windows.rows for windows in self.windows]
         doubts = self.remember(
             ("doubts", method, self.training),
-            lambda: doubts_about(method.values, self._matched(method), self.cases, rows),
+            lambda: doubts_about(method.values, self._matched(method), self._as_given, rows),
         )
         return [method.caution(level), *(f"{method.label} {doubt}" for doubt in doubts)]
 
@@ -201,8 +229,18 @@ def make_experiment(
     window_days: float | None = None,
     predictor: str = "spread",
     min_cases: int = MIN_CASES,
+    dry_below: float = 0,
+    equal_cover: bool = False,
     all_leads: xr.Dataset | None = None,
 ) -> Experiment:
     cases = as_cases(cases)
     scheme = Training.choose(cases["time"].values, training, split, window_days)
-    return Experiment(cases, scheme, predictor=predictor, min_cases=min_cases, all_leads=all_leads)
+    return Experiment(
+        cases,
+        scheme,
+        predictor=predictor,
+        min_cases=min_cases,
+        dry_below=dry_below,
+        equal_cover=equal_cover,
+        all_leads=all_leads,
+    )

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,7 +15,9 @@ from qpfexplore.cases.long_names import described
 from qpfexplore.cases.tiles import Block
 from qpfexplore.messages import Progress
 from qpfexplore.methods.base import Method
+from qpfexplore.methods.hpc.empty_strata import empty_strata_warnings
 from qpfexplore.methods.runs.experiment import Experiment, Run
+from qpfexplore.methods.runs.method_warnings import with_warnings
 from qpfexplore.methods.runs.results import ONLY_INTERVALS, Details, Fields, IntervalStore, all_missing, stack_fields
 
 
@@ -65,6 +68,15 @@ def _lazy_fields(experiment: Experiment, methods: Sequence[Method], level: float
     return {name: dask.array.concatenate([lead[name] for lead in by_lead], 2) for name in by_lead[0]}
 
 
+def attrs_of_whole_run(
+    experiment: Experiment, methods: Sequence[Method], level: float, lead_indices: Iterable[int]
+) -> dict[str, Any]:
+    """The experiment's own, with the warnings that take a look through all the cases."""
+    rows = experiment.training_rows(lead_indices)
+    empty = empty_strata_warnings(methods, experiment.cases, rows, experiment.predictor, experiment.min_cases)
+    return with_warnings(experiment.attrs(methods, level), empty)
+
+
 def interval_dataset(
     experiment: Experiment,
     methods: Sequence[Method],
@@ -73,9 +85,10 @@ def interval_dataset(
     progress: Progress | None = None,
 ) -> xr.Dataset:
     store = IntervalStore(experiment.cases, [method.id for method in methods], details.checked(methods))
+    attrs = attrs_of_whole_run(experiment, methods, level, range(len(experiment.leads)))
     if experiment.cases["qpf"].chunks:
         store.fields = _lazy_fields(experiment, methods, level, details)
-        return store.dataset(experiment.regressions(methods), experiment.attrs(methods, level))
+        return store.dataset(attrs, methods)
     done = 0
     for lead_index in range(len(experiment.leads)):
         run = experiment.run(methods, lead_index, level, progress=progress)
@@ -84,7 +97,7 @@ def interval_dataset(
             done += sum(points.size for points, _ in pieces)
             if progress:
                 progress(done, len(experiment.leads) * point_count(experiment.cases))
-    return store.dataset(experiment.regressions(methods), experiment.attrs(methods, level))
+    return store.dataset(attrs, methods)
 
 
 def day_dataset(
@@ -97,7 +110,7 @@ def day_dataset(
     run = experiment.run([method], lead_index, level, windows)
     for pieces in experiment.map(partial(_block_intervals, details), run, lead_index):
         store.put(0, np.array([0]), pieces)
-    result = store.dataset(None, experiment.attrs([method], level)).assign(qpf=day["qpf"], obs=day["obs"])
+    result = store.dataset(experiment.attrs([method], level)).assign(qpf=day["qpf"], obs=day["obs"])
     return described(result.isel(method_id=0, time=0, lead=0).compute())
 
 

@@ -10,13 +10,14 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.layout import point_count, point_lat_lon
+from qpfexplore.cases.layout import point_count, point_lat_lon, standard_order
 from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import Block, Needs, Tile, blocks, thinned
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Intervals
 from qpfexplore.methods.distribution import Distribution, DistributionMethod, Predictors, Trained
-from qpfexplore.methods.hpc.strata import Design
+from qpfexplore.methods.hpc.strata import designs_among
+from qpfexplore.methods.quantile_grid import interval_tails
 from qpfexplore.methods.schemes.refits import Refit
 from qpfexplore.methods.schemes.training import Windows
 from qpfexplore.methods.schemes.training_range import UNKNOWN, largest_at_points, outside_range
@@ -35,7 +36,7 @@ def needs_of(methods: Sequence[object], cases: xr.Dataset) -> Needs:
     names = extras_of(methods)
     if "members" in names and "members" not in cases:
         raise InputError("the method raw needs ensemble members, and this data has only their spread; leave it out")
-    radius = max((method.radius_km for method in methods if isinstance(method, Design)), default=0)
+    radius = max((design.radius_km for design in designs_among(methods)), default=0)
     if radius and point_count(cases) > 1 and point_lat_lon(cases) is None:
         raise InputError("a radius needs latitudes and longitudes, and this data has none; set it to 0")
     return Needs(tuple(sorted(name for name in names if name in cases)), radius)
@@ -47,14 +48,15 @@ def _tiles(block: Block) -> list[Tile]:
 
 def read_pool(cases: xr.Dataset, lead_index: int, predictor: str, needs: Needs) -> Tile:
     """The points that training pools: all, or a seeded choice on a large grid."""
-    wanted = thinned(np.ones(point_count(cases), bool), MAX_POOLED_POINTS)
+    rank = np.argsort(standard_order(cases))
+    wanted = thinned(np.ones(rank.size, bool), MAX_POOLED_POINTS)[rank]
     needs = replace(needs, extras=tuple(name for name in needs.extras if name != "members"))
     pieces = blocks(cases, lead_index, predictor=predictor, needs=needs, wanted=wanted)
     tiles = [tile for found in map_in_order(_tiles, pieces) for tile in found]
     points = np.concatenate([tile.points for tile in tiles])
     arrays: dict = {name: np.concatenate([getattr(tile, name) for tile in tiles]) for name in tiles[0].arrays()}
-    # In the points' own order, so that a store's chunks change no result.
-    return Tile(tiles[0].starts, points, **arrays).at_points(np.argsort(points))
+    # Training draws cases at random, so neither the file's order of points nor a store's chunks may decide theirs.
+    return Tile(tiles[0].starts, points, **arrays).at_points(np.argsort(rank[points]))
 
 
 def _inputs(method: DistributionMethod, tile: Tile) -> tuple[str, ...]:
@@ -108,7 +110,7 @@ def forecast_tile(
         index, parameters = np.nonzero(known & starts), trained.parameters
         if index[0].size:
             forecast = Distribution(trained.method, parameters, Predictors.of(cases, index, local))
-            bounds[:, index[0], index[1]] = forecast.quantile([(1 - level) / 2, (1 + level) / 2]).T
+            bounds[:, index[0], index[1]] = forecast.quantile(interval_tails(level)).T
             distributions.append((index, forecast))
             if LARGEST in parameters:
                 served, largest = cases.at_starts(starts), method.largest_inputs(parameters[LARGEST], local)

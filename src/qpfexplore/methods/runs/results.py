@@ -14,6 +14,7 @@ from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method
 from qpfexplore.methods.distribution import Distribution, DistributionMethod
 from qpfexplore.methods.hpc.regression import Regressions
+from qpfexplore.methods.hpc.strata import designs_among
 from qpfexplore.methods.schemes.training_range import UNKNOWN
 
 Fields = dict[str, np.ndarray]
@@ -106,7 +107,8 @@ class IntervalStore:
                     self.fields[name] = all_missing((*shape, *values.shape[3:]), values.dtype)
                 self.fields[name][:, rows[:, None], lead_index, points] = values.swapaxes(1, 2)
 
-    def dataset(self, regressions: Regressions | None, attrs: dict) -> xr.Dataset:
+    def dataset(self, attrs: dict, methods: Sequence[Method] = ()) -> xr.Dataset:
+        """The strata of any regressions among the ``methods`` become the coordinate that ``fit`` counts along."""
         dims = ("time", "lead", *space_dims(self.cases))
         shape = (len(self.ids), *self.cases["qpf"].shape)
         variables = {
@@ -122,8 +124,8 @@ class IntervalStore:
             coords["level"] = list(self.details.quantiles)
         if self.details.thresholds:
             coords["threshold"] = ("threshold", list(self.details.thresholds), {"units": "mm"})
-        if regressions:
-            coords["stratum"] = [stratum.label() for stratum in regressions.strata]
+        if designs_among(methods):
+            coords["stratum"] = [stratum.label() for stratum in Regressions(designs_among(methods)).strata]
         return described(with_grid_mapping(xr.Dataset(variables, coords, attrs)))
 
 

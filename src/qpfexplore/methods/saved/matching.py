@@ -48,7 +48,7 @@ def matching_leads(model: xr.Dataset, cases: xr.Dataset) -> list[int]:
     return [known.index(lead) for lead in cases["lead"].values]
 
 
-def _layout(model: xr.Dataset) -> xr.Dataset:
+def model_points(model: xr.Dataset) -> xr.Dataset:
     """The model's points, in the form that the layout functions read."""
     local = model["local"].isel(summary=0) if "local" in model else model["n"].isel(stratum=0)
     return local.to_dataset(name="qpf")
@@ -61,7 +61,7 @@ def _describe(data: xr.Dataset) -> str:
 
 def matching_points(model: xr.Dataset, cases: xr.Dataset, *, serves_new: bool) -> np.ndarray:
     """The model's point for each of the forecast's, or -1. Stations may be in any order; a grid must be the same."""
-    fitted = _layout(model)
+    fitted = model_points(model)
     one_unnamed = point_count(fitted) == point_count(cases) == 1 and "point" in (
         fitted.get("station"),
         cases.get("station"),
@@ -89,16 +89,8 @@ def matching_points(model: xr.Dataset, cases: xr.Dataset, *, serves_new: bool) -
     return points
 
 
-def match_notes(model: xr.Dataset, cases: xr.Dataset, points: np.ndarray, looks_around: bool) -> list[str]:
-    """What a product must say of the ways in which its forecast differs from the training. Each is also told."""
-    notes = []
-    if (points < 0).any():
-        new = listing(cases["station"].values[points < 0], 5)
-        notes.append(f"Station {new} is not in the model, and is served by the pooled fit with no climate of its own.")
-    if looks_around and np.unique(points[points >= 0]).size < point_count(_layout(model)):
-        notes.append(
-            "The forecast lacks some of the model's stations, so the neighbourhoods hold fewer than in training."
-        )
-    for note in notes:
-        tell(note)
-    return notes
+def new_station_warnings(cases: xr.Dataset, points: np.ndarray) -> list[str]:
+    if (points >= 0).all():
+        return []
+    new = listing(cases["station"].values[points < 0], 5)
+    return [f"Station {new} is not in the model, and is served by the pooled fit with no climate of its own."]

@@ -51,3 +51,8 @@ def from_version_1(method: Method, stored: xr.Dataset) -> xr.Dataset:
             added |= parameter_variables(index, _new_parameters(method, stored, index))
         dataset = stored.drop_vars(added, errors="ignore").assign(added)
     return dataset.assign_attrs({MODEL_FORMAT_ATTR: 2})
+
+
+def from_version_2(stored: xr.Dataset) -> xr.Dataset:
+    """Version 2 took no QPF as dry but 0, and did not keep the size of its ensemble."""
+    return stored.assign_attrs({MODEL_FORMAT_ATTR: 3, "dry_below": 0.0})

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,23 +20,28 @@ from qpfexplore.cases.layout import NO_SPREAD, provenance, spread_source, valid_
 from qpfexplore.cases.long_names import described
 from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import Block, Needs, Tile, blocks
+from qpfexplore.cases.traces import qpf_with_dry_below, with_dry_below
 from qpfexplore.docstrings import with_shared_docs
-from qpfexplore.messages import InputError
+from qpfexplore.messages import InputError, tell
 from qpfexplore.methods.base import Intervals, Method, check_level
 from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters, Predictors, Trained
 from qpfexplore.methods.hpc.class_sums import FIT_FIELDS
+from qpfexplore.methods.hpc.levels import level_attrs
 from qpfexplore.methods.hpc.regression import Regressions
 from qpfexplore.methods.hpc.stratification import Stratification
+from qpfexplore.methods.runs.method_warnings import with_warnings
 from qpfexplore.methods.runs.pooled import forecast_tile
 from qpfexplore.methods.runs.results import Details, Fields, IntervalStore, stack_fields
-from qpfexplore.methods.saved.matching import match_notes, matching_leads, matching_points, require_inputs
+from qpfexplore.methods.saved.ensemble_size import size_warnings
+from qpfexplore.methods.saved.matching import matching_leads, matching_points, new_station_warnings, require_inputs
+from qpfexplore.methods.saved.neighbourhood import network_positions, other_lead_warnings, station_warnings
 from qpfexplore.methods.schemes.training_range import REGRESSION_INPUTS
 from qpfexplore.methods.yours.own import Borrowed
 from qpfexplore.parallel import map_in_order
 from qpfexplore.sources.opening import as_cases
 from qpfexplore.sources.store.write import write_dataset
 
-MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION = "qpfexplore_model_format", 2
+MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION = "qpfexplore_model_format", 3
 Issuer = Callable[..., Intervals]
 """Takes a tile, then the arrays that belong to its points."""
 
@@ -85,6 +91,7 @@ class Model:
         quantiles: Sequence[float] = (),
         thresholds: Sequence[float] = (),
         newest: bool = False,
+        equal_cover: bool = False,
     ) -> xr.Dataset:
         """Give forecasts their intervals.
 
@@ -97,45 +104,75 @@ class Model:
         {details}
         newest : bool
             Only the newest start. The runs just before it still serve a method that reads them.
+        {equal_cover}
 
         Returns
         -------
         xarray.Dataset
             ``qpf``, ``lower``, ``upper`` and the predicted absolute error ``ae``, in mm over (time, lead, *space), and
             ``quantiles`` and ``probability`` if asked. ``outside_training`` is 1 where an input is larger than in any
-            training case, so that the interval cannot be vouched for.
+            training case, so that the interval cannot be vouched for. The attribute ``method_warnings`` says how the
+            forecast differs from the training. Under the model's ``dry_below``, the QPF is taken and given as 0.
         """
         check_level(level)
-        cases, predictor = as_cases(cases), self.dataset.attrs["predictor"]
-        if newest:
-            recent = cases.sel(time=slice(valid_times(cases["time"].values[-1], -cases["lead"].max().item()), None))
-            return self.predict(recent, level=level, quantiles=quantiles, thresholds=thresholds).isel(time=[-1])
         details = Details(True, tuple(quantiles), tuple(thresholds)).checked([self.method])
-        uses_spread = not isinstance(self.method, DistributionMethod) or self.method.needs_spread
-        extras = require_inputs(self.dataset, cases, uses_spread)
-        leads = matching_leads(self.dataset, cases)
+        cases, issued = as_cases(cases), slice(None)
+        if newest:
+            earliest_read = valid_times(cases["time"].values[-1], -cases["lead"].max().item())
+            cases, issued = cases.sel(time=slice(earliest_read, None)), slice(-1, None)
+        cases = cases.assign(qpf=qpf_with_dry_below(cases, self._dry_below))
         pooled = self.method if isinstance(self.method, DistributionMethod) else None
+        uses_spread = pooled is None or pooled.needs_spread
+        needs = Needs(require_inputs(self.dataset, cases, uses_spread))
+        leads = matching_leads(self.dataset, cases)
         points = matching_points(self.dataset, cases, serves_new=bool(pooled and pooled.serves_new_points))
-        notes = match_notes(self.dataset, cases, points, looks_around=bool(pooled and pooled.looks_around))
+
+        warnings = new_station_warnings(cases, points)
+        if uses_spread or needs.extras:
+            warnings += size_warnings(self.dataset, self.method, cases.isel(time=issued), level)
+        surroundings = {}
+        if pooled and pooled.looks_around:
+            surroundings = self._surroundings(cases, leads, points)
+            warnings += station_warnings(self.dataset, cases, points)
+            warnings += other_lead_warnings(pooled.label, surroundings, issued)
+        for warning in warnings:
+            tell(warning)
+
         store = IntervalStore(cases, [self.method.id], details)
-        for lead_index, own_index in enumerate(leads):
-            pieces = blocks(cases, lead_index, predictor=predictor, needs=Needs(extras))
-            issue, local = self._issuer(own_index, level, cases), self._at_points(own_index)
+        for lead_index, (lead, own_index) in enumerate(zip(cases["lead"].values.tolist(), leads, strict=True)):
+            pieces = blocks(cases, lead_index, predictor=self.dataset.attrs["predictor"], needs=needs)
+            issue = self._issuer(own_index, level, equal_cover, surroundings.get(lead))
+            local = self._at_points(own_index)
             work = [(block, [each[points[block.points]] for each in local]) for block in pieces]
             for found in map_in_order(partial(_predict_block, issue, details), work):
                 store.put(lead_index, np.arange(cases.sizes["time"]), found)
-        attrs = provenance(cases) | {
-            name: self.dataset.attrs[name]
-            for name in ("method", "training", "synthetic", "accumulation_hours")
-            if name in self.dataset.attrs
-        }
+        attrs = with_warnings(self._product_attrs(cases, level, equal_cover), warnings)
+        result = store.dataset(attrs, [self.method]).isel(method_id=0)
+        return described(result.assign(qpf=cases["qpf"].copy(deep=False).drop_encoding())).isel(time=issued)
+
+    @property
+    def _dry_below(self) -> float:
+        return float(self.dataset.attrs["dry_below"])
+
+    def _product_attrs(self, cases: xr.Dataset, level: float, equal_cover: bool) -> dict[str, Any]:
+        inherited = ("method", "training", "synthetic", "accumulation_hours")
+        attrs = provenance(cases) | {name: self.dataset.attrs[name] for name in inherited if name in self.dataset.attrs}
         attrs |= credit_in(cases.attrs, self.dataset.attrs)
-        attrs["method_labels"] = json.dumps({self.method.id: self.method.label})
-        if notes:
-            attrs["method_warnings"] = "\n".join(notes)
-        regressions = Regressions([self.method]) if isinstance(self.method, Stratification) else None
-        result = store.dataset(regressions, attrs | {"level": level}).isel(method_id=0)
-        return described(result.assign(qpf=cases["qpf"].copy(deep=False).drop_encoding()))
+        attrs |= {"method_labels": json.dumps({self.method.id: self.method.label}), "level": level}
+        if self._dry_below:
+            attrs["dry_below"] = self._dry_below
+        if isinstance(self.method, Stratification):
+            attrs |= level_attrs(level, equal_cover)
+        return attrs
+
+    def _surroundings(self, cases: xr.Dataset, leads: list[int], points: np.ndarray) -> dict[float, Surroundings]:
+        """By lead in hours. ``leads`` has the model's index of each of the forecast's."""
+        positions = network_positions(self.dataset, cases, points)
+        forecast, found = cases.drop_vars("obs", errors="ignore"), {}
+        for lead, own_index in zip(cases["lead"].values.tolist(), leads, strict=True):
+            other_leads = self._trained(own_index).parameters["other_leads"]
+            found[lead] = surroundings_of(forecast, lead, other_leads=other_leads, positions=positions)
+        return found
 
     def distribution(
         self,
@@ -181,6 +218,9 @@ class Model:
         qpf, spread, mean = amounts = np.array(np.broadcast_arrays(*(np.ravel(each) for each in given)), float)
         if not (amounts >= 0).all() or not 0 <= point < len(self._local(index)):
             raise InputError(f"amounts must be 0 or more, and the point one of 0 to {len(self._local(index)) - 1}")
+        qpf = with_dry_below(qpf, self._dry_below)
+        if ensemble_mean is None:
+            mean = qpf
         starts = np.full(qpf.size, parse_date(time or self.dataset.attrs["trained_until"], "the time"))
         cases = Predictors(qpf, spread, mean, starts, np.zeros(qpf.size, int), self._local(index)[[point]])
         trained = self._trained(index)
@@ -210,14 +250,11 @@ class Model:
         }
         return Trained(self.method, parameters)
 
-    def _issuer(self, lead_index: int, level: float, cases: xr.Dataset) -> Issuer:
+    def _issuer(self, lead_index: int, level: float, equal_cover: bool, around: Surroundings | None) -> Issuer:
         if isinstance(self.method, Stratification):
-            return partial(_by_regression, Regressions([self.method], self.dataset.attrs["min_cases"]), level)
-        trained, around = self._trained(lead_index), None
-        if trained.method.looks_around:
-            lead, other_leads = float(self.dataset["lead"][lead_index]), trained.parameters["other_leads"]
-            around = surroundings_of(cases.drop_vars("obs", errors="ignore"), lead, other_leads=other_leads)
-        return partial(_by_distribution, trained, around, level)
+            regressions = Regressions([self.method], self.dataset.attrs["min_cases"], equal_cover)
+            return partial(_by_regression, regressions, level)
+        return partial(_by_distribution, self._trained(lead_index), around, level)
 
 
 def _is_array(value: object) -> bool:

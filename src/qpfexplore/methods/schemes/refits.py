@@ -29,8 +29,8 @@ class Refit:
 
 
 def refit_periods(windows: Windows, starts: np.ndarray, training: Training) -> np.ndarray:
-    """A number for each forecast start. A rolling window is renewed every 30 days, or three times a window."""
-    if training.scheme != "rolling":
+    """A number for each start. A window that moves or grows is renewed every 30 days, or three times a window."""
+    if training.scheme in ("split", "seasonal"):
         return windows.first
     elapsed = (starts[windows.rows] - starts[windows.rows[:1]]) / DAY
     return elapsed // min(REFIT_DAYS, training.window_days / 3)

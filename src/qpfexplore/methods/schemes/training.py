@@ -10,7 +10,7 @@ from qpfexplore.cases.dates import DAY, DateLike, format_time, parse_date
 from qpfexplore.cases.layout import season_numbers, valid_times
 from qpfexplore.messages import InputError
 
-SCHEMES = ("split", "seasonal", "rolling")
+SCHEMES = ("split", "seasonal", "rolling", "expanding")
 
 
 @dataclass(frozen=True)
@@ -63,24 +63,38 @@ class Training:
     def describe(self) -> str:
         if self.split is not None:
             return f"split at {format_time(self.split)}"
-        return f"rolling {self.window_days:g} days" if self.scheme == "rolling" else "same season, one year before"
+        if self.scheme == "rolling":
+            return f"rolling {self.window_days:g} days"
+        if self.scheme == "expanding":
+            return "expanding, on every earlier observation"
+        return "same season, one year before"
+
+    def training_rows(self, starts: np.ndarray, lead: float, issued: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A forecast that starts at the time ``issued[i]`` is trained on the ``starts[first[i]:stop[i]]``."""
+        valid = valid_times(starts, lead)
+        known = np.searchsorted(valid, issued)
+        if self.split is not None:
+            return np.zeros_like(known), np.minimum(np.searchsorted(valid, self.split), known)
+        if self.scheme == "seasonal":
+            seasons, season_issued = season_numbers(starts), season_numbers(issued)
+            stop = np.searchsorted(seasons, season_issued - 3)
+            return np.searchsorted(seasons, season_issued - 4), np.minimum(stop, known)
+        if self.scheme == "rolling":
+            return np.searchsorted(valid, issued - self._window_length), known
+        return np.zeros_like(known), known
+
+    @property
+    def _window_length(self) -> np.timedelta64:
+        return np.timedelta64(round(self.window_days * 86400), "s")
 
     def windows(self, starts: np.ndarray, lead: float) -> Windows:
-        valid = valid_times(starts, lead)
-        known = np.searchsorted(valid, starts)
+        first, stop = self.training_rows(starts, lead, starts)
+        verified = stop > first
         if self.split is not None:
-            first, stop = np.zeros_like(known), np.full_like(known, np.searchsorted(valid, self.split))
-            verified = starts >= self.split
-        elif self.scheme == "seasonal":
-            season = season_numbers(starts)
-            first = np.searchsorted(season, season - 4)
-            stop = np.minimum(np.searchsorted(season, season - 3), known)
-            verified = np.ones(starts.size, bool)
-        else:
-            opening = starts - np.timedelta64(round(self.window_days * 86400), "s")
-            first, stop = np.searchsorted(valid, opening), known
-            verified = opening >= starts[0]
-        rows = np.flatnonzero(verified & (stop > first))
+            verified &= starts >= self.split
+        if self.scheme == "rolling":
+            verified &= starts - self._window_length >= starts[0]
+        rows = np.flatnonzero(verified)
         return Windows(rows, first[rows], stop[rows])
 
     def nothing_to_verify(self, starts: np.ndarray) -> InputError:
@@ -88,6 +102,7 @@ class Training:
             "split": "choose a --split date inside the record",
             "seasonal": "it needs more than a year, so use --training rolling or --split DATE",
             "rolling": "shorten --window-days or use --split DATE",
+            "expanding": "it needs a start that comes after an observation",
         }[self.scheme]
         record = f"{format_time(starts[0])} to {format_time(starts[-1])}"
         return InputError(f"the scheme '{self.describe()}' leaves nothing to verify in the record {record}; {remedy}")

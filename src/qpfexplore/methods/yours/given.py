@@ -14,7 +14,7 @@ from qpfexplore.cases.tiles import Tile
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method, check_level
 from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters, Predictors
-from qpfexplore.methods.quantile_grid import interpolate_columns
+from qpfexplore.methods.quantile_grid import ROUNDING, interpolate_columns, interval_tails
 from qpfexplore.methods.schemes.training import Windows
 from qpfexplore.methods.schemes.training_range import UNKNOWN
 from qpfexplore.sources.common.reading import Reading
@@ -23,7 +23,6 @@ from qpfexplore.sources.pair.given_match import Matched
 
 FEWEST_QUANTILES, WIDEST_TAIL = 5, 0.1
 """So many quantiles, which leave no more than this on either side, make a whole distribution."""
-ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,8 +114,7 @@ class Lookup:
         if has_bounds:
             bounds[:, known] = at["lower"][known], at["upper"][known]
         else:
-            tails = np.array([1 - level, 1 + level]) / 2
-            bounds[:, known] = _between(quantiles[known], method.quantile_levels, tails).T
+            bounds[:, known] = _between(quantiles[known], method.quantile_levels, interval_tails(level)).T
         distributions = []
         if isinstance(method, DistributionMethod) and known.any():
             index = np.nonzero(known)

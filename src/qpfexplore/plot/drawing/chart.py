@@ -55,6 +55,8 @@ class Chart:
     size: tuple[int, int] = (560, 380)
     """Width and height in a notebook, in pixels."""
     credit: Mapping[str, str] = field(default_factory=dict)
+    footnote: str = ""
+    """What it rests on, for wherever it stands alone."""
 
     def limits(self, axis: str) -> Limits:
         given, ticks = (self.xlim, self.xticks) if axis == "x" else (self.ylim, self.yticks)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Generic, ParamSpec, Protocol, TypeVar, cast
 
 import holoviews as hv
@@ -14,9 +14,10 @@ from qpfexplore.cases.credit import credit_in
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.notebook import in_notebook
 from qpfexplore.plot.drawing.chart import Chart
-from qpfexplore.plot.drawing.credits import credited
+from qpfexplore.plot.drawing.footnotes import with_footnotes
 from qpfexplore.plot.drawing.layers import title_option
 from qpfexplore.plot.drawing.maps import Map
+from qpfexplore.plot.resting_on import footnote_of
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,6 @@ class Panels:
     figures: Sequence[Chart | Map]
     columns: int
     title: str = ""
-    credit: dict[str, str] = field(default_factory=dict)
 
     def for_users(self) -> hv.Layout:
         layout = hv.Layout([each.for_users() for each in self.figures]).cols(self.columns)
@@ -47,10 +47,11 @@ def _ready_to_show() -> None:
         hv.extension("bokeh", inline=True, logo=False)  # inline, so that figures need no network
 
 
-def _with_credit(defined: Any, credit: dict[str, str]) -> Any:
+def _with_small_print(defined: Any, credit: dict[str, str], footnote: str) -> Any:
+    """A figure that shows a part of its result has made its own footnote."""
     if isinstance(defined, Panels):
-        defined = replace(defined, figures=[replace(each, credit=credit) for each in defined.figures])
-    return replace(defined, credit=credit)
+        return replace(defined, figures=[_with_small_print(each, credit, footnote) for each in defined.figures])
+    return replace(defined, credit=credit, footnote=defined.footnote or footnote)
 
 
 def figure(define: Callable[Arguments, Definition]) -> Figure[Arguments, Definition]:
@@ -65,15 +66,15 @@ def figure(define: Callable[Arguments, Definition]) -> Figure[Arguments, Definit
             one for each in (*args, *kwargs.values()) for one in (each if isinstance(each, list | tuple) else [each])
         ]
         credit = credit_in(*(getattr(each, "attrs", {}) for each in results))
-        defined = define(*args, **kwargs)
-        return _with_credit(defined, credit) if credit else defined
+        shown = args[0] if args else next(iter(kwargs.values()), None)
+        return _with_small_print(define(*args, **kwargs), credit, footnote_of(shown))
 
     @functools.wraps(with_shared_docs(define))
     def public(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
         from qpfexplore.plot.drawing.paper_style import with_paper_style  # the dashboard starts sooner without it
 
         _ready_to_show()
-        return with_paper_style(credited(definition(*args, **kwargs)))
+        return with_paper_style(with_footnotes(definition(*args, **kwargs)))
 
     returned = "holoviews.Layout" if "Panels" in str(define.__annotations__["return"]) else "holoviews.Overlay"
     vars(public).update(

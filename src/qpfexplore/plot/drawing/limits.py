@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from qpfexplore.messages import listed
 from qpfexplore.plot.drawing.chart import Limits
-from qpfexplore.verification.wording import listed
 
 WILD = 5
 """A method is left off a chart when it reaches this many times as far as the middle one."""

@@ -52,6 +52,8 @@ class Map:
     width: int = 360
     """In a notebook, in pixels."""
     credit: dict[str, str] = field(default_factory=dict)
+    footnote: str = ""
+    """How to read it and what it rests on, for wherever it stands alone."""
 
     @property
     def quantity(self) -> str:

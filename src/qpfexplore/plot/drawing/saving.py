@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import holoviews as hv
 
 from qpfexplore.messages import InputError
-from qpfexplore.plot.drawing.credits import credit_of
+from qpfexplore.plot.drawing.footnotes import small_print
 from qpfexplore.sources.store.write import replacing
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 FORMATS = ("svg", "pdf", "png")
 PIXELS_AN_INCH, USUAL_SIZE = 110, (560, 380)
-CREDIT_LETTERS_AN_INCH = 21
+SMALL_LETTERS_AN_INCH = 19
 EDITABLE_TEXT = {"svg.fonttype": "none", "pdf.fonttype": 42}
 _ONE_AT_A_TIME = threading.Lock()
 """HoloViews changes Matplotlib's global settings while it draws."""
@@ -126,9 +126,10 @@ def _page(figure: Any) -> Figure:
         _draw(panel, page, places[divmod(index, columns)], width)
     if is_layout and (title := figure.opts.get(backend="bokeh", defaults=False).kwargs.get("title")):
         page.suptitle(title.replace("{{", "{").replace("}}", "}"), parse_math=False)
-    if credit := credit_of(figure):
-        lines = textwrap.fill(credit, round(CREDIT_LETTERS_AN_INCH * columns * width))
-        page.text(0.01, 0, lines, va="top", size=6, color="#4d5966", parse_math=False)
+    letters = round(SMALL_LETTERS_AN_INCH * columns * width)
+    lines = [textwrap.fill(paragraph, letters, break_on_hyphens=False) for paragraph in small_print(panels)]
+    if lines:
+        page.text(0.01, 0, "\n".join(lines), va="top", size=6.5, color="#4d5966", parse_math=False)
     return page
 
 

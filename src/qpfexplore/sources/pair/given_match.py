@@ -119,14 +119,10 @@ def _some_cases(
 
 
 def doubts_about(given: GivenValues, matched: Matched, cases: xr.Dataset, rows: Sequence[np.ndarray]) -> list[str]:
-    """Gaps, and signs of other cases or units, at each lead's verified ``rows``. Each follows the method's name."""
+    """Signs of other cases or units, at each lead's verified ``rows``. Each follows the method's name."""
     found, at = [], _some_cases(given, matched, cases, rows)
     qpf = at["own_qpf"]
     top = at["upper"] if "upper" in at else at[max(each for each in at if isinstance(each, float))]
-    if np.isnan(top).any():
-        share = np.isnan(top).mean()
-        amount = "under 1%" if share < 0.01 else f"about {share:.0%}"
-        found.append(f"lacks {amount} of the cases that could be verified, so those are left out for every method.")
     if "qpf" in at:
         wet = np.isfinite(at["qpf"]) & (np.fmax(at["qpf"], qpf) > 0.1)
         if wet.any() and (share := np.mean(~np.isclose(at["qpf"][wet], qpf[wet], rtol=0.02, atol=0.1))) > 0.5:

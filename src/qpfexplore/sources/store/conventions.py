@@ -7,21 +7,22 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.layout import COORD_ATTRS
+from qpfexplore.cases.layout import COORD_ATTRS, valid_times
 
 UNKNOWN_PERIOD = "that of the input, which does not state it; give --period HOURS when reading"
 _HISTORY = "written by qpfexplore"
 _NOT_SPACE = ("method_id", "lead", "level", "threshold", "member")
-# The IOOS checker accepts no other standard name for a dimension called time.
-_START = {"standard_name": "time", "comment": "The forecast's start. Its period ends at this time plus the lead."}
+_VALID_TIME_ATTRS = {"standard_name": "time", "long_name": "end of the accumulation period"}
 
 
 def as_cf(ds: xr.Dataset) -> xr.Dataset:
-    ds, hours = ds.copy(), ds.attrs.get("accumulation_hours")
+    ds, hours = _with_valid_time(ds.copy()), ds.attrs.get("accumulation_hours")
     ds.attrs = {"title": "qpfexplore", "history": f"{_HISTORY} {version('qpfexplore')}"} | ds.attrs
     ds.attrs |= {"Conventions": "CF-1.10", "accumulation_period": f"{hours:g} hours" if hours else UNKNOWN_PERIOD}
     for name, variable in ds.variables.items():
-        variable.attrs = COORD_ATTRS.get(str(name), {}) | variable.attrs | (_START if name == "time" else {})
+        variable.attrs = COORD_ATTRS.get(str(name), {}) | variable.attrs
+        if name == "time":  # the files of older releases give it another standard name
+            variable.attrs |= COORD_ATTRS["time"]
         if not variable.attrs.keys() & {"long_name", "standard_name"}:
             variable.attrs["long_name"] = str(name).replace("_", " ")
         if name in ds.dims and variable.dtype.kind == "f":
@@ -31,6 +32,16 @@ def as_cf(ds: xr.Dataset) -> xr.Dataset:
     ds.encoding["unlimited_dims"] = {"time"} & set(ds.dims)
     # CF wants the axes of a grid last.
     return ds.transpose(..., *axes) if (axes := _grid_axes(ds)) else ds
+
+
+def _with_valid_time(ds: xr.Dataset) -> xr.Dataset:
+    """``time`` is the forecast's start, and other tools look for the valid time under the standard name ``time``."""
+    if "time" not in ds.coords or "lead" not in ds.coords:
+        return ds
+    starts, leads = ds["time"], ds["lead"]
+    by_lead = np.stack([valid_times(starts.values, float(lead)) for lead in leads.values.ravel()], axis=-1)
+    valid = xr.Variable(starts.dims + leads.dims, by_lead.reshape(starts.shape + leads.shape), _VALID_TIME_ATTRS)
+    return ds.assign_coords(valid_time=valid)
 
 
 def _grid_axes(ds: xr.Dataset) -> list[str]:
@@ -47,7 +58,8 @@ def _grid_axes(ds: xr.Dataset) -> list[str]:
 def as_written(ds: xr.Dataset, last: tuple[str, ...]) -> xr.Dataset:
     """Undo ``as_cf``. The dimensions ``last`` had come after the grid's."""
     labels = {name: np.array(ds[name].values.tolist()) for name in ds.indexes if ds[name].dtype.kind in "OT"}
-    ds = ds.assign_coords(labels).transpose(..., *(dim for dim in last if dim in ds.dims))
+    ds = ds.drop_vars("valid_time", errors="ignore").assign_coords(labels)
+    ds = ds.transpose(..., *(dim for dim in last if dim in ds.dims))
     for name in ds.coords:
         if ds[name].attrs.get("long_name") == name and name != "lead":
             del ds[name].attrs["long_name"]

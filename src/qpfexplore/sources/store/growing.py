@@ -16,7 +16,15 @@ import zarr
 from filelock import FileLock, Timeout
 
 from qpfexplore.cases.credit import credit_in
-from qpfexplore.cases.layout import COORD_ATTRS, FORMAT_ATTR, FORMAT_VERSION, coords_over, notes_in, space_dims
+from qpfexplore.cases.layout import (
+    COORD_ATTRS,
+    FORMAT_ATTR,
+    FORMAT_VERSION,
+    SIZE_ATTR,
+    coords_over,
+    notes_in,
+    space_dims,
+)
 from qpfexplore.messages import InputError, tell
 from qpfexplore.sources.common.reading import blaming
 from qpfexplore.sources.decode.files import is_zarr_store
@@ -128,6 +136,10 @@ class Store:
         notes = dict.fromkeys(line for each in (stored, attrs) for line in notes_in(each))
         joined = credit_in(stored, attrs) | ({"notes": "\n".join(notes)} if notes else {})
         self.target, self._attrs = self.stored_target(), attrs | stored | joined
+
+    def record_ensemble_size(self, members: int) -> None:
+        """For a store that keeps no members. The size that it was begun with stands."""
+        self._attrs.setdefault(SIZE_ATTR, members)
 
     def keys(self, part: str) -> list[Key]:
         """The forecasts that have this part, ``forecast`` or ``obs``."""

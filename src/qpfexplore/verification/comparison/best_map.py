@@ -5,17 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.layout import point_count
 from qpfexplore.cases.long_names import described
 from qpfexplore.cases.tiles import Block
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method, check_level
 from qpfexplore.methods.runs.experiment import Experiment, Run
 from qpfexplore.methods.runs.results import over_space
-from qpfexplore.verification.comparison.paired import significant
+from qpfexplore.verification.case_counts import CaseCounts
+from qpfexplore.verification.comparison.paired import TestedBlock, significant, tested_at_points
 from qpfexplore.verification.comparison.ranking import FEWEST_STARTS
 from qpfexplore.verification.scores.rules import interval_score
 from qpfexplore.verification.scores.sums import verified_cases
+from qpfexplore.verification.selection import EVERYTHING, Selection
 from qpfexplore.verification.uncertainty.guarded import GuardedSeries
 from qpfexplore.verification.uncertainty.next_miss import cost_to_difference
 
@@ -30,12 +31,13 @@ ATTRS: dict[str, dict[str, object]] = {
 }
 
 
-def _test_block(run: Run, block: Block) -> list[tuple[np.ndarray, np.ndarray]]:
+def _test_block(run: Run, block: Block) -> TestedBlock:
     """For each point: the leader, its least and greatest p-value against another method, and the cases."""
-    found = []
+    found, counts = [], CaseCounts()
     for tile in block.tiles():
         results = run(tile)
         cases, common = verified_cases(tile, run, results)
+        counts.add_tile(run, cases, results, common)
         kept = common.any(axis=1)
         common, n, points = common[kept], common[kept].sum(axis=1), np.arange(kept.sum())
         lower, upper = (np.array([getattr(each, name)[kept] for each in results]) for name in ("lower", "upper"))
@@ -50,19 +52,23 @@ def _test_block(run: Run, block: Block) -> list[tuple[np.ndarray, np.ndarray]]:
             p_values.append(GuardedSeries(difference - mean[:, None], possible).p_values(mean))
         tested = np.where(n >= FEWEST_STARTS, p_values, np.nan)
         found.append((tile.points[kept], np.array([leader, tested.min(axis=0), tested.max(axis=0), n])))
-    return found
+    return found, counts
 
 
 def best_map(
-    experiment: Experiment, methods: Sequence[Method], lead_index: int, level: float, confidence: float = 0.95
+    experiment: Experiment,
+    methods: Sequence[Method],
+    lead_index: int,
+    level: float,
+    confidence: float = 0.95,
+    selection: Selection = EVERYTHING,
 ) -> xr.Dataset:
     check_level(confidence, "confidence")
     if (count := len(methods)) < 2:
         raise InputError("a best method needs two or more to choose from")
-    columns = np.full((4, point_count(experiment.cases)), np.nan)
-    for pieces in experiment.map(_test_block, experiment.run(methods, lead_index, level), lead_index):
-        for points, values in pieces:
-            columns[:, points] = values
+    columns, counts = tested_at_points(_test_block, 4, experiment, methods, lead_index, level, selection)
+    if not counts.scored and selection != EVERYTHING:
+        raise selection.nothing_left()
     leader, least, greatest, n = columns
     # The leader is picked after the fact. It might have been any method, and its clearest win any pair's.
     beats_some = significant(np.minimum(least * count * (count - 1) / 2, 1), "fdr", 1 - confidence)
@@ -76,4 +82,5 @@ def best_map(
     for name, attrs in ATTRS.items():
         result[name].attrs |= attrs
     result = result.assign_coords(method_id=[each.id for each in methods], lead=experiment.leads[lead_index])
-    return described(result).assign_attrs(experiment.attrs(methods, level), confidence=confidence)
+    about = experiment.attrs(methods, level) | counts.attrs(methods, selection)
+    return described(result).assign_attrs(about, confidence=confidence)

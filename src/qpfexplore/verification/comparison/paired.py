@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from qpfexplore.methods.base import Intervals, Method, check_level
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.runs.experiment import Experiment, Run
 from qpfexplore.methods.runs.results import over_space
+from qpfexplore.verification.case_counts import CaseCounts
 from qpfexplore.verification.comparison.ranking import FEWEST_STARTS
 from qpfexplore.verification.scores.definitions import SCORES, score_named
 from qpfexplore.verification.scores.distributions import case_scores
@@ -33,6 +34,8 @@ MAP_KINDS = (GUARDED, "inflated")
 PAIRED_SCORES = {
     name: SCORES[name] for name in ("interval_score", "hit_rate", "share_below", "share_above", "mean_width", "crps")
 }
+TestedBlock = tuple[list[tuple[np.ndarray, np.ndarray]], CaseCounts]
+"""For each tile its points and their columns of results, and then the block's cases counted."""
 
 
 def _case_scores(name: str, result: Intervals, obs: np.ndarray, level: float) -> np.ndarray:
@@ -64,11 +67,12 @@ def _inflated_t_test(centred: np.ndarray, mean: np.ndarray, n: np.ndarray) -> np
     return 2 * special.stdtr(np.maximum(n - 1, 1), -np.abs(t))
 
 
-def _test_block(name: str, kind: str, run: Run, block: Block) -> list[tuple[np.ndarray, np.ndarray]]:
-    found = []
+def _test_block(name: str, kind: str, run: Run, block: Block) -> TestedBlock:
+    found, counts = [], CaseCounts()
     for tile in block.tiles():
         results = run(tile)
         cases, common = verified_cases(tile, run, results)
+        counts.add_tile(run, cases, results, common)
         first, second = (_case_scores(name, result, cases.obs, run.level) for result in results)
         kept = common.any(axis=1)
         difference, n = np.where(common[kept], first[kept] - second[kept], np.nan), common[kept].sum(axis=1)
@@ -82,7 +86,28 @@ def _test_block(name: str, kind: str, run: Run, block: Block) -> list[tuple[np.n
             p_value = _inflated_t_test(centred, mean, n)
         p_value[np.isinf(mean)] = 0  # an endless interval is simply worse
         found.append((tile.points[kept], np.array([mean, np.where(n >= FEWEST_STARTS, p_value, np.nan), n])))
-    return found
+    return found, counts
+
+
+def tested_at_points(
+    job: Callable[[Run, Block], TestedBlock],
+    column_count: int,
+    experiment: Experiment,
+    methods: Sequence[Method],
+    lead_index: int,
+    level: float,
+    selection: Selection,
+) -> tuple[np.ndarray, CaseCounts]:
+    """Run a test over one lead's selected cases. Returns its columns over (column, point), and the cases counted."""
+    windows = selection.windows(experiment.windows[lead_index], experiment.starts)
+    run, counts = experiment.run(methods, lead_index, level, windows), CaseCounts(leads={experiment.leads[lead_index]})
+    columns = np.full((column_count, point_count(experiment.cases)), np.nan)
+    if windows:
+        for pieces, block_counts in experiment.map(job, run, lead_index, selection.points(experiment.cases)):
+            counts.add(block_counts)
+            for points, values in pieces:
+                columns[:, points] = values
+    return columns, counts
 
 
 def significant(p_values: np.ndarray, correction: str, alpha: float) -> np.ndarray:
@@ -107,7 +132,7 @@ def require_score(methods: Sequence[Method], score: str) -> None:
 def paired_map(
     experiment: Experiment,
     pair: Sequence[Method],
-    lead_index: int,
+    lead_indices: Sequence[int],
     level: float,
     selection: Selection,
     *,
@@ -123,16 +148,16 @@ def paired_map(
     if len(pair) != 2 or pair[0] == pair[1]:
         raise InputError("a comparison needs two different methods; choose another to compare with")
     require_score(pair, score)
-    run = experiment.run(pair, lead_index, level, selection.windows(experiment.windows[lead_index], experiment.starts))
-    columns = np.full((3, point_count(experiment.cases)), np.nan)
-    if run.windows:
-        job = partial(_test_block, score, uncertainty)
-        for pieces in experiment.map(job, run, lead_index, selection.points(experiment.cases)):
-            for points, values in pieces:
-                columns[:, points] = values
-    difference, p_value, n = columns
-    fields = {"difference": difference, "p_value": p_value, "n": np.nan_to_num(n).astype(int)}
-    result = over_space(experiment.cases, fields | {"significant": significant(p_value, correction, 1 - confidence)})
+    job, by_lead, counts = partial(_test_block, score, uncertainty), [], CaseCounts()
+    for lead_index in lead_indices:
+        columns, lead_counts = tested_at_points(job, 3, experiment, pair, lead_index, level, selection)
+        difference, p_value, n = columns
+        fields = {"difference": difference, "p_value": p_value, "n": np.nan_to_num(n).astype(int)}
+        fields["significant"] = significant(p_value, correction, 1 - confidence)
+        by_lead.append(over_space(experiment.cases, fields))
+        counts.add(lead_counts)
+    leads = experiment.cases["lead"][list(lead_indices)]
+    result = xr.concat(by_lead, leads, data_vars="all", coords="minimal", compat="override")
     result["difference"].attrs |= {
         "long_name": f"{chosen.label}, {pair[0].id} less {pair[1].id}",
         "units": chosen.units,
@@ -140,4 +165,5 @@ def paired_map(
     tested: dict = {"correction": correction, "confidence": confidence, "uncertainty": uncertainty}
     if selection.region:
         tested["region"] = list(selection.region)
-    return described(result).assign_attrs(experiment.attrs(pair, level), score=score, **tested)
+    attrs = experiment.attrs(pair, level) | counts.attrs(pair, selection)
+    return described(result).assign_attrs(attrs, score=score, **tested)

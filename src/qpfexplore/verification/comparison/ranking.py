@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from qpfexplore.cases.dates import DAY
+from qpfexplore.messages import listed
 from qpfexplore.methods.probabilistic.seasons import DAYS_A_YEAR
 from qpfexplore.verification.uncertainty.contrasts import LONGER, Contrasts
-from qpfexplore.verification.wording import listed
 
 FEWEST_STARTS = 10
 SAME = 1e-9

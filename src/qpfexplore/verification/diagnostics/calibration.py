@@ -16,7 +16,9 @@ from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import Distribution, DistributionMethod
 from qpfexplore.methods.runs.experiment import Experiment, Run
+from qpfexplore.verification.case_counts import CaseCounts
 from qpfexplore.verification.scores.sums import CATEGORIES, verified_cases
+from qpfexplore.verification.selection import EVERYTHING
 
 BINS = 10
 MAX_CASES = 150_000
@@ -30,12 +32,13 @@ def pit(forecast: Distribution, obs: np.ndarray, uniform: np.ndarray) -> np.ndar
     return before + uniform * (after - before)
 
 
-def _block_cases(threshold: float, seed: int, run: Run, block: Block) -> list[np.ndarray]:
-    """COLUMNS and the six categories' probabilities, over (method, column, case)."""
-    found = []
+def _block_cases(threshold: float, seed: int, run: Run, block: Block) -> tuple[list[np.ndarray], CaseCounts]:
+    """COLUMNS and the six categories' probabilities, over (method, column, case); and the cases counted."""
+    found, counts = [], CaseCounts()
     for tile in block.tiles():
         results = run(tile)
         cases, common = verified_cases(tile, run, results)
+        counts.add_tile(run, cases, results, common)
         uniform = np.array([np.random.default_rng([seed, point]).random(common.shape[1]) for point in tile.points])
         columns = np.full((len(results), len(COLUMNS) + CATEGORIES, *common.shape), np.nan)
         for own, result in zip(columns, results, strict=True):
@@ -44,7 +47,7 @@ def _block_cases(threshold: float, seed: int, run: Run, block: Block) -> list[np
                 event = [forecast.exceedance(threshold)[:, 0], obs >= threshold * ON_EDGE, category_of(obs)]
                 own[:, *index] = [pit(forecast, obs, uniform[index]), *event, *forecast.category_probabilities().T]
         found.append(columns[..., common])
-    return found
+    return found, counts
 
 
 def _summary(columns: np.ndarray) -> xr.Dataset:
@@ -80,16 +83,22 @@ def calibration_dataset(
         raise InputError(f"{', '.join(plain)} gives only an interval, which has no calibration plots; leave it out")
     if not threshold > 0:
         raise InputError(f"a threshold of {threshold} is always reached; give an amount above 0")
-    pieces, points = [], np.arange(point_count(experiment.cases))
+    pieces, counts, points = [], CaseCounts(), np.arange(point_count(experiment.cases))
     for lead_index in (index for index in lead_indices if experiment.windows[index]):
         run, job = experiment.run(methods, lead_index, 0.5), partial(_block_cases, threshold, seed)
         if point is None:
             wanted = thinned(points >= 0, MAX_CASES // (len(run.windows) * len(lead_indices)))
-            pieces += [piece for found in experiment.map(job, run, lead_index, wanted) for piece in found]
+            by_block = list(experiment.map(job, run, lead_index, wanted))
         else:
-            pieces += job(run, experiment.point_block(lead_index, point, run.needs))
-    if not sum(piece.size for piece in pieces):
+            by_block = [job(run, experiment.point_block(lead_index, point, run.needs))]
+        for block_pieces, block_counts in by_block:
+            pieces += block_pieces
+            counts.add(block_counts)
+    if not counts.scored:
         raise InputError("no forecast was verified here; choose another point or training scheme")
     summaries = [_summary(columns) for columns in np.concatenate(pieces, axis=-1)]
     result = xr.concat(summaries, xr.DataArray([method.id for method in methods], dims="method_id"), data_vars="all")
-    return described(result).assign_attrs(experiment.attrs(methods), threshold=threshold)
+    attrs = experiment.attrs(methods) | counts.attrs(methods, EVERYTHING)
+    if point is not None:
+        attrs["place"] = experiment.places.describe(point)
+    return described(result).assign_attrs(attrs, threshold=threshold)

@@ -13,6 +13,7 @@ from qpfexplore.cases.amounts import category_labels, mm_per
 from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import provenance
 from qpfexplore.cases.tiles import Tile
+from qpfexplore.cases.traces import with_dry_below
 from qpfexplore.markup import frame_table, in_a_cell, number, tag
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import check_level
@@ -48,6 +49,7 @@ def _case_distribution(
     if qpf is not None:
         if "members" in method.reads or isinstance(method, Given):
             return None
+        qpf = with_dry_below(qpf, experiment.dry_below)
         tile = _with_typed_qpf(tile, day.rows[0], slice(day.first[0], day.stop[0]), qpf)
     return next((forecast for _, forecast in run(tile)[0].distributions), None)
 
@@ -215,4 +217,5 @@ def opened_metagaussian(
     x, y = wet_and_dry_pairs(history)
     if parameters is None or np.count_nonzero(x * y) < 3:
         raise InputError("too few wet training cases to show the meta-Gaussian fit; choose another start or scheme")
-    return MetaGaussianFit(method, parameters, x, y, experiment.attrs([method]) | {"place": place})
+    attrs = experiment.attrs([method]) | {"place": place, "lead": experiment.leads[lead_index]}
+    return MetaGaussianFit(method, parameters, x, y, attrs)

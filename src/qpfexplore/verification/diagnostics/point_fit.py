@@ -14,16 +14,18 @@ from qpfexplore.cases.amounts import format_amount, mm_per
 from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import predictor_attrs
 from qpfexplore.cases.tiles import Tile
+from qpfexplore.cases.traces import with_dry_below
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.markup import Html, in_a_cell, tag
 from qpfexplore.messages import InputError
 from qpfexplore.methods.hpc.class_sums import FIT_FIELDS
-from qpfexplore.methods.hpc.regression import Regressions
+from qpfexplore.methods.hpc.levels import ae_level
 from qpfexplore.methods.hpc.regression_kernels import HYBRID_SWITCH, LOG_OFFSET, THIN_FALLBACK
 from qpfexplore.methods.hpc.strata import Rule, Stratum
 from qpfexplore.methods.hpc.stratification import Stratification
 from qpfexplore.methods.runs.experiment import Experiment
 from qpfexplore.methods.runs.pooled import needs_of
+from qpfexplore.verification.basis import scope_attrs
 from qpfexplore.verification.cautions import data_warnings
 from qpfexplore.verification.diagnostics.autocorrelation import time_step
 from qpfexplore.verification.diagnostics.fitted_line import Line, Sample
@@ -66,6 +68,7 @@ class PointFit:
     method: Stratification
     rule: Rule
     level: float
+    """That of the absolute error's interval."""
     min_cases: int
     candidates: list[Line]
     """The fits on the rule's chain of strata."""
@@ -246,7 +249,8 @@ def fit_at_point(
 ) -> PointFit:
     tile = experiment.point(lead_index, point, needs_of([method], experiment.cases))
     windows = experiment.windows[lead_index]
-    regressions = Regressions([method], experiment.min_cases)
+    regressions = experiment.regressions([method])
+    amount = with_dry_below(amount, experiment.dry_below)
     rule = rule_for(method, amount)
     day = windows.nearest(row)
     window = np.arange(day.first[0], day.stop[0])
@@ -274,6 +278,7 @@ def fit_at_point(
     }
     verified = replace(Sample.of(tile, windows.rows[shown]), issued=issued)
     attrs = experiment.attrs([method], level) | {
+        **scope_attrs(verified.times, [experiment.leads[lead_index]]),
         "place": experiment.places.describe(point),
         "lead": experiment.leads[lead_index],
         "start": format_time(experiment.starts[day.rows[0]]),
@@ -283,7 +288,7 @@ def fit_at_point(
     return PointFit(
         method,
         rule,
-        level,
+        ae_level(level, experiment.equal_cover),
         experiment.min_cases,
         candidates=[lines[regressions.strata.index(stratum)] for stratum in rule.chain],
         line=line,

@@ -8,6 +8,7 @@ import xarray as xr
 from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.long_names import described
 from qpfexplore.cases.tiles import Tile
+from qpfexplore.cases.traces import with_dry_below
 from qpfexplore.methods.hpc.class_sums import FIT_FIELDS
 from qpfexplore.methods.hpc.coefficients import coefficient_dataset
 from qpfexplore.methods.hpc.regression import Regressions
@@ -49,7 +50,7 @@ def _all_fits(
     experiment: Experiment, methods: Sequence[Stratification], lead_index: int, row: int
 ) -> tuple[Regressions, np.ndarray]:
     """Over (point, stratum, FIT_FIELDS), on the window of one start."""
-    regressions, needs = Regressions(methods, experiment.min_cases), needs_of(methods, experiment.cases)
+    regressions, needs = experiment.regressions(methods), needs_of(methods, experiment.cases)
     day = experiment.windows[lead_index].nearest(row)
     window = (int(day.first[0]), int(day.stop[0]))
 
@@ -65,6 +66,7 @@ def _all_fits(
 def coefficient_maps_dataset(
     experiment: Experiment, methods: Sequence[Stratification], lead_index: int, row: int, amount: float, level: float
 ) -> xr.Dataset:
+    amount = with_dry_below(amount, experiment.dry_below)
     by_method, pooling = [], {method.radius_km for method in methods}
     groups = {radius: [method for method in methods if method.radius_km == radius] for radius in pooling}
     fitted = {radius: _all_fits(experiment, group, lead_index, row) for radius, group in groups.items()}

@@ -11,11 +11,11 @@ import xarray as xr
 
 from qpfexplore.cases.long_names import described
 from qpfexplore.methods.hpc.class_sums import FIT_FIELDS
-from qpfexplore.methods.hpc.regression import Regressions
 from qpfexplore.methods.hpc.regression_kernels import THIN_FALLBACK
 from qpfexplore.methods.hpc.stratification import Stratification
 from qpfexplore.methods.runs.experiment import Experiment
 from qpfexplore.methods.runs.results import ATTRS
+from qpfexplore.verification.basis import scope_attrs
 from qpfexplore.verification.diagnostics.point_fit import PointFit, fit_at_point
 from qpfexplore.verification.scores.sums import verified_cases
 
@@ -83,7 +83,7 @@ def strata_at_point(
     qpf, spread, obs = (each[0, verified] for each in (cases.qpf, cases.spread, cases.obs))
     rows = []
     for method, result in zip(methods, results, strict=True):
-        regressions = Regressions([method], experiment.min_cases)
+        regressions = experiment.regressions([method])
         fits = regressions.fit(history)[0]
         lower = result.lower[0, verified]
         upper = result.upper[0, verified]
@@ -111,10 +111,11 @@ def strata_at_point(
         name: (("method_id", "time"), [(vars(each) | each.details)[name][0, verified] for each in results], ATTRS[name])
         for name in ("lower", "upper", "ae_upper")
     }
+    attrs = experiment.attrs(methods, level) | scope_attrs(cases.starts[verified], [run.lead])
     issued = xr.Dataset(
         {"qpf": ("time", qpf), "spread": ("time", spread), "obs": ("time", obs), **bounds},
         {"time": cases.starts[verified], "method_id": [method.id for method in methods]},
-        experiment.attrs(methods, level) | {"place": experiment.places.describe(point)},
+        attrs | {"place": experiment.places.describe(point)},
     )
     by_id = {method.id: fit_at_point(experiment, method, lead_index, point, row, amount, level) for method in methods}
     return StrataAtPoint(by_id, described(issued), pd.DataFrame(rows, columns=COLUMNS))

@@ -17,6 +17,7 @@ from qpfexplore.methods.probabilistic.seasons import annual_harmonics
 from qpfexplore.methods.runs.experiment import Experiment, Run
 from qpfexplore.methods.schemes.refits import refit_periods
 from qpfexplore.methods.schemes.training import Training, Windows
+from qpfexplore.verification.case_counts import CaseCounts
 from qpfexplore.verification.qpf.quality import correlation_terms
 from qpfexplore.verification.score_tables import scored
 from qpfexplore.verification.scores.definitions import correlation_with_ae
@@ -54,18 +55,19 @@ def _season_only(training: Training, windows: Windows, starts: np.ndarray, ae: n
     return widths
 
 
-def _block_columns(training: Training, run: Run, block: Block) -> list[np.ndarray]:
-    """Columns of start, AE, spread, the season-only width, the QPF and each method's width."""
-    found = []
+def _block_columns(training: Training, run: Run, block: Block) -> tuple[list[np.ndarray], CaseCounts]:
+    """Columns of start, AE, spread, the season-only width, the QPF and each method's width; and the cases counted."""
+    found, counts = [], CaseCounts()
     for tile in block.tiles():
         results, ae = run(tile), np.abs(tile.obs - tile.qpf).astype(float)
         cases, common = verified_cases(tile, run, results)
+        counts.add_tile(run, cases, results, common)
         rows = np.broadcast_to(run.windows.rows, common.shape)
         season = _season_only(training, run.windows, tile.starts, ae)
         widths = [each.upper - each.lower for each in results]
         columns = [rows, ae[:, run.windows.rows], cases.spread, season, cases.qpf, *widths]
         found.append(np.array([column[common] for column in columns]))
-    return found
+    return found, counts
 
 
 def correlate(
@@ -91,7 +93,7 @@ def correlation_dataset(
     selection: Selection,
     uncertainty: UncertaintyLike | None,
 ) -> xr.Dataset:
-    wanted, pieces = selection.points(experiment.cases), []
+    wanted, pieces, counts = selection.points(experiment.cases), [], CaseCounts()
     wanted = np.ones(point_count(experiment.cases), bool) if wanted is None else wanted
     for lead_index in lead_indices:
         run = experiment.run(
@@ -100,11 +102,13 @@ def correlation_dataset(
         if run.windows:
             chosen = thinned(wanted, MAX_RANKED // (len(run.windows) * len(lead_indices)))
             job = partial(_block_columns, experiment.training)
-            pieces += [piece for found in experiment.map(job, run, lead_index, chosen) for piece in found]
-    if not sum(piece.size for piece in pieces):
+            for block_pieces, block_counts in experiment.map(job, run, lead_index, chosen):
+                pieces += block_pieces
+                counts.add(block_counts)
+    if not counts.scored:
         raise selection.nothing_left()
     rows, ae, spread, season, qpf, *widths = np.concatenate(pieces, axis=1)
     signals = {f"width of {method.id}": width for method, width in zip(methods, widths, strict=True)}
     signals |= {experiment.predictor: spread, "season only": season, "QPF only": np.sqrt(qpf)}
     found = described(correlate(rows.astype(int), ae, signals, uncertainty))
-    return found.assign_attrs(experiment.attrs(methods, level))
+    return found.assign_attrs(experiment.attrs(methods, level) | counts.attrs(methods, selection))

@@ -8,12 +8,19 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.credit import credit_in
-from qpfexplore.cases.layout import point_count, point_lat_lon, provenance, space_dims, space_shape
+from qpfexplore.cases.layout import point_count, point_lat_lon, space_dims, space_shape
 from qpfexplore.cases.long_names import described
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.messages import InputError
 from qpfexplore.sources.common.reading import listing
-from qpfexplore.verification.qpf.quality import ERROR_SCORES, EVENT_SCORES, check_thresholds, error_terms, sums_of
+from qpfexplore.verification.qpf.quality import (
+    ERROR_SCORES,
+    EVENT_SCORES,
+    attrs_of_sums,
+    check_thresholds,
+    error_terms,
+    sums_of,
+)
 from qpfexplore.verification.score_tables import scored
 from qpfexplore.verification.scores.definitions import Score, Sums
 from qpfexplore.verification.selection import Selection
@@ -140,4 +147,4 @@ def qpf_pair_dataset(
         by_threshold[name] = by_threshold[name].where(wet_starts >= FEWEST_EVENTS)
     by_threshold["event_starts"] = wet_starts.assign_attrs(long_name="starts with an observed event", units="1")
     result = _scores(sums, ERROR_SCORES, uncertainty).merge(by_threshold).assign_coords(forecast=[*names, DIFFERENCE])
-    return described(result).assign_attrs(provenance(paired), selection=selection.describe())
+    return described(result).assign_attrs(attrs_of_sums(paired, sums, selection))

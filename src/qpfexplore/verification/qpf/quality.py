@@ -17,6 +17,7 @@ from qpfexplore.messages import InputError
 from qpfexplore.methods.base import check_level
 from qpfexplore.methods.runs.results import over_space
 from qpfexplore.parallel import map_in_order
+from qpfexplore.verification.basis import scope_attrs
 from qpfexplore.verification.score_tables import scored
 from qpfexplore.verification.scores.definitions import UNIT, Score, correlation_with_ae, mean, score_named
 from qpfexplore.verification.selection import Selection
@@ -101,6 +102,13 @@ def sums_of(
     return xr.DataArray(np.column_stack(list(by_start.values())).astype(float), coords, ("time", "term")), by_point
 
 
+def attrs_of_sums(cases: xr.Dataset, sums: xr.DataArray, selection: Selection) -> dict:
+    """What a result must say of the cases behind these sums."""
+    counts = sums.sel(term="n").transpose("time", ...).values
+    has_cases = counts.reshape(len(counts), -1).any(axis=1)
+    return provenance(cases) | scope_attrs(sums["time"].values[has_cases], cases["lead"].values, selection)
+
+
 def check_thresholds(thresholds: Sequence[float]) -> None:
     if not len(thresholds) or not all(threshold > 0 for threshold in thresholds):
         raise InputError(f"thresholds {list(thresholds)} must be one or more amounts above 0")
@@ -120,7 +128,7 @@ def qpf_score_dataset(
     result = scored(sums, ERROR_SCORES, uncertainty).merge(
         scored(by_threshold, EVENT_SCORES, uncertainty).drop_vars("n")
     )
-    return described(result).assign_attrs(provenance(cases))
+    return described(result).assign_attrs(attrs_of_sums(cases, sums, selection))
 
 
 def field_uncertainty_dataset(cases: xr.Dataset, score: str, selection: Selection, confidence: float) -> xr.Dataset:
@@ -147,7 +155,7 @@ def field_uncertainty_dataset(cases: xr.Dataset, score: str, selection: Selectio
     for name, (dims, values) in views.items():
         about = {"long_name": f"{chosen.label}, {name.replace('_', ' ')}", "units": "mm"}
         variables |= {name: (dims, values[..., 0], about), f"{name}_ci": ((*dims, "bound"), values[..., 1:], about)}
-    attrs = {**provenance(cases), "score": chosen.label, "units": "mm", "confidence": confidence}
+    attrs = {**attrs_of_sums(cases, sums, selection), "score": chosen.label, "units": "mm", "confidence": confidence}
     return described(xr.Dataset(variables, {"time": sums["time"].values, "bound": ["low", "high"]}, attrs))
 
 
@@ -160,4 +168,5 @@ def screening_dataset(cases: xr.Dataset, selection: Selection, uncertainty: Unce
     result = xr.concat(
         found, xr.DataArray(names, dims="predictor"), coords="minimal", compat="override", data_vars="all"
     )
-    return described(result.sortby(-result["correlation"].fillna(-2))).assign_attrs(provenance(cases))
+    best_first = result.sortby(-result["correlation"].fillna(-2))
+    return described(best_first).assign_attrs(attrs_of_sums(cases, by_start, selection))

@@ -12,6 +12,7 @@ from qpfexplore.compiled import kernel
 from qpfexplore.methods.base import Intervals
 from qpfexplore.methods.hpc.regression_kernels import THIN_FALLBACK
 from qpfexplore.methods.runs.experiment import Run
+from qpfexplore.verification.case_counts import CaseCounts
 from qpfexplore.verification.scores.distributions import (
     DISTRIBUTION_TERMS,
     case_scores,
@@ -102,6 +103,7 @@ class BlockSums:
     """Over (method, category, forecast start, term)."""
     by_point: np.ndarray
     """Over (method, point, term)."""
+    counts: CaseCounts
 
 
 def verified_cases(tile: Tile, run: Run, results: list[Intervals]) -> tuple[Tile, np.ndarray]:
@@ -134,12 +136,13 @@ def sum_block(run: Run, work: tuple[Block, References | None]) -> BlockSums:
     case_sums = np.zeros((CATEGORIES, starts, len(CASE_TERMS)))
     interval_sums = np.zeros((methods, CATEGORIES, starts, len(INTERVAL_TERMS)))
     whole_sums = np.zeros((methods, CATEGORIES, starts, len(DISTRIBUTION_TERMS) if references else 0))
-    points, by_point = [], []
+    points, by_point, counts = [], [], CaseCounts()
     if references:
         latest = references.observed.latest(last_known_times(block.starts[run.windows.rows], references.lead))
     for tile in block.tiles():
         results = run(tile)
         cases, common = verified_cases(tile, run, results)
+        counts.add_tile(run, cases, results, common)
         category = np.where(common, category_of(cases.qpf), np.int8(-1))
         signed = cases.qpf - cases.obs
         shared, error = _sum_cases(category, cases.spread, signed, case_sums), np.abs(signed)
@@ -157,7 +160,7 @@ def sum_block(run: Run, work: tuple[Block, References | None]) -> BlockSums:
         points.append(tile.points)
         by_point.append(np.stack(own))
     by_start = np.concatenate([np.broadcast_to(case_sums, (methods, *case_sums.shape)), interval_sums, whole_sums], -1)
-    return BlockSums(np.concatenate(points), by_start, np.concatenate(by_point, axis=1))
+    return BlockSums(np.concatenate(points), by_start, np.concatenate(by_point, axis=1), counts)
 
 
 def _regression_flags(result: Intervals, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -38,18 +38,19 @@ def worse_by_bootstrap(estimates: np.ndarray, replicates: np.ndarray, confidence
 class Contrasts:
     def __init__(self, sums: xr.DataArray, score: Score, level: float, uncertainty: UncertaintyLike) -> None:
         """``sums`` is over (method_id, lead, category, time, term)."""
-        self._sums, self._score, self._level = sums, score, level
+        self._score, self._level = score, level
         self._terms = sums["term"].values.tolist()
+        self._by_term = by_name(sums.values, self._terms)
         self._statistic = partial(score.of, terms=self._terms)
-        pooled = sums.sum(["lead", "category"], skipna=False).transpose("time", ...)
-        self._resampler, self.settings = Resampler(pooled.values, uncertainty), Uncertainty.of(uncertainty)
-        self.starts: np.ndarray = sums["time"].values[pooled.sel(term="n").values[:, 0] > 0]
+        pooled = sums.values.sum(axis=(1, 2)).swapaxes(0, 1)
+        self._resampler, self.settings = Resampler(pooled, uncertainty), Uncertainty.of(uncertainty)
+        self.starts: np.ndarray = sums["time"].values[pooled[:, 0, self._terms.index("n")] > 0]
         self.estimates = self._statistic(self._resampler.total)
         """NaN for a method whose intervals are endless."""
 
     def _gap_costs(self, pairs: np.ndarray) -> np.ndarray:
         """The cases of one start, lead and category are taken to share their mean bounds."""
-        counts, upper, width = (self._sums.sel(term=term).values for term in ("n", "upper", "width"))
+        counts, upper, width = (self._by_term[term] for term in ("n", "upper", "width"))
         filled = counts[0] > 0
         counts, upper, width = counts[0, filled], upper[:, filled], width[:, filled]
         with np.errstate(invalid="ignore"):
@@ -74,6 +75,11 @@ class Contrasts:
         else:
             low, high = self._resampler.interval(lambda sums: self._statistic(sums) @ [1, -1])
         return float(estimate), float(low), float(high)
+
+    def p_value(self, first: int, second: int) -> float:
+        """Guarded and two-sided, against the two methods' having the same score."""
+        difference, series = self._differences(np.array([[first, second]]))
+        return float(series.p_values(difference)[0])
 
     @cached_property
     def _pairs(self) -> np.ndarray:

@@ -17,6 +17,7 @@ from qpfexplore.markup import Html, tag
 from qpfexplore.messages import Progress
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.picking import score_scale
+from qpfexplore.verification.basis import basis_sentences
 from qpfexplore.verification.comparison.interval_kinds import every_kind
 from qpfexplore.verification.comparison.paired import require_score
 from qpfexplore.verification.scores.definitions import SCORES
@@ -73,4 +74,4 @@ def _picture(choices: Choices, progress: Progress) -> tuple[Html, Table, list[Ch
         }
     )
     table = Table(method.label, shown, kinds.assign(method=method.id, score=choices.score))
-    return tag("p", lesson, kind="note"), table, charts
+    return tag("p", lesson, " ", basis_sentences(result.attrs), kind="note"), table, charts

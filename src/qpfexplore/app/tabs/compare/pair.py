@@ -14,14 +14,16 @@ from qpfexplore.app.shell.section import Status
 from qpfexplore.app.shell.state import Choices, State
 from qpfexplore.app.tabs.compare.question import COMPARED, Question
 from qpfexplore.app.tabs.downloads import Table, TableView, map_download
-from qpfexplore.markup import Html, tag
+from qpfexplore.markup import Html, folded_warnings, tag
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.picking import score_scale
+from qpfexplore.verification.basis import basis_sentences
 from qpfexplore.verification.cautions import TEXTBOOK
 from qpfexplore.verification.comparison.interval_kinds import CONFIDENCES, at_confidences
 from qpfexplore.verification.comparison.paired import paired_map, require_score
+from qpfexplore.verification.report import comparison_warnings, winner_changes
 from qpfexplore.verification.scores.definitions import SCORES
 from qpfexplore.verification.uncertainty.intervals import GUARDED
 from qpfexplore.verification.wording import cells
@@ -72,22 +74,19 @@ def _pooled(choices: Choices, progress: Progress) -> tuple[Html, Chart, Table]:
         direction = "better" if (rows[0][0] > 0) == (choices.score == "hit_rate") else "worse"
         confidence = names[sum(clear) - 1]
         sentence = f"{first.label} (A) is {direction} than {second.label} (B) in {score}, with {confidence} confidence."
-    elif choices.score == "interval_score" and choices.uncertainty == GUARDED:
-        sentence = result.conclusion()
+    changes = winner_changes(result) if choices.score == "interval_score" else []
+    sentence = " ".join([sentence, *changes, basis_sentences(result.attrs)])
+    if not clear[0] and choices.score == "interval_score" and choices.uncertainty == GUARDED:
+        sentence = result.conclusion()  # it also says how long a record would tell
     settings: dict = {"score": choices.score, "uncertainty": choices.uncertainty, "units": choices.units}
     chart = plot.difference.definition(result, first.id, second.id, **settings)
     shown = pd.DataFrame({"Confidence": names, f"A − B ({units})": cells(numbers, "difference", per=per)})
     table = Table(f"Difference in {score}", shown, numbers.assign(a=first.id, b=second.id, score=choices.score))
     if choices.workspace.synthetic and not sentence.startswith("On this synthetic"):
         sentence = f"On this synthetic data: {sentence}"
-    cautions = result.attrs.get("method_warnings", "").splitlines() + (
-        [] if choices.uncertainty == GUARDED else [TEXTBOOK]
-    )
-    return (
-        tag("div", tag("p", sentence, kind="note"), *(tag("p", each, kind="warning") for each in cautions)),
-        chart,
-        table,
-    )
+    cautions = [] if choices.uncertainty == GUARDED else [TEXTBOOK]
+    cautions += comparison_warnings(result, choices.units)
+    return tag("div", tag("p", sentence, kind="note"), folded_warnings(cautions)), chart, table
 
 
 def _difference_map(choices: Choices, _progress: Progress) -> Map:
@@ -96,7 +95,7 @@ def _difference_map(choices: Choices, _progress: Progress) -> Map:
     options = {"score": choices.score, "correction": choices.correction}
     tested = workspace.cached(
         ("paired", setup, pair, selection, *options.values()),
-        lambda: paired_map(workspace.experiment(setup), pair, setup.lead_index, setup.level, selection, **options),
+        lambda: paired_map(workspace.experiment(setup), pair, [setup.lead_index], setup.level, selection, **options),
     )
     picture = plot.difference_map.definition(tested, units=choices.units)
     return replace(picture, caption=f"{picture.caption} Drag to draw a region.")

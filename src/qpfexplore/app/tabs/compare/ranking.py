@@ -16,7 +16,7 @@ from qpfexplore.app.tabs.compare.question import COMPARED, Question
 from qpfexplore.app.tabs.downloads import Table, TableView
 from qpfexplore.app.tabs.tab import show_each
 from qpfexplore.cases.layout import CHECK
-from qpfexplore.markup import Html, tag
+from qpfexplore.markup import Html, folded_warnings, tag
 from qpfexplore.messages import Progress
 from qpfexplore.methods.yours.given import reaches
 from qpfexplore.plot.drawing.chart import Chart
@@ -54,8 +54,10 @@ class Ranking(Question):
             *map(_side_by_side, groups),
         )
         self.section(depends, _overview, self._show_overview, top)
-        below = column(_side_by_side(leads, visible=len(self.workspace.leads) > 1), _side_by_side(levels))
-        self.section(depends, _by_lead_and_level, partial(show_each, [*leads, *levels]), below)
+        over_all_leads = text_pane(css_classes=["all-leads"], margin=(10, 8, 0, 8))
+        by_lead = column(over_all_leads, _side_by_side(leads), visible=len(self.workspace.leads) > 1)
+        below = column(by_lead, _side_by_side(levels))
+        self.section(depends, _by_lead_and_level, partial(show_each, [over_all_leads, *leads, *levels]), below)
         self.view = column(self._method_boxes(), top, below)
 
     def _method_boxes(self) -> pn.widgets.CheckBoxGroup:
@@ -80,8 +82,8 @@ class Ranking(Question):
         show_each([*self._tables, *self._charts], [*tables, *charts])
 
 
-def _side_by_side(canvases: list[ChartCanvas], **options: bool) -> pn.Row:
-    return row(*(canvas.view for canvas in canvases), **options)
+def _side_by_side(canvases: list[ChartCanvas]) -> pn.Row:
+    return row(*(canvas.view for canvas in canvases))
 
 
 def _by(choices: Choices, result: Verification, group: str) -> list[Chart]:
@@ -106,12 +108,6 @@ def _tables(choices: Choices, result: Verification) -> list[Table]:
     ]
 
 
-def _folded(warnings: list[Html]) -> list[Html]:
-    """The first is always in view."""
-    rest = tag("details", tag("summary", f"{len(warnings) - 1} more to read before quoting"), *warnings[1:])
-    return warnings if len(warnings) < 3 else [warnings[0], rest]
-
-
 def _absent(choices: Choices) -> list[Html]:
     labels = [each.label for each in choices.methods.values() if not reaches(each, choices.level)]
     return [
@@ -122,19 +118,19 @@ def _absent(choices: Choices) -> list[Html]:
 
 def _overview(choices: Choices, progress: Progress) -> Picture:
     result = choices.workspace.comparison(choices.setup, choices.compared, choices.selection, progress)
-    warnings = [
-        tag("p", each, kind="warning")
-        for each in all_warnings(result, choices.uncertainty, choices.units)
-        if not each.startswith(CHECK)
-    ]
+    warnings = [each for each in all_warnings(result, choices.uncertainty, choices.units) if not each.startswith(CHECK)]
     trade = plot.tradeoff.definition(result, uncertainty=choices.uncertainty, units=choices.units)
     colours = tag("div", key(replace(trade, layers=[], series=legend(result.labels))), kind="caption")
-    words = [tag("p", result.conclusion(), kind="note"), tag("div", *_folded(warnings), *_absent(choices)), colours]
+    words = [
+        tag("p", result.conclusion(), kind="note"),
+        tag("div", folded_warnings(warnings), *_absent(choices)),
+        colours,
+    ]
     charts = [trade, *(chart for group in choices.groups for chart in _by(choices, result, group))]
     return words, _tables(choices, result), charts
 
 
-def _by_lead_and_level(choices: Choices, progress: Progress) -> list[Chart]:
+def _by_lead_and_level(choices: Choices, progress: Progress) -> list[Html | Chart]:
     workspace, setup, compared = choices.workspace, choices.setup, (choices.compared, choices.selection)
     workspace.comparison(setup, *compared, progress)  # the leaderboard gets the cores first
     result, by_level = workspace.comparison(setup, *compared, progress, all_leads=True), []
@@ -145,4 +141,7 @@ def _by_lead_and_level(choices: Choices, progress: Progress) -> list[Chart]:
         )
     bold = (choices.method, choices.against)
     levels = [plot.level_curves.definition(by_level, name, highlight=bold) for name in TAILS]
-    return [*_by(choices, result, "lead"), *levels]
+    verdict = (
+        tag("p", tag("b", "Over all leads: "), result.conclusion(), kind="note") if workspace.leads[1:] else Html()
+    )
+    return [verdict, *_by(choices, result, "lead"), *levels]

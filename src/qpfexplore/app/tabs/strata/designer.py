@@ -53,7 +53,8 @@ class _Search(param.Parameterized):
 
 def _suggested(choices: Choices, _progress: Progress) -> Stratification:
     design, setup = design_of(choices.design).changed(units=choices.units), choices.setup
-    return design.changed(edges=best_edges(choices.workspace.experiment(setup), design, setup.lead_index, setup.level))
+    edges = best_edges(choices.workspace.experiment(setup), design, setup.lead_index, setup.level)
+    return design.changed(edges=edges, units=design.units)
 
 
 class Designer:
@@ -148,7 +149,7 @@ class Designer:
         if self._is_following:
             return
         try:
-            self._state.set_design(self._design.changed(**settings))
+            self._state.set_design(self._design.changed(units=self._state.units, **settings))
         except InputError as error:
             self._found.object = tag("p", f"Not changed: {error}.", kind="warning")
             self._follow()

@@ -17,10 +17,11 @@ from qpfexplore.methods.registry import METHODS
 from qpfexplore.plot.drawing import key
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.strata import CONTRASTED, SHOWN_BY_CATEGORY
+from qpfexplore.verification.basis import basis_sentences
 from qpfexplore.verification.comparison import best_map as best
 from qpfexplore.verification.diagnostics.serving import rule_for
 from qpfexplore.verification.diagnostics.strata_at_point import StrataAtPoint, strata_at_point
-from qpfexplore.verification.report import Verification
+from qpfexplore.verification.report import Verification, comparison_warnings
 from qpfexplore.verification.selection import EVERYTHING
 from qpfexplore.verification.wording import heavy_rain_title
 
@@ -63,9 +64,11 @@ def _lesson(result: Verification, units: str) -> Html:
         one, four = (heavy["hit_rate"].sel(method_id=each).item() for each in CONTRASTED)
         finding += (
             f" {heavy_rain_title(units)} it hits {four:.1%} of {heavy['n'][0].item():,} cases, against Method 1's "
-            f"{one:.1%} and the promised {100 * result.attrs['level']:g}%."
+            f"{one:.1%}."
         )
-    return tag("p", text, tag("b", finding), " The data is synthetic." if result.attrs.get("synthetic") else "")
+    lesson = tag("p", text, tag("b", finding), " The data is synthetic." if result.attrs.get("synthetic") else "")
+    resting_on = " ".join([basis_sentences(result.attrs), *comparison_warnings(result, units)])
+    return tag("div", lesson, tag("p", resting_on, kind="caption"))
 
 
 def pooled(choices: Choices, progress: Progress) -> list:

@@ -12,15 +12,16 @@ from qpfexplore import plot
 from qpfexplore.app.shell.state import DESIGN_NAME, Choices, State, design_of
 from qpfexplore.app.shell.workspace import Setup
 from qpfexplore.cases.amounts import mm_per
-from qpfexplore.markup import Html, key_numbers, tag
+from qpfexplore.markup import Html, folded_warnings, key_numbers, tag
 from qpfexplore.messages import Progress
 from qpfexplore.methods.hpc.stratification import HPC_METHODS, Stratification
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.sources.common.reading import counted
+from qpfexplore.verification.basis import basis_sentences
 from qpfexplore.verification.comparison.many_tries import advantage, sums_by_start
 from qpfexplore.verification.comparison.paired import paired_map
-from qpfexplore.verification.report import Verification
+from qpfexplore.verification.report import Verification, comparison_warnings, winner_changes
 from qpfexplore.verification.selection import EVERYTHING
 from qpfexplore.verification.uncertainty.intervals import Uncertainty
 from qpfexplore.verification.wording import with_interval
@@ -48,7 +49,7 @@ def difference_map(choices: Choices, _progress: Progress) -> Map:
     test: dict = {"score": "interval_score", "correction": "fdr"}
     tested = workspace.cached(
         ("paired", setup, pair, EVERYTHING, *test.values()),
-        lambda: paired_map(workspace.experiment(setup), pair, setup.lead_index, setup.level, EVERYTHING, **test),
+        lambda: paired_map(workspace.experiment(setup), pair, [setup.lead_index], setup.level, EVERYTHING, **test),
     )
     picture = plot.difference_map.definition(tested, units=choices.units)
     return replace(picture, caption="Red: your design is worse. ✕ is a clear difference, for this design taken alone.")
@@ -101,4 +102,6 @@ class Trials:
         sentence = tag(
             "p", tag("b", f"{finding} Method 4"), f": {with_interval(gap, low, high)} {units}.{synthetic}", kind="note"
         )
-        return tag("div", numbers, sentence, self._caution(outcome))
+        resting_on = tag("p", " ".join([*winner_changes(result), basis_sentences(result.attrs)]), kind="caption")
+        warnings = folded_warnings(comparison_warnings(result, units))
+        return tag("div", numbers, sentence, resting_on, warnings, self._caution(outcome))
