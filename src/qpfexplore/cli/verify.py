@@ -83,7 +83,7 @@ def _verify(options: argparse.Namespace) -> None:
     if options.report:
         from qpfexplore.app.report import report_page
 
-        write_text(report_page(result, experiment.cases, uncertainty or Uncertainty()), options.report)
+        write_text(report_page(result, experiment.cases, methods, uncertainty or Uncertainty()), options.report)
     print(_as_json(result, uncertainty) if options.json else _as_text(result, uncertainty).translate(_PLAIN))
 
 

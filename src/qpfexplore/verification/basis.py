@@ -71,6 +71,8 @@ def basis(attrs: Mapping[str, Any]) -> str:
     parts = []
     if "level" in attrs:
         parts.append(_level_in_words(attrs))
+    if attrs.get("accumulation_hours") and "period" in attrs:
+        parts.append(f"{attrs['accumulation_hours']:g} h totals")
     if attrs.get("leads"):
         parts.append(attrs["leads"])
     if "period" in attrs:

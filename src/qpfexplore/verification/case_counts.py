@@ -99,14 +99,12 @@ class CaseCounts:
         labels_by_count: dict[int, list[str]] = {}
         for method in short:
             labels_by_count.setdefault(self.lacking[method.id], []).append(method.label)
-        who = [
-            f"{listed(labels)} {'lack' if labels[1:] else 'lacks'} an interval for {count:,}"
-            for count, labels in sorted(labels_by_count.items(), reverse=True)
-        ]
-        text = (
-            f"The scores leave out {self.left_out:,} of the {self.scored + self.left_out:,} cases that could be "
-            f"verified, since all methods are scored on the same ones: {'; '.join(who)}."
-        )
+        who = []
+        for count, labels in sorted(labels_by_count.items(), reverse=True):
+            subject = "every method" if len(labels) == len(methods) > 2 else listed(labels)
+            verb = "lacks" if len(labels) == 1 or subject == "every method" else "lack"
+            who.append(f"{subject} {verb} an interval for {count:,}")
+        text = f"The scores leave out {self.left_out:,} of {self.scored + self.left_out:,} cases: {'; '.join(who)}."
         if designs_among(short):
             text += " A regression needs training cases at the point itself."
         return text

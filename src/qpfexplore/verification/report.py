@@ -271,11 +271,11 @@ def winner_changes(result: Verification, confidence: float = 0.95) -> list[str]:
 
 
 def _what_may_decide(result: Verification, units: str) -> list[str]:
-    """The cases that were left out, HPC's meaning of the level, and traces: each can turn a comparison."""
+    """HPC's meaning of the level, the cases that were left out, and traces: each can turn a comparison."""
     counts, regression_ids = result._counts, result._ids_of(Design)
     scores = result.table()["interval_score"].to_dict()
-    found = cautions.left_out_warnings(result.attrs, counts, scores, result.labels, units)
-    found += cautions.level_warnings(result.attrs, beside_other_methods=len(regression_ids) < len(result.labels))
+    found = cautions.level_warnings(result.attrs, beside_other_methods=len(regression_ids) < len(result.labels))
+    found += cautions.left_out_warnings(result.attrs, counts, scores, result.labels, units)
     if regression_ids:
         found += trace_warnings(counts.traces, counts.scored, units)
     return found

@@ -13,7 +13,7 @@ from qpfexplore.cases.amounts import CATEGORY_EDGES, HEAVY_CATEGORY, format_amou
 HUGE = 1e5
 BOARD_TERMS = (
     "Below and Above are the shares of observations on either side of the interval. Outside training counts the cases "
-    "with a QPF or spread larger than any that the method was trained on."
+    "with a QPF or spread larger than any that the method was trained on, which for HPC's is at the point itself."
 )
 
 

@@ -18,18 +18,9 @@ from qpfexplore.messages import InputError
 from qpfexplore.methods.hpc.stratification import HPC_METHODS, Stratification
 from qpfexplore.verification.diagnostics.serving import rule_for
 
-SETUP = (
-    "Set-up",
-    "lead",
-    "level",
-    "training",
-    "split",
-    "window_days",
-    "equal_cover",
-    "dry_below",
-    "predictor",
-    "units",
-)
+PAIRED_SETUP = ("lead", "level", "training", "split", "window_days", "dry_below", "units")
+"""These go two to a row."""
+SETUP = ("Set-up", *PAIRED_SETUP, "equal_cover", "predictor")
 CASES = ("Cases scored", "first", "last", "season", "cycle", "region", "clear")
 PLACE = ("Point", "point", "amount", "row")
 # Names that start with a capital are headings.
@@ -47,7 +38,7 @@ USED_BY = {
     ),
     "contest": tuple(name for name in SETUP if name not in ("level", "equal_cover")),
 }
-HALF_WIDTH = {*SETUP, "first", "last", "season", "cycle"} - {"Set-up"}
+HALF_WIDTH = {*PAIRED_SETUP, "first", "last", "season", "cycle"}
 ON_A_MAP = {"Maps", "left_map", "right_map", "strata_map", "region", "correction"}
 
 

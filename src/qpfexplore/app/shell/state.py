@@ -82,7 +82,7 @@ class State(param.Parameterized):
     custom = param.String(doc="The visitor's own stratifications, as JSON.")
     lead = param.Selector(label="Lead", check_on_set=True)
     level = param.Number(USUAL_LEVEL, bounds=(0.01, 0.999), step=0.01, label="Level")
-    equal_cover = param.Selector(objects={"of the AE": 0, "equal cover": 1}, label="HPC's level")
+    equal_cover = param.Selector(objects={"of the AE interval": 0, "equal cover": 1}, label="HPC's level")
     dry_below = param.Number(0, bounds=(0, 100), step=0.1, label="Dry below", doc="In mm.")
     training = param.Selector(objects=list(SCHEMES), label="Training")
     split = param.String(label="Split date")

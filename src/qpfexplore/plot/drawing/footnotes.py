@@ -7,6 +7,7 @@ from typing import Any
 import holoviews as hv
 
 from qpfexplore.cases.credit import credit_in, credit_line
+from qpfexplore.plot.drawing.layers import plain
 
 SMALL_PRINT = {"text_font_size": "10px", "text_font_style": "normal", "text_color": "#4d5966"}
 PIXELS_A_LETTER, PIXELS_A_LINE, MARGIN_PIXELS = 5.0, 13, 60
@@ -30,7 +31,7 @@ class _Footnotes:
         letters = max(30, round((width - MARGIN_PIXELS) / PIXELS_A_LETTER))
         lines = textwrap.wrap(self.footnote, letters, break_on_hyphens=False)
         title_kind = type(drawn.title)
-        drawn.add_layout(title_kind(text="\n".join(lines), name=self.footnote, **SMALL_PRINT), "below")
+        drawn.add_layout(title_kind(text=plain("\n".join(lines)), name=self.footnote, **SMALL_PRINT), "below")
         if drawn.height:
             drawn.height += PIXELS_A_LINE * (len(lines) + 1)
 

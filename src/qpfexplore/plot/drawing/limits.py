@@ -31,6 +31,8 @@ def readable_limits(
     values = values.reshape(len(values), 3, -1)
     reaches = np.fmax.reduce(np.abs(values[:, 0] - (promised or 0)), axis=1)
     left_out = runaways(reaches if promised is None else np.fmax(reaches, least_reach))
+    if promised is not None and left_out.sum() > max(1, left_out.size / 3):  # so many are the finding, and no strays
+        left_out[:] = False
     kept = values[~left_out]
     estimates = np.r_[kept[:, 0][np.isfinite(kept[:, 0])], [] if promised is None else promised]
     if not estimates.size:
