@@ -65,9 +65,6 @@ def surroundings(page, files, tmp_path, monkeypatch, request):
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "here"))
     monkeypatch.setattr("qpfexplore.app.launch.serve", lambda own, **_: qx.dashboard(own and own.cases))
     shown, addresses = "".join(text for _, text in blocks(page)), {"$HOME": "."}
-    if page.stem == "findings":
-        for each in request.getfixturevalue("real_data").iterdir():
-            Path(each.name).symlink_to(each)
     if "cases.zarr" in shown and "-o cases.zarr" not in shown:
         qx.open_cases("cases.csv").to_zarr("cases.zarr", zarr_format=2)
     if "--scheduler" in shown:

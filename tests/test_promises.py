@@ -40,7 +40,7 @@ def test_version_1_cases_and_models_open(method):
 
 
 @pytest.mark.parametrize("method", EXPECTED["upper"])
-def test_a_version_1_model_says_that_it_cannot_flag_cases_and_saves_as_version_2(method, tmp_path, caplog):
+def test_a_version_1_model_says_that_it_cannot_flag_cases_and_saves_as_the_present_version(method, tmp_path, caplog):
     cases = qx.open_cases(STORED / "cases.nc")
     qx.open_model(STORED / f"{method}.nc").save(tmp_path / "again.nc")
     assert "Fit it again" in caplog.text
@@ -71,6 +71,15 @@ def test_version_2_models_open(method):
     product = qx.open_model(ROOT / f"tests/stored/v2/{method}.nc").predict(qx.open_cases(STORED / "cases.nc"))
     assert float(product["upper"].mean()) == pytest.approx(expected["upper"])
     assert (product["outside_training"] == 1).sum() == expected["outside_training"]
+
+
+@pytest.mark.parametrize("method", ["m4", "blend"])
+def test_version_3_models_open_with_their_dry_below_and_their_ensembles_size(method):
+    expected = json.loads((ROOT / "tests/stored/v3/expected.json").read_text())[method]
+    forecast = qx.open_cases(STORED / "cases.nc").isel(member=[0, 1])
+    product = qx.open_model(ROOT / f"tests/stored/v3/{method}.nc").predict(forecast)
+    assert float(product["upper"].mean()) == pytest.approx(expected)
+    assert product.attrs["dry_below"] == 0.254 and "the forecast has 2" in product.attrs["method_warnings"]
 
 
 def test_a_version_1_design_opens():

@@ -65,6 +65,17 @@ def test_methods_answer_as_they_would_have_and_recent_weather_was_known(drawn):
         np.testing.assert_allclose(drawn.questions[index].recent, known.dropna("time")[-5:])
 
 
+def test_a_regression_whose_assumptions_hold_covers_half_and_gives_fair_chances():
+    """Its errors are symmetric, and their size is Gaussian: 8 ± 2 mm about a QPF of 20, so 25.4 is passed 45%."""
+    cases, rng = station_cases(days=3000, stations=1, gaps=0), np.random.default_rng(0)
+    cases["qpf"][:], cases["spread"][:] = 20, 1
+    cases["obs"][:, 0, 0] = 20 + rng.choice([-1, 1], 3000) * rng.normal(8, 2, 3000)
+    experiment = make_experiment(cases, split="2027-01-01")
+    entry, *_ = draw_contest(experiment, resolve("m1"), 0, str, rounds=1, per_round=1, seed=0).answers["Method 1"]
+    assert [entry.lower, entry.upper] == pytest.approx([12, 28], abs=0.2)
+    assert entry.tenths[:3] == (0, 0, 0) and 3 <= entry.tenths[-1] <= 5
+
+
 @given(st.lists(st.floats(0.001, 1), min_size=6, max_size=6))
 def test_rounded_probabilities_are_a_valid_entry(weights):
     chances = np.array(weights) / sum(weights)

@@ -65,7 +65,9 @@ FIGURES = {
     "best_map": lambda: plot.best_map(qx.best_method_map(CASES, **SPLIT)),
     "scatters": lambda: plot.scatters(qx.strata_at(CASES, station="S1", window_days=200)),
     "error_bounds": lambda: plot.error_bounds(qx.strata_at(CASES, **AT)),
-    "design_edges": lambda: plot.design_edges(qx.qpf_histogram(CASES), qx.Stratification("d", edges=[0.1, 1])),
+    "design_edges": lambda: plot.design_edges(
+        qx.qpf_histogram(CASES), qx.Stratification("d", edges=[0.1, 1], units="in")
+    ),
     "briefing": lambda: plot.briefing([0, 1, 3], 4, 1, synthetic=True),
     "contest_habits": lambda: plot.contest_habits(ENTRIES, "Ann"),
 }
@@ -180,3 +182,23 @@ def test_a_grid_map_on_paper_has_pale_land_and_blank_dry_cells(tmp_path):
     pixels = (255 * matplotlib.image.imread(tmp_path / "dry.png")[..., :3]).round().astype(int)
     assert (pixels[pixels.shape[0] // 2 :, pixels.shape[1] // 3 :][:60, :60] == 255).all(axis=2).mean() > 0.6
     assert all((pixels == list(bytes.fromhex(colour[1:]))).all(axis=2).mean() > 0.03 for colour in (LAND, SEA))
+
+
+def test_a_figure_says_what_it_rests_on_in_a_browser_and_on_paper(tmp_path):
+    autumn = qx.Selection(seasons="SON")
+    best = plot.best_map(qx.best_method_map(CASES, lead=48, level=0.9, selection=autumn, **SPLIT))
+    page = best + plot.score_map(result(), method="m4", lead=24)
+    plot.save(page, tmp_path / "page.svg")
+    on_paper = " ".join(re.findall("<text[^>]*>(.*?)</text>", (tmp_path / "page.svg").read_text()))
+    first, second = re.split("Panel [12]: ", on_paper)[1:]
+    (in_browser,) = [each.text.replace("\n", " ") for each in hv.render(best).below if hasattr(each, "text")]
+    for text in (first, in_browser):
+        assert "90% intervals" in text and "lead 48 h; starts 2020-09-01 to 2020-11-30; selection: SON" in text
+    assert "Method 4: 95% intervals" in second and "lead 24 h; starts 2020-09-01 to 2021-02-03" in second
+
+
+def test_a_figure_of_several_levels_claims_none_and_shows_what_hpcs_imply():
+    chart = plot.level_curves.definition([result(0.5), result()])
+    (implied,) = [layer for layer in chart.layers if "implied" in layer.label]
+    assert implied.columns["y"].tolist() == [75, 97.5]
+    assert "intervals" not in chart.footnote and "leads 24 and 48 h" in chart.footnote

@@ -42,6 +42,15 @@ def corner(path, name):
     return qx.open_cases(path)[name].isel(lat=0, lon=0).values.ravel().tolist()
 
 
+def test_a_store_that_keeps_no_members_still_tells_a_model_how_many_there_were(archive, tmp_path):
+    sizes = []
+    for keep in (True, False):
+        prepare(**days(archive, slice(12)), keep_members=keep, output=tmp_path / f"{keep}.zarr")
+        model = qx.fit(qx.open_cases(tmp_path / f"{keep}.zarr"), method="m0")
+        sizes.append(model.dataset.attrs["ensemble_size"])
+    assert sizes == 2 * [qx.open_cases(tmp_path / "True.zarr").sizes["member"]]
+
+
 def test_an_archive_on_three_grids_gives_the_generators_truth(archive, tmp_path):
     summary = prepare(**archive, output=tmp_path / "cases.zarr")
     assert (summary.forecasts, summary.observed, summary.paired_cells, summary.left_out) == (90, 90, 2700, {})

@@ -32,6 +32,14 @@ def test_a_small_perfect_ensemble_is_judged_by_what_its_range_can_cover():
     assert warning.startswith("11 members are too few for a 95% interval") and "8.3%" in warning
 
 
+@pytest.mark.parametrize(("every", "fair_tail"), [(1, "16.7%"), (2, "9.6%")])
+def test_a_perfect_ensemble_is_judged_by_the_members_that_are_present(every, fair_tail):
+    cases = perfect_ensemble(51)
+    cases["members"][::every, ..., 5:] = np.nan
+    (warning,) = qx.verify(cases, methods="raw", **SPLIT).warnings()
+    assert warning.startswith("5 members are too few") and f"passed {fair_tail} of the time" in warning
+
+
 @pytest.mark.parametrize(("side", "other", "factor"), [("above", "below", 1.6), ("below", "above", 0.6)])
 @pytest.mark.parametrize("heavy", [False, True])
 def test_each_tail_is_warned_of_where_it_fails(side, other, factor, heavy):

@@ -36,6 +36,8 @@ TERMS = {
     "Spread": "how much the ensemble's members disagree.",
     "AE": "absolute error, |observed − QPF|.",
     "Hit rate": "share of observations inside the interval; the level is the share promised.",
+    "HPC's level": "that of the AE's interval, so the QPF's should cover more. Equal cover makes it cover the level.",
+    "Dry below": "a QPF under this is taken as 0. Traces, under 0.254 mm, otherwise get a wet fit.",
 }
 STAYS_IN_VIEW = {"position": "sticky", "top": "0", "max-height": "100vh", "overflow": "hidden auto"}
 SIDE_PIXELS = 218

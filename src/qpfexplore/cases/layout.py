@@ -106,7 +106,7 @@ def standard_order(cases: xr.Dataset) -> np.ndarray:
     """
     lat, lon = positions_or_nan(cases)
     if "station" in cases.dims:
-        return np.lexsort([cases["station"].values.astype(str), lon % 360, lat])
+        return np.lexsort([np.array(cases["station"].values.tolist()), lon % 360, lat])
     shape = space_shape(cases)
     order = np.arange(lat.size).reshape(shape)
     northward = np.diff(lat.reshape(shape), axis=0)

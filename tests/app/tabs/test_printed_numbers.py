@@ -15,6 +15,7 @@ from printed_tables import as_shown
 from scores_by_hand import case_scores
 
 import qpfexplore as qx
+from qpfexplore.app.shell.url import restore
 
 CASES = station_cases(days=240, stations=3, leads=(24, 48))
 MM_PER_INCH = 25.4
@@ -149,3 +150,22 @@ def test_distribution_gives_the_case_its_chances_and_the_crps(app):
     assert_says(text, "EMOS #% #% #% #% #% #%", *-100 * np.diff([1, *at_least, 0]))
     crps = qx.verify(cases, methods="emos", split=SPLIT).table().loc["emos", "crps"]
     assert_says(text, "EMOS # []", crps / MM_PER_INCH)
+
+
+@pytest.mark.parametrize(
+    ("tab", "choices"),
+    [("explore", {}), ("strata", {}), *(("compare", {"question": each}) for each in ("ranking", "pair", "kinds"))],
+)
+def test_each_tab_with_a_finding_says_what_it_rests_on(app, tab, choices):
+    expected = "(for HPC's regressions that implies a cover of 90%); lead 48 h; starts 2020-05-01 to 2020-08-27"
+    assert expected in text_of(app, tab, **choices)
+
+
+def test_a_link_sets_dry_below_and_no_fit_is_kept_from_another_setting():
+    app = qx.dashboard(CASES)
+    for dry_below in (0, 2):
+        assert restore(app.state, {"method": "emos", "dry_below": str(dry_below)}) == []
+        row = qx.verify(CASES.sel(lead=[24]), methods="emos", dry_below=dry_below).table().loc["emos"]
+        assert_says(
+            text_of(app, "explore"), "Mean width # mm Interval score # mm", *row[["mean_width", "interval_score"]]
+        )

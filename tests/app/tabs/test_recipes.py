@@ -22,7 +22,8 @@ SETTINGS = {
     "grid": (GRID, {"method": "m3", "left_map": "slope", "predictor": "spread_rh700", "training": "split"}),
     "stations": (
         STATIONS,
-        {"units": "in", "lead": 48, "level": 0.9, "cycle": 12, "sites": "apart", "typed_qpf": 4.0, "score": "hit_rate"},
+        {"units": "in", "lead": 48, "level": 0.9, "cycle": 12, "sites": "apart", "typed_qpf": 4.0, "score": "hit_rate"}
+        | {"dry_below": 0.5, "equal_cover": 1},
     ),
 }
 

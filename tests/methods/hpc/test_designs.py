@@ -184,3 +184,45 @@ def test_the_table_by_stratum_adds_up_to_the_points_scores():
         np.testing.assert_allclose(sums[name] / sums["verified"], maps[score].sel(method_id=sums.index))
     row = found.table().loc[("m4", "2.54 ≤ QPF < 6.35 mm")]
     assert [row["n"], row["slope"], row["mse"]] == [found.fits["m4"].n, found.fits["m4"].slope, found.fits["m4"].mse]
+
+
+def test_edges_without_units_are_inches_with_a_warning(caplog):
+    for stated in (qx.Stratification("a", edges=[2, 10], units="mm"), qx.Stratification.starting_from("m4")):
+        stated.changed(cumulative=False).changed(units="mm").changed(edges=[3])
+    qx.Stratification("no edges")
+    assert not caplog.text
+    for design in (qx.Stratification("a", edges=[2, 10]), qx.Stratification.starting_from("m4", edges=[2, 10])):
+        assert (design.edges, design.units) == ((2, 10), "in")
+    assert caplog.text.count("2, 10 is taken as inches (50.8, 254 mm)") == 2
+
+
+def test_empty_strata_are_named_by_verify_intervals_and_fit(caplog):
+    cases, split = station_cases(), {"split": "2020-05-01"}
+    sound, in_inches = (qx.Stratification(units, edges=[4, 10], units=units) for units in ("mm", "in"))
+    words = "4 ≤ QPF < 10 in has 0 and QPF ≥ 10 in has 0. So its edges make next to no difference"
+    assert words in qx.verify(cases, methods=[sound, "m4", in_inches], **split).attrs["method_warnings"]
+    assert "method_warnings" not in qx.verify(cases, methods=[sound, "m4"], **split).attrs
+    qx.intervals(cases, methods=in_inches, **split)
+    qx.fit(cases, method=in_inches)
+    assert caplog.text.count(words) == 2
+
+
+@pytest.mark.parametrize(
+    ("method", "settings", "transform"),
+    [("m3", {"log": False}, "none"), ("m1", {"log": True}, "log"), ("m3", {"log": False, "transform": "sqrt"}, "sqrt")],
+)
+def test_log_overrules_the_transform_that_a_design_starts_from(method, settings, transform):
+    design = qx.Stratification.starting_from(method, **settings)
+    assert (design.transform, design.log) == (transform, transform == "log")
+    with pytest.raises(qx.InputError, match="contradicts"):
+        design.changed(log=False, transform="log")
+
+
+@pytest.mark.parametrize("method", [qx.Stratification("near", radius_km=300), "spatial"], ids=["radius", "spatial"])
+def test_a_point_with_no_position_is_named_where_neighbours_count(method, caplog):
+    cases = station_cases(days=60)
+    cases = cases.assign_coords(lat=cases["lat"].where(cases["station"] != "S1"))
+    words = "no position for 1 of the 3 points (S1)"
+    assert any(words in each for each in qx.verify(cases, methods=method).warnings())
+    qx.fit(cases, method=method)
+    assert words in caplog.text

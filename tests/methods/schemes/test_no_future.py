@@ -10,6 +10,7 @@ SCHEMES = {
     "split": (CASES, {"split": "2021-02-01"}),
     "seasonal": (CASES, {"training": "seasonal"}),
     "rolling": (CASES.sel(time=slice("2020-10-27", None)), {"training": "rolling"}),  # three refits are enough
+    "expanding": (CASES.sel(time=slice("2021-01-10", "2021-03-25")), {"training": "expanding"}),
 }
 
 
@@ -25,5 +26,5 @@ def test_changing_later_observations_changes_no_earlier_interval(scheme):
             earlier = before[bound].sel(time=slice(None, moment))
             assert earlier.notnull().any(["time", "station"]).all()
             np.testing.assert_array_equal(earlier, after[bound].sel(time=slice(None, moment)))
-        if scheme == "rolling":
+        if scheme in ("rolling", "expanding"):
             assert (before["upper"] != after["upper"]).isel(time=-1).sel(method_id="m4").any()

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from builders import sample, station_cases
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -137,3 +138,16 @@ def test_the_widest_interval_is_the_stated_one_or_the_widest_central_one_within_
     quantiles = qx.intervals(CASES, methods="emos", quantiles=[0.1, 0.5, 0.95], **SPLIT)[["quantiles"]]
     assert qx.given("theirs", quantiles).widest_level == 0.8
     assert qx.given("theirs", bounds.drop_attrs(deep=False), level=0.9).widest_level == 0.9
+
+
+@pytest.mark.parametrize("level", [0.95, 0.9, 0.8, 0.7, 0.99, 0.68])
+@pytest.mark.parametrize("inner", [[], [0.3, 0.5, 0.7]])
+def test_given_quantiles_come_back_exactly_so_that_a_dry_day_is_a_hit(level, inner):
+    issued = qx.intervals(CASES, methods="easyuq", level=level, **SPLIT).isel(method_id=0)
+    names = [f"quantile_{each:g}" for each in ((1 - level) / 2, *inner, (1 + level) / 2)]
+    between = [(issued["lower"] + issued["upper"]) / 2] * len(inner)
+    quantiles = xr.Dataset(dict(zip(names, [issued["lower"], *between, issued["upper"]], strict=True)))
+    found = qx.intervals(CASES, methods=qx.given("theirs", quantiles), level=level, **SPLIT).isel(method_id=0)
+    assert (issued["lower"] == 0).any()
+    for bound in ("lower", "upper"):
+        np.testing.assert_array_equal(found[bound], issued[bound])

@@ -140,3 +140,14 @@ def test_a_case_with_any_quantile_missing_gets_no_interval():
     is_wet = (CASES["qpf"] > 5).values[None]
     expected = np.where(is_wet, np.nan, upper(PastErrors, split=SPLIT))
     np.testing.assert_array_equal(upper(NoLowerBoundWhenWet, split=SPLIT), expected)
+
+
+def test_a_bound_of_0_is_exactly_0_for_a_regressor_and_for_members():
+    from sklearn.dummy import DummyRegressor
+
+    cases = station_cases(days=200, gaps=0, members=39)
+    cases["obs"][:], cases["members"][:] = 5, 5
+    cases["obs"][::25], cases["members"][..., 0] = 0, 0  # so the 2.5% quantile is 0, and the next is not
+    methods = [qx.from_sklearn(DummyRegressor(strategy="quantile")), "raw"]
+    lower = qx.intervals(cases, methods=methods, split="2020-06-01")["lower"]
+    assert lower.max(["time", "lead", "station"]).values.tolist() == [0, 0]

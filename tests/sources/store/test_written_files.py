@@ -23,6 +23,7 @@ COMMANDS = [
     "predict easyuq.nc cases.nc -o cdo_chances.nc --quantiles 0.1,0.9 --thresholds 1 --cdo",
     "prepare --qpf cases.nc --obs cases.nc -o prepared.nc",
 ]
+CHECKERS_HABIT = "Coordinate variable 'time' should have standard_name='time', found: 'forecast_reference_time'"
 
 
 def _cases(kind):
@@ -56,7 +57,17 @@ def test_every_file_passes_the_ioos_checker_and_states_its_period(folder):
             assert (file.accumulation_hours, file.accumulation_period) == (6, "6 hours")
             ((results, errors),) = suite.run_all(file, [file.Conventions.lower().replace("-", ":")]).values()
         failed = [result for result in results if np.ptp(np.array(result.value, int)) or result.value is False]
-        assert (path.name, errors, [result.msgs for result in failed]) == (path.name, {}, [])
+        complaints = {message for result in failed for message in result.msgs or [result.name]} - {CHECKERS_HABIT}
+        assert (path.name, errors, complaints) == (path.name, {}, set())
+
+
+def test_time_is_labelled_as_the_start_and_the_valid_time_is_given(folder):
+    for name in ("cases", "prepared", "intervals", "product", "chances"):
+        written = xr.load_dataset(folder / f"{name}.nc", decode_timedelta=False)
+        assert written["time"].attrs["standard_name"] == "forecast_reference_time"
+        assert written.coords["valid_time"].attrs["standard_name"] == "time"
+        assert (written["valid_time"] == written["time"] + written["lead"] * np.timedelta64(1, "h")).all()
+    assert "valid_time" not in qx.open_cases(folder / "cases.nc").variables
 
 
 def test_labels_and_models_read_back(folder):

@@ -1,0 +1,204 @@
+"""Print every table of docs/findings.md: python benchmarks/findings.py FOLDER [TABLE ...]
+
+FOLDER holds the records, as scripts/build_real_data.py makes them. It takes a few minutes.
+"""
+
+import functools
+import logging
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from peers import PEERS, censored_logistic, lightgbm_on_a_grid, peer_table
+
+import qpfexplore as qx
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from innsbruck_study import FIRST_VERIFIED_START, innsbruck_roots
+
+# record: its forecasts, its observations if they are apart, and its split
+RECORDS = {
+    "Frankfurt": ("frankfurt.csv", None, "2015-01-01"),
+    "East Africa": ("east_africa/stations.csv.gz", None, "2011-02-01"),
+    "Brazil": ("brazil/gefs.csv.gz", "brazil/merge.csv.gz", "2023-07-01"),
+    "US grid": ("grids/us.nc", None, "2001-08-01"),
+    "Africa grid": ("grids/africa.nc", None, "2013-12-01"),
+}
+HPC = ["m0", "m1", "m2", "m3", "m4", "hybrid"]
+DISTRIBUTIONS = ["raw", "climatology", "metagaussian", "easyuq", "emos", "blend"]
+TRACE_MM = 0.254
+Column = dict[str, str]
+
+
+@functools.cache
+def open_record(folder: Path, name: str) -> tuple[xr.Dataset, str]:
+    forecasts, observations, split = RECORDS[name]
+    return qx.open_cases(folder / forecasts, obs=folder / observations if observations else None), split
+
+
+def with_bounds(value: float, low: float, high: float, pattern: str) -> str:
+    return f"{value:{pattern}} [{low:{pattern}}, {high:{pattern}}]"
+
+
+def per_cent(row: pd.Series, name: str, pattern: str = ".1f") -> str:
+    value, low, high = 100 * row[[name, f"{name}_low", f"{name}_high"]]
+    return with_bounds(value, low, high, pattern)
+
+
+def gain_of_spatial(result: qx.Verification, method: str) -> str:
+    """The method's interval score, and by what per cent of it that of spatial is lower."""
+    score = result.table()["interval_score"][method]
+    gain, low, high = 100 * np.array(result.difference(method, "spatial")) / score
+    return f"{score:.2f}; {with_bounds(gain, low, high, '.1f')}"
+
+
+def as_given(name: str, issued: xr.Dataset) -> object:
+    """Intervals that were made under other settings, so that they can be paired with the rest."""
+    return qx.given(name, issued[["lower", "upper"]], level=0.95)
+
+
+def peer_at_stations(name: str, peer: Callable, cases: xr.Dataset, split: str, columns: list[str]) -> object:
+    """A peer is fitted at each lead apart, as our methods are."""
+    by_lead = []
+    for lead, rows in peer_table(cases).groupby("lead"):
+        starts = rows.index.get_level_values("time")
+        train, test = rows[starts + pd.Timedelta(hours=lead) < split], rows[starts >= split]
+        by_lead.append(pd.DataFrame(peer(train, test), test.index, columns))
+    return qx.given(name, pd.concat(by_lead))
+
+
+def method_4(cases: xr.Dataset, split: str) -> Column:
+    result = qx.verify(cases, methods="m4", split=split, maps=False)
+    row = result.leaderboard().loc["m4"]
+    return {
+        "cases": f"{row['n']:,.0f}",
+        "hit rate": per_cent(row, "hit_rate"),
+        "cases of heavy rain": f"{row['heavy_n']:,.0f}",
+        "hit rate in heavy rain": per_cent(row, "heavy_hit_rate"),
+        "below, in heavy rain": per_cent(row, "heavy_share_below"),
+        "above, in heavy rain": per_cent(row, "heavy_share_above"),
+    }
+
+
+def width_difference_in(result: qx.Verification, intensity: str) -> tuple[float, float, float]:
+    by_start = result.scores(["intensity", "time"]).sel(intensity=intensity)
+    counts, widths = by_start["n"].sel(method_id="m4"), by_start["mean_width"]
+    summed = counts * (widths.sel(method_id="hybrid") - widths.sel(method_id="m4"))
+    low, high = qx.confidence_interval(
+        np.column_stack([summed, counts]), statistic=lambda means: means[..., 0] / means[..., 1]
+    )
+    return float(summed.sum() / counts.sum()), low, high
+
+
+def hybrid(cases: xr.Dataset, split: str) -> Column:
+    is_verified = qx.intervals(cases, methods="m4", split=split)["upper"].notnull() & cases["obs"].notnull()
+    is_trace = (cases["qpf"] > 0) & (cases["qpf"] < TRACE_MM)
+    column = {"% of QPFs that are traces": f"{100 * float((is_trace & is_verified).sum() / is_verified.sum()):.0f}"}
+    for words, dry_below in (("", 0), (", traces dry", TRACE_MM)):
+        result = qx.verify(cases, methods="hybrid,m4", split=split, dry_below=dry_below, maps=False)
+        column[f"all cases{words}"] = with_bounds(*result.difference("hybrid", "m4", score="mean_width"), "+.2f")
+        column[f"light rain{words}"] = with_bounds(*width_difference_in(result, "light"), "+.2f")
+    return column
+
+
+def ranking(cases: xr.Dataset, split: str) -> Column:
+    ours = [name for name in (*HPC, *DISTRIBUTIONS) if name != "raw" or "members" in cases]
+    others = [
+        as_given("`m4`, traces dry", qx.intervals(cases, methods="m4", split=split, dry_below=TRACE_MM)),
+        as_given("`m4`, equal cover", qx.intervals(cases, methods="m4", split=split, equal_cover=True)),
+    ]
+    if "members" in cases:
+        others += [peer_at_stations(name, peer, cases, split, ["lower", "upper"]) for name, peer in PEERS.items()]
+    if "station" not in cases.dims:
+        others.append(qx.given("LightGBM", lightgbm_on_a_grid(cases, split)))
+    if "lat" in cases.coords:
+        nowhere = cases.assign_coords(lat=cases["lat"] * np.nan, lon=cases["lon"] * np.nan)
+        alone = qx.intervals(nowhere, methods="spatial", split=split).assign_coords(cases[["lat", "lon"]].coords)
+        others.append(as_given("`spatial` with no neighbours", alone))
+    result = qx.verify(cases, methods=[*ours, *others, "spatial"], split=split, maps=False)
+    column = {f"`{name}`": gain_of_spatial(result, name) for name in ours}
+    column |= {each.id: gain_of_spatial(result, each.id) for each in others}
+    return {"`spatial`": f"{result.table()['interval_score']['spatial']:.2f}"} | column
+
+
+def upper_tail(cases: xr.Dataset, split: str) -> Column:
+    column = {}
+    for level in (0.95, 0.99):
+        result = qx.verify(cases, methods="blend,spatial", level=level, split=split, maps=False)
+        for name, row in result.table(uncertainty="guarded").iterrows():
+            column[f"`{name}`, {level:.0%}"] = per_cent(row, "share_above", ".2f")
+    return column
+
+
+def by_record(folder: Path, measure: Callable[[xr.Dataset, str], Column]) -> pd.DataFrame:
+    return pd.DataFrame({name: measure(*open_record(folder, name)) for name in RECORDS})
+
+
+def schemes(folder: Path) -> pd.DataFrame:
+    columns = {}
+    for name, scheme in (("US grid", "rolling"), ("Africa grid", "rolling"), ("Africa grid", "seasonal")):
+        cases, _ = open_record(folder, name)
+        result = qx.verify(cases, methods="m3,m4,blend,spatial", training=scheme, maps=False)
+        column = {f"`{method}`": gain_of_spatial(result, method) for method in ("m3", "m4", "blend")}
+        columns[f"{name}, {scheme}"] = {"`spatial`": f"{result.table()['interval_score']['spatial']:.2f}"} | column
+    return pd.DataFrame(columns)
+
+
+def seasons(folder: Path) -> pd.DataFrame:
+    cases, split = open_record(folder, "Africa grid")
+    row = {}
+    for season in ("DJF", "MAM", "JJA", "SON", ()):
+        result = qx.verify(cases, methods="m0,m4", split=split, selection=qx.Selection(seasons=season), maps=False)
+        row[season or "the year"] = with_bounds(*result.difference("m4", "m0"), "+.2f")
+    return pd.DataFrame([row], ["`m4` less `m0`"])
+
+
+def frankfurt_crps(folder: Path) -> pd.DataFrame:
+    cases, split = open_record(folder, "Frankfurt")
+    levels = (np.arange(1000) + 0.5) / 1000
+    names = [f"quantile_{level:.4f}" for level in levels]
+    peer = peer_at_stations(
+        "censored logistic", functools.partial(censored_logistic, levels=levels), cases, split, names
+    )
+    result = qx.verify(cases, methods=["spatial", "emos", "blend", peer], split=split)
+    rows = {}
+    for name, score in result.table()["crps"].items():
+        less_the_peers = "" if name == peer.id else with_bounds(*result.difference(name, peer.id, score="crps"), "+.3f")
+        rows[name if name == peer.id else f"`{name}`"] = {
+            "here": f"{score:.4f}",
+            "less the censored logistic's": less_the_peers,
+        }
+    for name, method, variables in (
+        ("`raw`, 52 members", "raw", {"members": "HRES,CTR,P*"}),
+        ("`easyuq` on HRES alone", "easyuq", {"qpf": "HRES", "ensemble_mean": "HRES"}),
+    ):
+        as_published = qx.open_cases(folder / "frankfurt.csv", variables=variables)
+        rows[name] = {"here": f"{qx.verify(as_published, methods=method, split=split).table()['crps'].item():.4f}"}
+    return pd.DataFrame(rows).T
+
+
+def innsbruck_crps(_folder: Path) -> pd.DataFrame:
+    result = qx.verify(innsbruck_roots(), methods="raw,emos,blend", split=FIRST_VERIFIED_START)
+    table = result.table(uncertainty="guarded")[["crps", "crps_low", "crps_high"]]
+    return pd.DataFrame({"here": {f"`{name}`": with_bounds(*row, ".3f") for name, row in table.iterrows()}})
+
+
+TABLES: dict[str, Callable[[Path], pd.DataFrame]] = {
+    **{each.__name__: functools.partial(by_record, measure=each) for each in (method_4, hybrid, ranking, upper_tail)},
+    **{each.__name__: each for each in (seasons, schemes, frankfurt_crps, innsbruck_crps)},
+}
+
+
+def as_markdown(table: pd.DataFrame) -> str:
+    rows = [["", *table.columns], *table.fillna("").reset_index().to_numpy().tolist()]
+    header, *body = (f"| {' | '.join(row)} |" for row in rows)
+    return "\n".join([header, "|" + "---|" * (table.columns.size + 1), *body])
+
+
+if __name__ == "__main__":
+    logging.getLogger("qpfexplore").setLevel(logging.ERROR)
+    for table_name in sys.argv[2:] or TABLES:
+        print(f"\n{table_name}\n\n{as_markdown(TABLES[table_name](Path(sys.argv[1])))}", flush=True)
