@@ -21,3 +21,8 @@ def tell(note: str) -> None:
 def listed(names: Sequence[str]) -> str:
     """As a sentence lists them: "a, b and c"."""
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def span(first: object, last: object) -> str:
+    """As in "5 to 11", or just "5" where the two are the same."""
+    return str(first) if first == last else f"{first} to {last}"

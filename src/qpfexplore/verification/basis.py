@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qpfexplore.cases.dates import format_time
-from qpfexplore.messages import listed
+from qpfexplore.messages import listed, span
 from qpfexplore.verification.selection import EVERYTHING, Selection
 
 MOST_LEADS_NAMED = 6
@@ -23,8 +23,7 @@ def _part_of_year(starts: np.ndarray) -> str:
         last = first
         while (last + 1) % 12 in months:
             last = (last + 1) % 12
-        ends = dict.fromkeys(calendar.month_name[month + 1] for month in (first, last))
-        spans.append(" to ".join(ends))
+        spans.append(span(calendar.month_name[first + 1], calendar.month_name[last + 1]))
     return listed(spans) if spans else ""
 
 
@@ -43,8 +42,7 @@ def period_attrs(starts: np.ndarray) -> dict[str, str]:
     """``period`` runs from the first of these starts to the last. ``months`` is empty if they cover the year."""
     if not starts.size:
         return {}
-    ends = dict.fromkeys(format_time(each) for each in (starts.min(), starts.max()))
-    return {"period": " to ".join(ends), "months": _part_of_year(starts)}
+    return {"period": span(format_time(starts.min()), format_time(starts.max())), "months": _part_of_year(starts)}
 
 
 def scope_attrs(starts: np.ndarray, leads: Iterable[float], selection: Selection = EVERYTHING) -> dict[str, str]:

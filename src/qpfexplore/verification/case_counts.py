@@ -101,9 +101,13 @@ class CaseCounts:
             labels_by_count.setdefault(self.lacking[method.id], []).append(method.label)
         who = []
         for count, labels in sorted(labels_by_count.items(), reverse=True):
-            subject = "every method" if len(labels) == len(methods) > 2 else listed(labels)
-            verb = "lacks" if len(labels) == 1 or subject == "every method" else "lack"
-            who.append(f"{subject} {verb} an interval for {count:,}")
+            if len(labels) == 1:
+                subject = f"{labels[0]} lacks"
+            elif len(labels) == len(methods):
+                subject = "every method lacks"
+            else:
+                subject = f"{listed(labels)} lack"
+            who.append(f"{subject} an interval for {count:,}")
         text = f"The scores leave out {self.left_out:,} of {self.scored + self.left_out:,} cases: {'; '.join(who)}."
         if designs_among(short):
             text += " A regression needs training cases at the point itself."

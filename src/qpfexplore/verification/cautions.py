@@ -10,6 +10,7 @@ import xarray as xr
 
 from qpfexplore.cases.amounts import mm_per
 from qpfexplore.cases.layout import CHECK, ENSEMBLE_SPREAD, NO_SPREAD
+from qpfexplore.messages import span
 from qpfexplore.methods.probabilistic.raw_ensemble import least_tail, too_few_members
 from qpfexplore.methods.quantile_grid import ROUNDING
 from qpfexplore.methods.runs.method_warnings import method_warnings_in
@@ -99,7 +100,7 @@ def _small_ensemble_warning(label: str, counts: CaseCounts, level: float) -> lis
     small = [(size, count) for (_, size), count in counts.members.items() if too_few_members(size, level)]
     if not small:
         return []
-    sizes = " to ".join(dict.fromkeys(str(each) for each in (min(small)[0], max(small)[0])))
+    sizes = span(min(small)[0], max(small)[0])
     case_count = sum(count for _, count in small)
     where = "" if case_count == counts.scored else f", and {case_count:,} of the {counts.scored:,} cases have no more"
     fair_tail = _fair_tail(counts.members, level, heavy_only=False)

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.layout import ENSEMBLE_SPREAD, SIZE_ATTR, spread_source
+from qpfexplore.messages import span
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.probabilistic.raw_ensemble import RawEnsemble, too_few_members
 
@@ -31,7 +32,7 @@ def size_attrs(history: xr.Dataset) -> dict[str, int]:
 
 
 def _how_many(present: np.ndarray, odd: np.ndarray) -> str:
-    sizes = " to ".join(dict.fromkeys(str(each) for each in (present[odd].min(), present[odd].max())))
+    sizes = span(present[odd].min(), present[odd].max())
     return sizes if odd.all() else f"{sizes} in {odd.sum():,} of its {odd.size:,} cases"
 
 

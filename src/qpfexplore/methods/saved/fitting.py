@@ -108,7 +108,7 @@ def fit_model(
         raise InputError(f"{method.label} was made elsewhere, so there is nothing to fit; verify it instead")
     trains = period.trains(cases, forgets=not isinstance(method, DistributionMethod) or method.forgets)
     cases = cases.assign(qpf=qpf_with_dry_below(cases, dry_below))
-    if not trains.all():  # each lead's window has other starts, so it is the observations that are withheld
+    if not trains.all():  # each lead's window has its own starts, so the observations outside it are withheld
         cases = cases.assign(obs=cases["obs"].variable.where(xr.Variable(("time", "lead"), trains)))
     rows = np.flatnonzero(trains.any(axis=1))
     history = cases.isel(time=slice(rows[0], rows[-1] + 1))

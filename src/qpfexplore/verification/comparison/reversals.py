@@ -28,13 +28,11 @@ def _groups(sums: xr.DataArray, level: float) -> dict[str, dict[str, Contrasts]]
     }
     found = {}
     for what, groups in indexers.items():
-        filled = {name: sums.isel(indexer) for name, indexer in groups.items()}
-        contrasts = {
-            name: Contrasts(part, SCORES["interval_score"], level, GUARDED)
-            for name, part in filled.items()
-            if part.size
-        }
-        testable = {name: each for name, each in contrasts.items() if each.starts.size >= FEWEST_STARTS}
+        testable = {}
+        for name, indexer in groups.items():
+            contrasts = Contrasts(sums.isel(indexer), SCORES["interval_score"], level, GUARDED)
+            if contrasts.starts.size >= FEWEST_STARTS:
+                testable[name] = contrasts
         if len(testable) > 1:
             found[what] = testable
     return found

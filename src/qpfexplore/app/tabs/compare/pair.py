@@ -74,9 +74,11 @@ def _pooled(choices: Choices, progress: Progress) -> tuple[Html, Chart, Table]:
         direction = "better" if (rows[0][0] > 0) == (choices.score == "hit_rate") else "worse"
         confidence = names[sum(clear) - 1]
         sentence = f"{first.label} (A) is {direction} than {second.label} (B) in {score}, with {confidence} confidence."
-    changes = winner_changes(result) if choices.score == "interval_score" else []
-    sentence = " ".join([sentence, *changes, basis_sentences(result.attrs)])
-    if not clear[0] and choices.score == "interval_score" and choices.uncertainty == GUARDED:
+    if choices.score != "interval_score":
+        sentence = f"{sentence} {basis_sentences(result.attrs)}"
+    elif clear[0] or choices.uncertainty != GUARDED:
+        sentence = " ".join([sentence, *winner_changes(result), basis_sentences(result.attrs)])
+    else:
         sentence = result.conclusion()  # it also says how long a record would tell
     settings: dict = {"score": choices.score, "uncertainty": choices.uncertainty, "units": choices.units}
     chart = plot.difference.definition(result, first.id, second.id, **settings)

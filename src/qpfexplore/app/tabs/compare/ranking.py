@@ -121,11 +121,8 @@ def _overview(choices: Choices, progress: Progress) -> Picture:
     warnings = [each for each in all_warnings(result, choices.uncertainty, choices.units) if not each.startswith(CHECK)]
     trade = plot.tradeoff.definition(result, uncertainty=choices.uncertainty, units=choices.units)
     colours = tag("div", key(replace(trade, layers=[], series=legend(result.labels))), kind="caption")
-    words = [
-        tag("p", result.conclusion(), kind="note"),
-        tag("div", folded_warnings(warnings), *_absent(choices)),
-        colours,
-    ]
+    cautions = tag("div", folded_warnings(warnings), *_absent(choices))
+    words = [tag("p", result.conclusion(), kind="note"), cautions, colours]
     charts = [trade, *(chart for group in choices.groups for chart in _by(choices, result, group))]
     return words, _tables(choices, result), charts
 
@@ -141,7 +138,7 @@ def _by_lead_and_level(choices: Choices, progress: Progress) -> list[Html | Char
         )
     bold = (choices.method, choices.against)
     levels = [plot.level_curves.definition(by_level, name, highlight=bold) for name in TAILS]
-    verdict = (
-        tag("p", tag("b", "Over all leads: "), result.conclusion(), kind="note") if workspace.leads[1:] else Html()
-    )
+    verdict = Html()
+    if len(workspace.leads) > 1:
+        verdict = tag("p", tag("b", "Over all leads: "), result.conclusion(), kind="note")
     return [verdict, *_by(choices, result, "lead"), *levels]
