@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import xarray as xr
-from builders import PastErrors, station_cases
+from builders import PastErrors, slow, station_cases
 
 import qpfexplore as qx
 from qpfexplore.cli import main
@@ -45,18 +45,19 @@ def verified(scheme):
     return qx.intervals(cases, methods=METHODS, dry_below=0.3, **settings)
 
 
+@pytest.mark.parametrize("lead", [24, *slow(72)])
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: getattr(method, "id", str(method)[:12].strip("<")))
-def test_every_method_and_scheme(method, scheme, tmp_path):
+def test_every_method_and_scheme(method, scheme, lead, tmp_path):
     cases, settings = SCHEMES[scheme]
-    day = last_refit(cases, settings, 72)
+    day = last_refit(cases, settings, lead)
     archive = known_on(cases, day)
     model = qx.fit(archive, method=method, start=day, dry_below=0.3, **settings)
     if not isinstance(method, PastErrors):
         model.save(tmp_path / "model.nc")
         model = qx.open_model(tmp_path / "model.nc")
-    issued = model.predict(archive.drop_vars("obs"), newest=True).sel(time=day, lead=72)
-    expected = verified(scheme).sel(method_id=model.method.id, time=day, lead=72)
+    issued = model.predict(archive.drop_vars("obs"), newest=True).sel(time=day, lead=lead)
+    expected = verified(scheme).sel(method_id=model.method.id, time=day, lead=lead)
     assert expected["upper"].notnull().all()
     for name in ("lower", "upper", "outside_training"):
         np.testing.assert_allclose(issued[name], expected[name], rtol=1e-6, atol=1e-9, err_msg=name)
