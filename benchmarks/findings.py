@@ -139,7 +139,8 @@ def by_record(folder: Path, measure: Callable[[xr.Dataset, str], Column]) -> pd.
 
 def schemes(folder: Path) -> pd.DataFrame:
     columns = {}
-    for name, scheme in (("US grid", "rolling"), ("Africa grid", "rolling"), ("Africa grid", "seasonal")):
+    rolling = [(name, "rolling") for name in ("East Africa", "US grid", "Africa grid")]
+    for name, scheme in [*rolling, ("Africa grid", "seasonal")]:
         cases, _ = open_record(folder, name)
         result = qx.verify(cases, methods="m3,m4,blend,spatial", training=scheme, maps=False)
         column = {f"`{method}`": gain_of_spatial(result, method) for method in ("m3", "m4", "blend")}

@@ -52,6 +52,13 @@ def station_cases(seed=0, days=200, stations=3, leads=(24,), gaps=0.05, members=
     return as_cases(cases)
 
 
+def with_rain_from_nearby(cases):
+    """Rain falls where the other points' QPF says, so that ``spatial`` has to read them and is more than ``blend``."""
+    space = cases["qpf"].dims[2:]
+    elsewhere = cases["qpf"].mean(space) - cases["qpf"] / cases["qpf"][0, 0].size
+    return cases.assign(obs=0.1 * cases["obs"] + 4 * elsewhere)
+
+
 def runaway_cases():
     """Tiny spreads with a steep slope on logarithms, then one large spread."""
     cases, rng = station_cases(days=120, stations=1, gaps=0), np.random.default_rng(0)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import xarray as xr
-from builders import PastErrors, slow, station_cases
+from builders import PastErrors, slow, station_cases, with_rain_from_nearby
 
 import qpfexplore as qx
 from qpfexplore.cli import main
@@ -14,7 +14,7 @@ from qpfexplore.methods.registry import KNOWN
 from qpfexplore.methods.runs.experiment import make_experiment
 from qpfexplore.sources.store.write import write_dataset
 
-CASES = station_cases(days=430, stations=4, leads=(24, 72), members=5)
+CASES = with_rain_from_nearby(station_cases(days=430, stations=6, leads=(24, 72), members=5))
 SHORT = CASES.sel(time=slice("2020-11-20", None))
 SCHEMES = {
     "split": (SHORT, {"split": "2021-02-01"}),
@@ -107,3 +107,13 @@ def test_the_commands_issue_what_they_verified(tmp_path, monkeypatch, caplog):
 def test_a_period_that_cannot_be_is_refused(settings, cause):
     with pytest.raises(qx.InputError, match=cause):
         qx.fit(SHORT, method="m4", **settings)
+
+
+def test_in_east_africa_a_days_file_with_only_its_own_gauges_and_no_positions_gets_the_verified_bounds(real_data):
+    cases, day = qx.open_cases(real_data / "east_africa/stations.csv.gz"), "2011-04-10T12"
+    expected = qx.intervals(cases, methods="spatial", split="2011-02-01")["upper"].sel(time=day).squeeze("method_id")
+    recent = cases.sel(time=slice("2011-04-07", day)).drop_vars(["obs", "lat", "lon"])
+    recent = recent.dropna("station", how="all", subset=["qpf"]).isel(station=slice(None, None, -1))
+    issued = qx.fit(cases, method="spatial", split="2011-02-01").predict(recent, newest=True)["upper"].squeeze("time")
+    assert 20 < issued.sizes["station"] < cases.sizes["station"]
+    np.testing.assert_allclose(issued, expected.sel(station=issued["station"]), rtol=1e-6)

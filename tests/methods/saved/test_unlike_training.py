@@ -5,20 +5,18 @@ import functools
 import numpy as np
 import pytest
 import xarray as xr
-from builders import sample, station_cases
+from builders import sample, station_cases, with_rain_from_nearby
 
 import qpfexplore as qx
 from qpfexplore.methods.runs import pooled
 
-CASES = station_cases(days=130, stations=8, leads=(24, 48), members=12)
+CASES = with_rain_from_nearby(station_cases(days=130, stations=8, leads=(24, 48), members=12))
 RECENT = CASES.isel(time=slice(-3, None)).drop_vars("obs")
 
 
 @functools.cache
 def spatial():
-    """Rain falls where the other stations' QPF says, so that the model has to read them."""
-    nearby = CASES["qpf"].mean("station") - CASES["qpf"] / 8
-    model = qx.fit(CASES.assign(obs=0 * CASES["obs"] + 4 * nearby), method="spatial")
+    model = qx.fit(CASES, method="spatial")
     assert model.dataset["lead0_second"].any()
     return model
 
@@ -77,7 +75,7 @@ def test_a_fit_does_not_depend_on_the_order_of_the_stations(named, monkeypatch):
 
 
 def test_nor_on_which_way_up_a_grid_is_stored():
-    grid = sample(lead=[0], time=slice(40), y=slice(10, 14), x=slice(30, 35))
+    grid = with_rain_from_nearby(sample(lead=[0], time=slice(90), y=slice(10, 14), x=slice(30, 35)))
     flip = {"y": slice(None, None, -1), "x": slice(None, None, -1)}
     first, second = (qx.fit(each, method="spatial").predict(each)["upper"] for each in (grid, grid.isel(flip)))
     xr.testing.assert_allclose(second.isel(flip), first)

@@ -9,7 +9,8 @@ from qpfexplore.plot.drawing.maps import NO_VALUE, Map
 def _entry(layer: Layer) -> Html:
     kind, style = layer.element.__name__, layer.style
     symbol = {"Curve": "━", "Segments": "┃", "Scatter": "✕" if style.get("marker") == "x" else "●"}.get(kind, "█")
-    symbol = "╍╍" if "line_dash" in style else symbol
+    if "line_dash" in style:
+        symbol = "····" if style["line_dash"] == "dotted" else "╍╍"
     opacity = min(1, style.get("alpha", 1) + 0.15)
     mark = Html(f'<span style="color:{style["color"]};opacity:{opacity}">{symbol}</span> ')
     return tag("span", mark, layer.label, kind="key")
