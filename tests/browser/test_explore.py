@@ -106,7 +106,7 @@ def test_the_wheel_serves_from_outside_the_checkout(visit, tmp_path):
     assert str(tmp_path) in where.decode()
     with served(cwd=tmp_path / "site") as (address, _):
         visitor = visit(address)
-        visitor.figure("Hit rate · Method 4 · synthetic")
+        visitor.figure("Hit rate · Method 4 · 12 h · synthetic")
         visitor.page.goto("about:blank")
 
 

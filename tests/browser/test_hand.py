@@ -122,7 +122,7 @@ def test_a_figure_downloads_as_svg_png_and_csv(explore):
     def file(figure, kind):
         return visitor.download(links.nth(figure).get_by_role("button", name=kind))
 
-    assert "Hit rate · Method 4 · synthetic" in "".join(ElementTree.parse(file(0, "SVG")).getroot().itertext())
+    assert "Hit rate · Method 4 · 12 h · synthetic" in "".join(ElementTree.parse(file(0, "SVG")).getroot().itertext())
     assert matplotlib.image.imread(file(2, "PNG").open("rb")).std() > 0.05
     table, expected = pd.read_csv(file(1, "CSV")), qx.verify(CASES, methods="m4").maps()["mean_width"].values
     np.testing.assert_allclose(table["Interval width (mm)"], expected[np.isfinite(expected)], rtol=1e-5)

@@ -53,7 +53,7 @@ def test_a_link_cannot_name_a_file(visit, sample_app, tmp_path):
     station_cases().to_dataframe().to_csv(tmp_path / "private.csv")
     visitor = visit(f"{sample_app}?data={tmp_path / 'private.csv'}")
     visitor.text("not on this server")
-    visitor.figure("Hit rate · Method 4 · synthetic")
+    visitor.figure("Hit rate · Method 4 · 12 h · synthetic")
 
 
 def test_a_file_name_stays_in_its_folder_and_no_more_than_announced_is_kept():
