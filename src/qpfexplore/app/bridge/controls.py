@@ -14,6 +14,7 @@ from qpfexplore.cases.amounts import mm_per
 
 WIDGET_STYLE = """
 :host { font-size: 12.5px; }
+input.bk-input[type=text]:not(.bk-spin-wrapper *) { padding-right: 2px; }
 label { color: #4d5966; font-size: 11.5px; }
 .bk-input { min-height: 26px; padding-top: 0; padding-bottom: 0; padding-left: 7px; font-size: 12.5px; }
 .bk-btn { padding: 4px 9px; font-size: 12.5px; }

@@ -168,4 +168,11 @@ class MapCanvas(Canvas):
         if "absent" in sources:
             set_columns(sources["absent"], picture.positions(picture.stations_with_no_value()))
         self._fill_ring(drawn)
-        drawn.figure.title.text = plain(picture.title)
+        drawn.figure.title.text = plain(self._title())
+
+    def _title(self) -> str:
+        """A terse map is narrow, so its title breaks after the method, or its lead and "synthetic" would be cut off."""
+        parts = self.figure.title.split(" · ")
+        if not self._terse or len(parts) <= 2:
+            return self.figure.title
+        return " · ".join(parts[:2]) + "\n" + " · ".join(parts[2:])
