@@ -1,6 +1,7 @@
 """A verdict says where the winner changes, and does not imagine that it does."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -54,3 +55,19 @@ def test_real_scores_dealt_into_the_seasons_at_random_seldom_seem_to_change(file
     rng = np.random.default_rng(0)
     changes = [" ".join(winner_changes(drawn_verification(rng, whole, 365, spell))) for _ in range(300)]
     assert np.mean(["with the season" in each for each in changes]) <= 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("what", "dim"), [("lead", "lead"), ("amount", "category")])
+def test_real_scores_dealt_among_the_leads_or_amounts_at_random_seldom_seem_to_change(what, dim, real_data):
+    """Each start's sums are shuffled along the dimension, so that all its groups have the same true difference."""
+    cases = qx.open_cases(real_data / "east_africa/stations.csv.gz")
+    whole, rng = qx.verify(cases, methods="m4,hybrid", split="2011-01-01", maps=False), np.random.default_rng(0)
+    false_alarms = 0
+    for _ in range(300):
+        record = drawn_verification(rng, whole, 365, 5)
+        sums = record._by_start.transpose("time", dim, ...)
+        shuffled = sums.copy(data=[rng.permutation(start) for start in sums.values])
+        changes = winner_changes(replace(record, _by_start=shuffled.transpose(*record._by_start.dims)))
+        false_alarms += f"with the {what}" in " ".join(changes)
+    assert false_alarms / 300 <= 0.05
