@@ -102,13 +102,13 @@ def frame_table(cells: pd.DataFrame) -> Html:
     return table(list(cells.columns), ([shown(cell) for cell in row] for row in cells.to_numpy()))
 
 
-def folded_warnings(warnings: Sequence[str], shown: int = 1) -> Html:
-    """The first few are in view, and the rest a click away."""
+def folded_warnings(warnings: Sequence[str]) -> Html:
+    """The first is in view, and the rest a click away."""
     boxes = [tag("p", each, kind="warning") for each in warnings]
-    if len(boxes) <= shown + 1:
+    if len(boxes) < 3:
         return tag("div", *boxes)
-    summary = tag("summary", f"{len(boxes) - shown} more to read before quoting")
-    return tag("div", *boxes[:shown], tag("details", summary, *boxes[shown:]))
+    summary = tag("summary", f"{len(boxes) - 1} more to read before quoting")
+    return tag("div", boxes[0], tag("details", summary, *boxes[1:]))
 
 
 def data_alert(cases: xr.Dataset) -> Html:

@@ -134,6 +134,13 @@ def valid_times(starts: Times, lead: float) -> Times:
     return starts + np.timedelta64(round(lead * 3600), "s")
 
 
+def all_valid_times(data: xr.Dataset) -> xr.Variable:
+    """Over ``time`` and ``lead``, or over those of the two that are still dimensions."""
+    starts, leads = data["time"], data["lead"]
+    by_lead = np.stack([valid_times(starts.values, float(lead)) for lead in leads.values.ravel()], axis=-1)
+    return xr.Variable(starts.dims + leads.dims, by_lead.reshape(starts.shape + leads.shape))
+
+
 def season_numbers(times: np.ndarray) -> np.ndarray:
     """Seasons counted from winter 1969-70, so that a December goes with the next January. Modulo 4: SEASONS."""
     return (times.astype("datetime64[M]").astype(np.int64) + 1) // 3

@@ -43,10 +43,10 @@ def run(options: argparse.Namespace) -> None:
         with replacing(options.png) as scratch:
             scratch.write_bytes(as_bytes(forecast(product), "png", dpi=110))
     issued, forecasts = int(product["upper"].count()), int(product["qpf"].count())
-    outcome = f"Wrote intervals for {issued:,} forecasts to {options.output}."
+    outcome = f"Wrote intervals for {issued:,} forecasts to {options.output}. They are {basis(product.attrs)}."
     if forecasts > issued:
         outcome += f" {forecasts - issued:,} more have no spread, or no fit at their point."
-    tell(f"{outcome} They are {basis(product.attrs)}.")
+    tell(outcome)
     if outside := int((product["outside_training"] == 1).sum()):
         tell(
             f"Warning: {outside:,} of them lie outside the training range, with a QPF or spread larger than any that "

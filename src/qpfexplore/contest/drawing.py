@@ -20,6 +20,7 @@ from qpfexplore.methods.hpc.strata import Design
 from qpfexplore.methods.quantile_grid import cdf_from_quantiles
 from qpfexplore.methods.runs.experiment import Experiment
 from qpfexplore.methods.runs.pooled import read_pool
+from qpfexplore.methods.schemes.training import Windows
 from qpfexplore.methods.yours.given import Given
 from qpfexplore.verification.qpf.correlations import season_only_errors
 from qpfexplore.verification.scores.persistence import Observed, last_known_times
@@ -91,22 +92,29 @@ def _chances_from_intervals(qpf: float, nested: Sequence[Intervals]) -> np.ndarr
     return np.diff(below_edges, prepend=0, append=1)
 
 
-def _answer(experiment: Experiment, method: Method, lead_index: int, tile: Tile, row: int) -> Entry | None:
-    day = experiment.windows[lead_index].nearest(row)
-    if isinstance(method, Design):  # the contest asks for a cover, which HPC's own level is not
-        regressions = Regressions([method], experiment.min_cases, equal_cover=True)
-        nested = [regressions.forecast(tile, day, cover)[method.id] for cover in NESTED_COVERS]
-        middle = nested[0]
-    else:
-        (middle,) = experiment.run([method], lead_index, COVER, day)(tile)
-    if np.isnan(middle.upper.item()):
-        return None
-    if isinstance(method, Design):
-        chances = _chances_from_intervals(tile.qpf[0, day.rows[0]], nested)
-    else:
-        chances = middle.distributions[0][1].category_probabilities()[0]
+def _entry(middle: Intervals, chances: np.ndarray) -> Entry:
     lower, upper = (min(bound.item(), LARGEST_AMOUNT) for bound in (middle.lower, middle.upper))
     return Entry(lower, upper, in_tenths(chances))
+
+
+def _regressions_answer(design: Design, min_cases: int, tile: Tile, day: Windows) -> Entry | None:
+    """The contest asks for a cover, which HPC's own level is not."""
+    regressions = Regressions([design], min_cases, equal_cover=True)
+    nested = [regressions.forecast(tile, day, cover)[design.id] for cover in NESTED_COVERS]
+    if np.isnan(nested[0].upper.item()):
+        return None
+    return _entry(nested[0], _chances_from_intervals(tile.qpf[0, day.rows[0]], nested))
+
+
+def _answer(experiment: Experiment, method: Method, lead_index: int, tile: Tile, row: int) -> Entry | None:
+    day = experiment.windows[lead_index].nearest(row)
+    if isinstance(method, Design):
+        return _regressions_answer(method, experiment.min_cases, tile, day)
+    (middle,) = experiment.run([method], lead_index, COVER, day)(tile)
+    if np.isnan(middle.upper.item()):
+        return None
+    ((_, distribution),) = middle.distributions
+    return _entry(middle, distribution.category_probabilities()[0])
 
 
 def draw_contest(

@@ -19,7 +19,7 @@ def interval_tails(level: float) -> np.ndarray:
 
 
 @inlined
-def _between(low: float, high: float, share: float) -> float:
+def _interpolated(low: float, high: float, share: float) -> float:
     """Interpolate linearly, but give an end itself where only rounding error lies between.
 
     Otherwise a bound of 0 can come out as 1e-16, and every dry day then falls below it.
@@ -48,7 +48,7 @@ def _sample_quantiles(samples: np.ndarray, levels: np.ndarray, margin: float) ->
         for k in range(levels.shape[1] if last >= 0 else 0):
             place = min(max(levels[row, k] * (last + 2 * margin) - margin, 0.0), last)
             below = int(place)
-            found[row, k] = _between(ordered[below], ordered[min(below + 1, last)], place - below)
+            found[row, k] = _interpolated(ordered[below], ordered[min(below + 1, last)], place - below)
     return found
 
 
@@ -92,5 +92,5 @@ def interpolate_columns(values: np.ndarray, knots: np.ndarray, places: np.ndarra
     found = np.empty((values.shape[0], places.size))
     for row in range(values.shape[0]):
         for k in range(places.size):
-            found[row, k] = max(_between(values[row, left[k]], values[row, left[k] + 1], share[k]), 0.0)
+            found[row, k] = max(_interpolated(values[row, left[k]], values[row, left[k] + 1], share[k]), 0.0)
     return found

@@ -145,9 +145,8 @@ def prepare(
         length = _settle(store, target.cut_to(box) if box else target, pairing, length, inputs)
         recipes = _recipes(pairing, length, summary)
         keep = _keeps_members(keep_members, recipes, store, summary)
-        ensemble_sizes = [recipe.member_count for recipe in recipes.values() if recipe.members]
-        if ensemble_sizes and not keep:
-            store.record_ensemble_size(int(np.median(ensemble_sizes)))
+        if not keep:
+            _record_ensemble_size(recipes, store)
         with Order(_places_to_fetch(archives, store, pairing), store, keep, summary) as order:
             order.place(recipes, pairing.obs, starts)
             if dry_run:
@@ -274,6 +273,13 @@ def _settle(store: Store, target: Places, pairing: Pairing, length: timedelta | 
     store.expect(target, attrs | inputs.credit | {"accumulation_hours": length / HOUR})
     summary.accumulation_hours, summary.target = length / HOUR, str(target)
     return length
+
+
+def _record_ensemble_size(recipes: dict[Key, Recipe], store: Store) -> None:
+    """A model that is fitted to a store without members must still know how many made its spread."""
+    sizes = [recipe.member_count for recipe in recipes.values() if recipe.members]
+    if sizes:
+        store.record_ensemble_size(int(np.median(sizes)))
 
 
 def _keeps_members(wish: bool | None, recipes: dict[Key, Recipe], store: Store, summary: Summary) -> bool:

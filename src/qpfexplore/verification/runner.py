@@ -67,11 +67,9 @@ def run_verification(
     if not by_start[..., 0].any():
         raise _too_thin(experiment, methods) if selection == EVERYTHING else selection.nothing_left()
     for index, method in enumerate(methods):
-        lacking = [] if isinstance(method, Stratification) else ["ae_hit", "fallback"]
-        if whole and not isinstance(method, DistributionMethod):
-            lacking += RULES
-        for array in (by_start, by_point):
-            array[index, ..., [terms.index(term) for term in lacking]] = np.nan
+        lacking = [terms.index(term) for term in _terms_lacking(method, whole)]
+        by_start[index, ..., lacking] = np.nan
+        by_point[index, ..., lacking] = np.nan
 
     labels = {method.id: method.label for method in methods}
     shared = {"method_id": list(labels), "lead": cases["lead"].variable[leads], "term": terms}
@@ -84,6 +82,16 @@ def run_verification(
         counts,
         {method.id: type(method) for method in methods},
     )
+
+
+def _terms_lacking(method: Method, whole: bool) -> list[str]:
+    """Only a regression has an interval of the absolute error, and only a distribution has its own scores."""
+    lacking = []
+    if not isinstance(method, Stratification):
+        lacking += ["ae_hit", "fallback"]
+    if whole and not isinstance(method, DistributionMethod):
+        lacking += RULES
+    return lacking
 
 
 def _references(experiment: Experiment, lead_index: int, run: Run, blocks: list[Block]) -> list[References]:

@@ -61,6 +61,17 @@ class Rule:
     """The hybrid's E: the fit on all cases takes over where MSE > (E / t)^2."""
 
 
+def _checked_edges(given: Sequence[float]) -> tuple[float, ...]:
+    """As numbers. An edge at infinity is dropped, since the top category ends there anyway."""
+    try:
+        edges = tuple(float(edge) for edge in given if edge != math.inf)
+    except (TypeError, ValueError):
+        raise InputError(f"edges {given!r} are not a list of numbers, such as [0.1, 0.5, 1]") from None
+    if len(edges) > MAX_EDGES or not all(a < b < math.inf for a, b in itertools.pairwise((0, *edges))):
+        raise InputError(f"edges {list(edges)} must be above 0, ascending and at most {MAX_EDGES} in number")
+    return edges
+
+
 def warn_of_inches(name: str, edges: Sequence[float]) -> None:
     """For edges that came without units. They are inches, as HPC's are, while every other amount is in mm."""
     if not edges:
@@ -91,14 +102,10 @@ class Design:
     hybrid: bool = False
 
     def __post_init__(self) -> None:
+        """Check the settings, and fill in those that follow from the others."""
         if not self.id.strip():
             raise InputError("a stratification needs a name")
-        try:
-            edges = tuple(float(edge) for edge in self.edges if edge != math.inf)
-        except (TypeError, ValueError):
-            raise InputError(f"edges {self.edges!r} are not a list of numbers, such as [0.1, 0.5, 1]") from None
-        if len(edges) > MAX_EDGES or not all(a < b < math.inf for a, b in itertools.pairwise((0, *edges))):
-            raise InputError(f"edges {list(edges)} must be above 0, ascending and at most {MAX_EDGES} in number")
+        edges = _checked_edges(self.edges)
         if not self.units:
             object.__setattr__(self, "units", "in")
             warn_of_inches(self.id, edges)

@@ -34,7 +34,12 @@ from qpfexplore.methods.runs.pooled import forecast_tile
 from qpfexplore.methods.runs.results import Details, Fields, IntervalStore, stack_fields
 from qpfexplore.methods.saved.ensemble_size import size_warnings
 from qpfexplore.methods.saved.matching import matching_leads, matching_points, new_station_warnings, require_inputs
-from qpfexplore.methods.saved.neighbourhood import network_positions, other_lead_warnings, station_warnings
+from qpfexplore.methods.saved.neighbourhood import (
+    lacking_other_leads,
+    network_positions,
+    other_lead_warnings,
+    station_warnings,
+)
 from qpfexplore.methods.schemes.training_range import REGRESSION_INPUTS
 from qpfexplore.methods.yours.own import Borrowed
 from qpfexplore.parallel import map_in_order
@@ -130,22 +135,26 @@ class Model:
         warnings = new_station_warnings(cases, points)
         if uses_spread or needs.extras:
             warnings += size_warnings(self.dataset, self.method, cases.isel(time=issued), level)
-        surroundings = {}
+        positions = None
         if pooled and pooled.looks_around:
-            surroundings = self._surroundings(cases, leads, points)
+            positions = network_positions(self.dataset, cases, points)
             warnings += station_warnings(self.dataset, cases, points)
-            warnings += other_lead_warnings(pooled.label, surroundings, issued)
-        for warning in warnings:
-            tell(warning)
 
-        store = IntervalStore(cases, [self.method.id], details)
+        store, lacking_by_lead = IntervalStore(cases, [self.method.id], details), {}
         for lead_index, (lead, own_index) in enumerate(zip(cases["lead"].values.tolist(), leads, strict=True)):
             pieces = blocks(cases, lead_index, predictor=self.dataset.attrs["predictor"], needs=needs)
-            issue = self._issuer(own_index, level, equal_cover, surroundings.get(lead))
+            around = None
+            if positions is not None:  # surroundings are large, so they are gathered for one lead at a time
+                around = self._surroundings(cases, lead, own_index, positions)
+                lacking_by_lead[lead] = lacking_other_leads(around, issued)
+            issue = self._issuer(own_index, level, equal_cover, around)
             local = self._at_points(own_index)
             work = [(block, [each[points[block.points]] for each in local]) for block in pieces]
             for found in map_in_order(partial(_predict_block, issue, details), work):
                 store.put(lead_index, np.arange(cases.sizes["time"]), found)
+        warnings += other_lead_warnings(self.method.label, lacking_by_lead)
+        for warning in warnings:
+            tell(warning)
         attrs = with_warnings(self._product_attrs(cases, level, equal_cover), warnings)
         result = store.dataset(attrs, [self.method]).isel(method_id=0)
         return described(result.assign(qpf=cases["qpf"].copy(deep=False).drop_encoding())).isel(time=issued)
@@ -165,14 +174,11 @@ class Model:
             attrs |= level_attrs(level, equal_cover)
         return attrs
 
-    def _surroundings(self, cases: xr.Dataset, leads: list[int], points: np.ndarray) -> dict[float, Surroundings]:
-        """By lead in hours. ``leads`` has the model's index of each of the forecast's."""
-        positions = network_positions(self.dataset, cases, points)
-        forecast, found = cases.drop_vars("obs", errors="ignore"), {}
-        for lead, own_index in zip(cases["lead"].values.tolist(), leads, strict=True):
-            other_leads = self._trained(own_index).parameters["other_leads"]
-            found[lead] = surroundings_of(forecast, lead, other_leads=other_leads, positions=positions)
-        return found
+    def _surroundings(self, cases: xr.Dataset, lead: float, own_index: int, positions: np.ndarray) -> Surroundings:
+        """Of one lead, which is at ``own_index`` in the model."""
+        other_leads = self._trained(own_index).parameters["other_leads"]
+        forecast = cases.drop_vars("obs", errors="ignore")
+        return surroundings_of(forecast, lead, other_leads=other_leads, positions=positions)
 
     def distribution(
         self,

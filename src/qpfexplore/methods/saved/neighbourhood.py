@@ -41,13 +41,17 @@ def station_warnings(model: xr.Dataset, cases: xr.Dataset, points: np.ndarray) -
     return found
 
 
-def other_lead_warnings(label: str, by_lead: Mapping[float, Surroundings], issued: slice) -> list[str]:
-    """Name the other leads and earlier runs that the model was trained to read, and the ``issued`` starts lack."""
+def lacking_other_leads(around: Surroundings, issued: slice) -> list[float]:
+    """For each of OTHER_LEADS, its hours if the model reads it and the ``issued`` starts lack it; otherwise NaN."""
+    lacking = around.lacks_other_leads()[:, issued]
+    notable = lacking[:, -1] | (lacking.mean(axis=1) > NOTABLE_SHARE)
+    return np.where(notable, around.other_leads, np.nan).tolist()
+
+
+def other_lead_warnings(label: str, lacking_by_lead: Mapping[float, list[float]]) -> list[str]:
+    """Name the leads and the earlier runs that ``lacking_other_leads`` found at any lead."""
     leads, hours_earlier = set[float](), set[float]()
-    for lead, around in by_lead.items():
-        lacking = around.lacks_other_leads()[:, issued]
-        notable = lacking[:, -1] | (lacking.mean(axis=1) > NOTABLE_SHARE)
-        *neighbouring, earlier_run = np.where(notable, around.other_leads, np.nan).tolist()
+    for lead, (*neighbouring, earlier_run) in lacking_by_lead.items():
         leads.update(each for each in neighbouring if np.isfinite(each))
         if np.isfinite(earlier_run):
             hours_earlier.add(earlier_run - lead)

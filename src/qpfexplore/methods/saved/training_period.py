@@ -8,23 +8,18 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.dates import DateLike, format_time, parse_date
-from qpfexplore.cases.layout import space_dims, valid_times
+from qpfexplore.cases.layout import all_valid_times, space_dims
 from qpfexplore.messages import InputError
 from qpfexplore.methods.schemes.training import Training
 
 SECOND = np.timedelta64(1, "s")
 
 
-def _all_valid_times(cases: xr.Dataset) -> np.ndarray:
-    """Over (time, lead)."""
-    return np.column_stack([valid_times(cases["time"].values, lead) for lead in cases["lead"].values.tolist()])
-
-
 def _last_observation(cases: xr.Dataset) -> np.datetime64:
     observed = cases["obs"].notnull().any(space_dims(cases)).values
     if not observed.any():
         raise InputError("every observation is missing, so there is nothing to train on")
-    return _all_valid_times(cases)[observed].max()
+    return all_valid_times(cases).values[observed].max()
 
 
 @dataclass(frozen=True)
@@ -48,7 +43,7 @@ class TrainingPeriod:
         if start is not None:
             return cls(training, parse_date(start, "the start"))
         if training.scheme in ("expanding", "split"):  # their windows do not move, so the observations need no search
-            return cls(training, _all_valid_times(cases).max() + SECOND)
+            return cls(training, all_valid_times(cases).values.max() + SECOND)
         return cls(training, _last_observation(cases) + SECOND)
 
     def trains(self, cases: xr.Dataset, *, forgets: bool) -> np.ndarray:
@@ -72,4 +67,4 @@ class TrainingPeriod:
         text = f"starts {format_time(first)} to {format_time(last)}"
         if self.scheme.scheme != "expanding":
             text += f" ({self.scheme.describe()})"
-        return {"training": text, "trained_until": format_time(_all_valid_times(cases)[trains].max())}
+        return {"training": text, "trained_until": format_time(all_valid_times(cases).values[trains].max())}

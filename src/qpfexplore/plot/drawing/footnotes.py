@@ -30,7 +30,7 @@ class _Footnotes:
         width = drawn.width or drawn.frame_width or 560
         letters = max(30, round((width - MARGIN_PIXELS) / PIXELS_A_LETTER))
         lines = textwrap.wrap(self.footnote, letters, break_on_hyphens=False)
-        title_kind = type(drawn.title)
+        title_kind = type(drawn.title)  # Bokeh's Title, which only the app's bridge may import
         drawn.add_layout(title_kind(text=plain("\n".join(lines)), name=self.footnote, **SMALL_PRINT), "below")
         if drawn.height:
             drawn.height += PIXELS_A_LINE * (len(lines) + 1)

@@ -97,7 +97,16 @@ def _draw(panel: Any, page: Figure, place: Any, inches: float) -> None:
         text.set_parse_math(False)
 
 
+def _add_small_print(page: Figure, panels: list[Any]) -> None:
+    """Write the footnotes and the data's credit under the page, wrapped to its width."""
+    letters = round(SMALL_LETTERS_AN_INCH * page.get_figwidth())
+    lines = [textwrap.fill(paragraph, letters, break_on_hyphens=False) for paragraph in small_print(panels)]
+    if lines:
+        page.text(0.01, 0, "\n".join(lines), va="top", size=6.5, color="#4d5966", parse_math=False)
+
+
 def _page(figure: Any) -> Figure:
+    """Draw a figure, or each panel of a layout, on one Matplotlib page."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
@@ -126,10 +135,7 @@ def _page(figure: Any) -> Figure:
         _draw(panel, page, places[divmod(index, columns)], width)
     if is_layout and (title := figure.opts.get(backend="bokeh", defaults=False).kwargs.get("title")):
         page.suptitle(title.replace("{{", "{").replace("}}", "}"), parse_math=False)
-    letters = round(SMALL_LETTERS_AN_INCH * columns * width)
-    lines = [textwrap.fill(paragraph, letters, break_on_hyphens=False) for paragraph in small_print(panels)]
-    if lines:
-        page.text(0.01, 0, "\n".join(lines), va="top", size=6.5, color="#4d5966", parse_math=False)
+    _add_small_print(page, panels)
     return page
 
 

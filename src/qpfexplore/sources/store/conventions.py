@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.layout import COORD_ATTRS, valid_times
+from qpfexplore.cases.layout import COORD_ATTRS, all_valid_times
 
 UNKNOWN_PERIOD = "that of the input, which does not state it; give --period HOURS when reading"
 _HISTORY = "written by qpfexplore"
@@ -38,9 +38,8 @@ def _with_valid_time(ds: xr.Dataset) -> xr.Dataset:
     """``time`` is the forecast's start, and other tools look for the valid time under the standard name ``time``."""
     if "time" not in ds.coords or "lead" not in ds.coords:
         return ds
-    starts, leads = ds["time"], ds["lead"]
-    by_lead = np.stack([valid_times(starts.values, float(lead)) for lead in leads.values.ravel()], axis=-1)
-    valid = xr.Variable(starts.dims + leads.dims, by_lead.reshape(starts.shape + leads.shape), _VALID_TIME_ATTRS)
+    valid = all_valid_times(ds)
+    valid.attrs = _VALID_TIME_ATTRS
     return ds.assign_coords(valid_time=valid)
 
 

@@ -15,7 +15,7 @@ from qpfexplore.verification.case_counts import CaseCounts
 from qpfexplore.verification.comparison.paired import TestedBlock, significant, tested_at_points
 from qpfexplore.verification.comparison.ranking import FEWEST_STARTS
 from qpfexplore.verification.scores.rules import interval_score
-from qpfexplore.verification.scores.sums import verified_cases
+from qpfexplore.verification.scores.sums import verified_tiles
 from qpfexplore.verification.selection import EVERYTHING, Selection
 from qpfexplore.verification.uncertainty.guarded import GuardedSeries
 from qpfexplore.verification.uncertainty.next_miss import cost_to_difference
@@ -34,10 +34,7 @@ ATTRS: dict[str, dict[str, object]] = {
 def _test_block(run: Run, block: Block) -> TestedBlock:
     """For each point: the leader, its least and greatest p-value against another method, and the cases."""
     found, counts = [], CaseCounts()
-    for tile in block.tiles():
-        results = run(tile)
-        cases, common = verified_cases(tile, run, results)
-        counts.add_tile(run, cases, results, common)
+    for tile, results, cases, common in verified_tiles(run, block, counts):
         kept = common.any(axis=1)
         common, n, points = common[kept], common[kept].sum(axis=1), np.arange(kept.sum())
         lower, upper = (np.array([getattr(each, name)[kept] for each in results]) for name in ("lower", "upper"))

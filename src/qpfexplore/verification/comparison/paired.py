@@ -22,7 +22,7 @@ from qpfexplore.verification.comparison.ranking import FEWEST_STARTS
 from qpfexplore.verification.scores.definitions import SCORES, score_named
 from qpfexplore.verification.scores.distributions import case_scores
 from qpfexplore.verification.scores.rules import interval_score
-from qpfexplore.verification.scores.sums import verified_cases
+from qpfexplore.verification.scores.sums import verified_tiles
 from qpfexplore.verification.selection import Selection
 from qpfexplore.verification.uncertainty.dependence import variance_inflation
 from qpfexplore.verification.uncertainty.guarded import GuardedSeries
@@ -69,10 +69,7 @@ def _inflated_t_test(centred: np.ndarray, mean: np.ndarray, n: np.ndarray) -> np
 
 def _test_block(name: str, kind: str, run: Run, block: Block) -> TestedBlock:
     found, counts = [], CaseCounts()
-    for tile in block.tiles():
-        results = run(tile)
-        cases, common = verified_cases(tile, run, results)
-        counts.add_tile(run, cases, results, common)
+    for tile, results, cases, common in verified_tiles(run, block, counts):
         first, second = (_case_scores(name, result, cases.obs, run.level) for result in results)
         kept = common.any(axis=1)
         difference, n = np.where(common[kept], first[kept] - second[kept], np.nan), common[kept].sum(axis=1)

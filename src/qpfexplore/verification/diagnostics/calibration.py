@@ -17,7 +17,7 @@ from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import Distribution, DistributionMethod
 from qpfexplore.methods.runs.experiment import Experiment, Run
 from qpfexplore.verification.case_counts import CaseCounts
-from qpfexplore.verification.scores.sums import CATEGORIES, verified_cases
+from qpfexplore.verification.scores.sums import CATEGORIES, verified_tiles
 from qpfexplore.verification.selection import EVERYTHING
 
 BINS = 10
@@ -35,10 +35,7 @@ def pit(forecast: Distribution, obs: np.ndarray, uniform: np.ndarray) -> np.ndar
 def _block_cases(threshold: float, seed: int, run: Run, block: Block) -> tuple[list[np.ndarray], CaseCounts]:
     """COLUMNS and the six categories' probabilities, over (method, column, case); and the cases counted."""
     found, counts = [], CaseCounts()
-    for tile in block.tiles():
-        results = run(tile)
-        cases, common = verified_cases(tile, run, results)
-        counts.add_tile(run, cases, results, common)
+    for tile, results, cases, common in verified_tiles(run, block, counts):
         uniform = np.array([np.random.default_rng([seed, point]).random(common.shape[1]) for point in tile.points])
         columns = np.full((len(results), len(COLUMNS) + CATEGORIES, *common.shape), np.nan)
         for own, result in zip(columns, results, strict=True):

@@ -21,7 +21,7 @@ from qpfexplore.verification.case_counts import CaseCounts
 from qpfexplore.verification.qpf.quality import correlation_terms
 from qpfexplore.verification.score_tables import scored
 from qpfexplore.verification.scores.definitions import correlation_with_ae
-from qpfexplore.verification.scores.sums import verified_cases
+from qpfexplore.verification.scores.sums import verified_tiles
 from qpfexplore.verification.selection import Selection
 from qpfexplore.verification.uncertainty.intervals import UncertaintyLike
 
@@ -58,10 +58,8 @@ def _season_only(training: Training, windows: Windows, starts: np.ndarray, ae: n
 def _block_columns(training: Training, run: Run, block: Block) -> tuple[list[np.ndarray], CaseCounts]:
     """Columns of start, AE, spread, the season-only width, the QPF and each method's width; and the cases counted."""
     found, counts = [], CaseCounts()
-    for tile in block.tiles():
-        results, ae = run(tile), np.abs(tile.obs - tile.qpf).astype(float)
-        cases, common = verified_cases(tile, run, results)
-        counts.add_tile(run, cases, results, common)
+    for tile, results, cases, common in verified_tiles(run, block, counts):
+        ae = np.abs(tile.obs - tile.qpf).astype(float)
         rows = np.broadcast_to(run.windows.rows, common.shape)
         season = _season_only(training, run.windows, tile.starts, ae)
         widths = [each.upper - each.lower for each in results]

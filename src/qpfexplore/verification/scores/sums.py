@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -117,6 +118,17 @@ def verified_cases(tile: Tile, run: Run, results: list[Intervals]) -> tuple[Tile
     return cases, common
 
 
+def verified_tiles(
+    run: Run, block: Block, counts: CaseCounts
+) -> Iterator[tuple[Tile, list[Intervals], Tile, np.ndarray]]:
+    """Each tile of a block, its forecasts, and what ``verified_cases`` makes of them. The cases go into ``counts``."""
+    for tile in block.tiles():
+        results = run(tile)
+        cases, common = verified_cases(tile, run, results)
+        counts.add_tile(run, cases, results, common)
+        yield tile, results, cases, common
+
+
 @dataclass(frozen=True)
 class References:
     """What the skill of whole distributions is measured against, in one block."""
@@ -139,10 +151,7 @@ def sum_block(run: Run, work: tuple[Block, References | None]) -> BlockSums:
     points, by_point, counts = [], [], CaseCounts()
     if references:
         latest = references.observed.latest(last_known_times(block.starts[run.windows.rows], references.lead))
-    for tile in block.tiles():
-        results = run(tile)
-        cases, common = verified_cases(tile, run, results)
-        counts.add_tile(run, cases, results, common)
+    for tile, results, cases, common in verified_tiles(run, block, counts):
         category = np.where(common, category_of(cases.qpf), np.int8(-1))
         signed = cases.qpf - cases.obs
         shared, error = _sum_cases(category, cases.spread, signed, case_sums), np.abs(signed)
