@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from qpfexplore.messages import InputError
+from qpfexplore.sources.common.units import split_header
 from qpfexplore.sources.log import Log
 from qpfexplore.sources.options import Options, key_for
 from qpfexplore.sources.understand.ledger import Ledger
@@ -28,8 +29,8 @@ class Reading:
     roles_by_format: set[str] = field(default_factory=set)
     """Those of ``variables`` that its producer's format gave, and not the user."""
     is_the_only_forecast: bool = False
-    sums: set[str] = field(default_factory=set)
-    """The names of amounts that were added up from parts."""
+    sums: dict[str, dict[str, Mapping]] = field(default_factory=dict)
+    """For each amount that was added up: its terms, with their attributes."""
 
     @property
     def is_paired_with_others(self) -> bool:
@@ -56,6 +57,10 @@ class Reading:
         """The option that gives a name this role in this file, and not in the others."""
         key = f"{self.given_as}.{role}" if self._is_named else role
         return f"--var {shlex.quote(f'{key}={name}')}"
+
+    def terms_of(self, name: str) -> dict[str, Mapping]:
+        """Empty unless this amount is a sum. A column's name may end with its units."""
+        return self.sums.get(name) or self.sums.get(split_header(name)[0], {})
 
     def obey(self, option: str, key: str = "") -> None:
         self.log.obeyed.add((option, key))

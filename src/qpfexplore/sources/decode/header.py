@@ -12,6 +12,7 @@ from qpfexplore.sources.decode.delimited import HEADER_SEARCH_ROWS, Row
 from qpfexplore.sources.decode.limits import CELL_BYTES, require_within
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_COLUMN_FORMAT = re.compile(r"\d+[sdn]")  # under the header of the USGS's tab-separated files
 
 
 def named_columns(rows: list[Row], separator: str, reading: Reading) -> pd.DataFrame:
@@ -35,6 +36,8 @@ def named_columns(rows: list[Row], separator: str, reading: Reading) -> pd.DataF
         and _DATE.match(body[0][1][0])
     ):
         header = ["", *header]
+    if body and all(_COLUMN_FORMAT.fullmatch(cell) for cell in body[0][1]):
+        reading.note(f"line {body.pop(0)[0]} is skipped, since it gives the columns' widths")
     if body and _is_units_row(body[0][1]):
         units = _fitted(body.pop(0), len(header))
         header = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(header, units, strict=True)]

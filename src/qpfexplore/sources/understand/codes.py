@@ -18,7 +18,7 @@ FEWEST_REPEATS, FEWEST_OTHER_VALUES, LEAST_CODE_MM = 3, 10, 50
 def stated_codes(reading: Reading, role: str, name: str) -> dict[str, tuple[str, str]]:
     """Each code as it was written, with its option and that option's key."""
     codes: dict[str, tuple[str, str]] = {}
-    if name in reading.sums or split_header(name)[0] in reading.sums:  # the codes were read in its parts
+    if reading.terms_of(name):  # the codes were read in its parts
         return codes
     for option in MEANINGS:
         settings = getattr(reading.options, option)

@@ -69,5 +69,7 @@ class Period:
             known = np.unique(np.r_[earliest, elapsed[~np.isnat(last)]])
             begun = known[np.maximum(np.searchsorted(known, elapsed) - 1, 0)]
         else:
-            begun = np.full(elapsed.shape, earliest - (_A_MOMENT if self.is_carried_over else 0))
+            # A gauge's counter began before its record did, so its first reading is subtracted too.
+            began_earlier = self.is_carried_over or clock.starts is None
+            begun = np.full(elapsed.shape, earliest - _A_MOMENT * began_earlier)
         return np.array([origin + duration(begun), last])

@@ -139,14 +139,24 @@ def _check_bounds(role: str, amounts: list[Amount], reading: Reading) -> None:
     first, said = amounts[0], period_said(amounts[0])
     if has_odd_bounds(amounts):
         whole = even_step(amounts) or (first.hours or 0) + 1
+        option = f"--period {option_role(role)}={whole:g}"
+        remedy = f"{option}, or {whole:g}:start if the times were shifted back"
+        if _only_begins_on_the_hour(first):
+            remedy = f"{option}:start"
         reading.warn(
             f"the bounds of {first.name} span {first.hours:g} h, which is odd. Sums made by CDO reach from their first "
-            f"time to their last: then add --period {option_role(role)}={whole:g}, "
-            f"or {whole:g}:start if the times were shifted back"
+            f"time to their last: then add {remedy}"
         )
     elif said and first.hours and first.hours != said.hours:
         evidence = f"its bounds span {first.hours:g} h and its name or attributes say {said}"
         raise _unclear(role, first, evidence, Period("end", first.hours), said)
+
+
+def _only_begins_on_the_hour(amount: Amount) -> bool:
+    """A day that is bounded by 00:00 and 23:30 does not end at 23:30."""
+    assert amount.clock.bounds is not None
+    begins, ends = (edge[~np.isnat(edge)][0] for edge in amount.clock.bounds)
+    return bool(begins == begins.astype("datetime64[h]") and ends != ends.astype("datetime64[h]"))
 
 
 def _require_values_to_agree(role: str, amounts: list[Amount], seen: Behaviour, *, is_cumulative: bool) -> None:

@@ -11,13 +11,13 @@ from qpfexplore.sources.common.names import NAMES, PRECIPITATION, name_key, name
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.common.units import is_amount_unit, split_header
 from qpfexplore.sources.understand.ledger import ATTRIBUTES, FORMAT, NAME, STATED
-from qpfexplore.sources.understand.parts import make_up_a_total, parts_among, sum_option
+from qpfexplore.sources.understand.parts import part_of, parts_of_a_total, sum_option
 from qpfexplore.sources.understand.quantities import (
     Attrs,
     description_in,
+    is_named_as_a_flag,
     other_quantity_by_attrs,
     other_quantity_by_units,
-    part_of,
 )
 
 Roles = dict[str, list[str]]
@@ -209,10 +209,16 @@ def precipitation_among(candidates: Mapping[str, Attrs]) -> list[str]:
         elif speaks_of_precipitation(long) and not part_of(name, attrs):
             described.append(name)
     found = surely or maybe or described
+    found = [name for name in found if not _qualifies_an_amount(name)] or found
     # Rain alone stands for the precipitation only where nothing is the total.
     totals = [name for name in found if not part_of(name, candidates[name])]
     is_clear = any(re.search("(?i)tot|precipitation_", f"{name} {description_in(candidates[name])}") for name in totals)
     return [name for name in found if name in totals or not (is_clear or description_in(candidates[name]))] or found
+
+
+def _qualifies_an_amount(name: str) -> bool:
+    """A flag or a count of days may speak of rain too, as in "Period over which rainfall was measured (days)"."""
+    return is_named_as_a_flag(name) or bool(other_quantity_by_units({"units": split_header(name)[1]}))
 
 
 def add_lone_amount(roles: Roles, candidates: Mapping[str, Attrs], reading: Reading) -> None:
@@ -258,9 +264,9 @@ def require_roles(roles: Roles, names: Sequence[str], reading: Reading, candidat
     wanted, amounts = {}, AMOUNT_ROLES if reading.given_as else ("qpf", "ensemble_mean", "members")
     if not roles.keys() & set(amounts):
         wanted["precipitation" if reading.given_as else "QPF"] = f"--var {reading.given_as or 'qpf'}=NAME"
-        parts = parts_among(candidates)
-        if make_up_a_total(parts):
-            option = sum_option(reading.given_as or "qpf", list(parts))
+        parts = parts_of_a_total(candidates)
+        if parts:
+            option = sum_option(reading.given_as or "qpf", parts)
             wanted = dict.fromkeys(wanted, f"{option}, if these parts make up the total")
         if "obs" in roles:
             wanted["QPF"] += ", or give these observations with --obs"

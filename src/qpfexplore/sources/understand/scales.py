@@ -1,5 +1,7 @@
 """The units of each amount: the user's word, then the variable's own, then the file's, and last a default."""
 
+import re
+
 from qpfexplore.messages import InputError, listing
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.common.units import MM_PER_UNIT, UNIT_CHOICES, amount_unit, known_amount_unit, units_in_prose
@@ -9,7 +11,7 @@ from qpfexplore.sources.understand.roles import AMOUNT_ROLES, cell_method
 
 def settle_units(amounts: dict[str, Amount], file_units: str, reading: Reading) -> None:
     amounts = {role: amount for role, amount in amounts.items() if role in AMOUNT_ROLES}
-    stated = {role: str(amount.values.attrs.get("units", "")).strip() for role, amount in amounts.items()}
+    stated = {role: _own_units(amount) for role, amount in amounts.items()}
     given = _given(amounts, stated, reading)
     units = {role: given.get(role) or text for role, text in stated.items() if text or role in given}
     if other := [
@@ -30,6 +32,12 @@ def settle_units(amounts: dict[str, Amount], file_units: str, reading: Reading) 
                 raise InputError(complaint)
             reading.warn(complaint)
     reading.understood["units"] = {role: amount.unit.name for role, amount in amounts.items()}
+
+
+def _own_units(amount: Amount) -> str:
+    """Of its attribute or header. They may stand inside the name, as in "Precipitation (in) at 07:00"."""
+    bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", amount.name)
+    return str(amount.values.attrs.get("units", "")).strip() or next(filter(known_amount_unit, bracketed), "")
 
 
 def _same(first: str, second: str) -> bool:

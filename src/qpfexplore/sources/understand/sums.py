@@ -17,6 +17,8 @@ from qpfexplore.sources.common.units import amount_unit, split_header
 from qpfexplore.sources.options import EMPTY
 from qpfexplore.sources.understand.codes import stated_codes, with_gaps_as_stated, with_stated_codes
 from qpfexplore.sources.understand.ledger import STATED
+from qpfexplore.sources.understand.parts import doubt_a_sum
+from qpfexplore.sources.understand.quantities import Attrs
 from qpfexplore.sources.understand.roles import AMOUNT, AMOUNT_ROLES, matching
 from qpfexplore.sources.understand.statements import EDITED, names_in
 from qpfexplore.sources.understand.tables import columns
@@ -32,7 +34,7 @@ def table_with_stated_sums(table: pd.DataFrame, reading: Reading) -> pd.DataFram
         decimal = reading.options.decimal or columns.decimal_mark(table[parts])
         units, factors = _in_one_unit({part: split_header(part)[1] or "" for part in parts})
         name = "+".join(split_header(part)[0] for part in parts)
-        reading.sums.add(name)
+        _record(name, {part: {} for part in parts}, reading)
         if units:
             name = f"{name} ({units})"
         own_role = _role_of_the_sum(role, reading)
@@ -58,10 +60,15 @@ def with_sum(data: xr.Dataset, parts: list[str], reading: Reading, role: str = A
     units, factors = _in_one_unit({part: str(data[part].attrs.get("units", "")).strip() for part in parts})
     role = _role_of_the_sum(role, reading)
     total = _total({part: _values_of(data[part], role, reading) for part in parts}, factors, role, reading)
-    reading.sums.add("+".join(parts))
+    _record("+".join(parts), {part: data[part].attrs for part in parts}, reading)
     attrs = {key: value for key, value in data[parts[0]].attrs.items() if key in _KEPT_ATTRIBUTES}
     attrs |= {"units": units, "long_name": "total precipitation", EDITED: 1}
     return data.drop_vars(parts).assign({"+".join(parts): xr.Variable(total.dims, total.data, attrs)})
+
+
+def _record(name: str, terms: dict[str, Attrs], reading: Reading) -> None:
+    reading.sums[name] = terms
+    doubt_a_sum(terms, reading)
 
 
 def _role_of_the_sum(role: str, reading: Reading) -> str:

@@ -40,7 +40,7 @@ def account_for_leftovers(
     _account_for_parts(data, roles, reading)
     for name in _leftovers(data, reading)[:MOST_VARIABLES_READ]:
         _account_by_values(name, data, roles, amounts[main_role], time_dims, reading, reads_values=reads_values)
-    for name in filter(quantities.is_named_as_another_quantity, _leftovers(data, reading)):
+    for name in filter(quantities.speaks_of_another_quantity, _leftovers(data, reading)):
         reading.ledger.set_aside(name, "another quantity", NAME)
     _set_aside_idle_dimensions(data, roles, reading)
 

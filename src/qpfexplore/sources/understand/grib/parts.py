@@ -11,7 +11,7 @@ from qpfexplore.messages import InputError
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.understand.field import Field, digest_of
 from qpfexplore.sources.understand.given_as import keys_behind
-from qpfexplore.sources.understand.parts import make_up_a_total, parts_among, sum_option
+from qpfexplore.sources.understand.parts import parts_of_a_total, sum_option
 from qpfexplore.sources.understand.roles import AMOUNT
 
 
@@ -28,9 +28,9 @@ def stated_parts(reading: Reading) -> list[str]:
 
 def remedy_for_parts(long_names: Mapping[str, str], reading: Reading) -> str:
     """For a file with no total. ``long_names`` are those of its fields, by their short names."""
-    parts = parts_among({short: {"long_name": name} for short, name in long_names.items()})
-    if make_up_a_total(parts):
-        return f"add {sum_option(reading.given_as or 'qpf', list(parts))} if those parts make up the total"
+    parts = parts_of_a_total({short: {"long_name": name} for short, name in long_names.items()})
+    if parts:
+        return f"add {sum_option(reading.given_as or 'qpf', parts)} if those parts make up the total"
     return "give a file of precipitation totals"
 
 

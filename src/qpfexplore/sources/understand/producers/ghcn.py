@@ -14,7 +14,10 @@ def translate(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """The attributes are a measurement flag, a quality flag, the source, and the local time of the reading."""
     if not {"PRCP", _ATTRIBUTES} <= set(table.columns) or not reading.ledger.is_open(_ATTRIBUTES):
         return table
-    fields = (table[_ATTRIBUTES].astype(object).fillna("").astype(str) + ",,,").str.split(",", expand=True)
+    cells = table[_ATTRIBUTES].astype(object).fillna("").astype(str)
+    if not cells.str.contains(",").any():  # the Global Summary of the Day has one letter under the same name
+        return table
+    fields = (cells + ",,,").str.split(",", expand=True)
     has_failed, hour = fields[1].str.strip() != "", fields[3].str.strip()
     reading.ledger.use(_ATTRIBUTES, "failed checks, and the hour of the reading", FORMAT)
     for name in (name for name in table.columns if name.endswith("_ATTRIBUTES") and name != _ATTRIBUTES):

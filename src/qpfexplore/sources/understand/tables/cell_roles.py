@@ -12,7 +12,8 @@ from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.common.units import known_amount_unit, split_header
 from qpfexplore.sources.understand import local_time
 from qpfexplore.sources.understand.ledger import VALUES
-from qpfexplore.sources.understand.quantities import is_named_as_another_quantity, part_of
+from qpfexplore.sources.understand.parts import part_of
+from qpfexplore.sources.understand.quantities import speaks_of_another_quantity
 from qpfexplore.sources.understand.roles import Roles, amount_roles
 from qpfexplore.sources.understand.tables.columns import distinct_texts, lead_hours, parse_cells
 from qpfexplore.sources.understand.tables.dates import holds_dates, parse_times
@@ -40,7 +41,7 @@ def with_only_precipitation(table: pd.DataFrame, roles: Roles, reading: Reading)
     """A long table may hold several elements, one a row. Only those rows are kept that a column calls precipitation."""
     for name in free_columns(table, roles, reading):
         texts = distinct_texts(table[name], 200) if table[name].dtype.kind not in "fiubmM" else None
-        wet = [text for text in texts or [] if speaks_of_precipitation(text) and not is_named_as_another_quantity(text)]
+        wet = [text for text in texts or [] if speaks_of_precipitation(text) and not speaks_of_another_quantity(text)]
         wet = [text for text in wet if not part_of(text, {})] or wet
         if texts and len(texts) > 1 and len(wet) == 1 and table.duplicated(key_columns(roles)).any():
             is_kept = parse_cells(table[name], wet[0].__eq__, bool)
@@ -75,7 +76,7 @@ def _add_units(table: pd.DataFrame, roles: Roles, free: list[str], reading: Read
     for name, texts in _text_columns(table, free, 4).items():
         units = [known_amount_unit(text) for text in texts]
         says_units = any(word.startswith(("unit", "uom", "einheit", "unidad")) for word in words_of(name))
-        is_of_another = is_named_as_another_quantity(name) or any(
+        is_of_another = speaks_of_another_quantity(name) or any(
             name_key(other) in name_key(name) for other in free if other != name and len(name_key(other)) > 2
         )
         are_plain = all(text.islower() or len(text) > 2 for text in texts) and not {"m", "cm"} & set(units)
@@ -178,9 +179,9 @@ def _edge_of_period(name: str, times: np.ndarray, own_name: str, stamps: np.ndar
     # The same instants in another zone would also follow on, but would overlap if the rows were closer than that.
     distinct_begins, distinct_ends = np.unique(begins), np.unique(ends)
     step = np.diff(distinct_ends).min() if distinct_ends.size > 3 else None
-    says_a_zone = any(local_time.vague_zone_in(each) or local_time.says_utc(each) for each in (name, own_name))
+    zones = {(local_time.vague_zone_in(each), local_time.says_utc(each)) for each in (name, own_name)}
     follow_on = np.isin(distinct_begins, distinct_ends).mean() > 0.5 and np.median(ends - begins) == step
-    return role if follow_on and not says_a_zone and "lead" not in roles else None
+    return role if follow_on and len(zones) == 1 and "lead" not in roles else None
 
 
 def _add_start_or_valid_time(table: pd.DataFrame, roles: Roles, dates: dict[str, np.ndarray], reading: Reading) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from qpfexplore.sources.common.names import words_of
+from qpfexplore.sources.common.names import name_key, words_of
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.common.units import hours_per_unit, known_amount_unit, split_header
 from qpfexplore.sources.understand import local_time, quantities
@@ -29,6 +29,8 @@ from qpfexplore.sources.understand.values import present_amounts
 
 _HOUR_WORDS = {"hour", "hr", "hh", "hhmm", "time", "hora", "heure", "uhr", "uhrzeit", "stunde", "zeit", "cycle"}
 _FACTOR_WORDS = {"scale", "factor", "multiplier", "divisor"}
+_DESCRIBING_WORDS = {"type", "kind", "form", "class", "source", "network"}
+MOST_CODES = 12
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ def _as_another_quantity(name: str, column: pd.Series, texts: list[str] | None, 
     by_units = quantities.other_quantity_by_units({"units": split_header(name)[1]})
     if by_units:
         reading.ledger.set_aside(name, by_units, ATTRIBUTES)
-    elif quantities.is_named_as_another_quantity(name):
+    elif quantities.speaks_of_another_quantity(name):
         reading.ledger.set_aside(name, "another quantity", NAME)
 
 
@@ -181,8 +183,27 @@ def _as_a_scale(name: str, column: pd.Series, texts: list[str] | None, rows: Row
         )
 
 
+def _holds_codes_for_an_amount(name: str, column: pd.Series, texts: list[str] | None, rows: Rows) -> bool:
+    """A few short codes under a name that is made from an amount's, such as QRR beside RR, are its flags."""
+    if not texts or len(texts) > MOST_CODES or any(len(text) > 2 for text in texts):
+        return False
+    amounts = [name_key(rows.roles[role][0]) for role in rows.roles.keys() & {"obs", "qpf"}]
+    is_named_after_one = any(name_key(name).startswith(own) or name_key(name).endswith(own) for own in amounts if own)
+    if not is_named_after_one or _DESCRIBING_WORDS & set(words_of(name)):
+        return False
+    codes = pd.factorize(column, use_na_sentinel=False)[0]
+    if _is_fixed_for_each_station(codes, rows):
+        return False
+    # A flag has one usual code, rain or none. A column of wet days, or of the kind of rain, has not.
+    observed = present_amounts(rows.checked_amounts)
+    on_dry_days, on_wet_days = (
+        np.bincount(codes[days], minlength=1).argmax() for days in (observed == 0, observed > 0)
+    )
+    return bool(on_dry_days == on_wet_days)
+
+
 def _as_a_qualifier(name: str, column: pd.Series, texts: list[str] | None, rows: Rows, reading: Reading) -> None:
-    is_flag = quantities.is_named_as_a_flag(name)
+    is_flag = quantities.is_named_as_a_flag(name) or _holds_codes_for_an_amount(name, column, texts, rows)
     if texts is None and not is_flag:
         return
     if not is_flag and _is_fixed_for_each_station(pd.factorize(column)[0], rows):

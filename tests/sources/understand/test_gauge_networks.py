@@ -1,0 +1,78 @@
+"""Gauge files in the forms that national networks publish. All the values are synthetic."""
+
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from rain_tables import as_arrays, assert_same_pairs, doubts, forecasts, gauges, hourly_rain, said
+
+import qpfexplore as qx
+
+RAIN = hourly_rain()
+QPF, GAUGES = forecasts(RAIN), gauges(RAIN)
+RIGHT = qx.open_cases(QPF, obs=GAUGES)
+NO_PERIOD = GAUGES.drop(columns="accumulation_hours")
+
+
+@pytest.mark.parametrize(
+    ("amount", "flag", "usual", "other"), [("PRCP", "PRCP_ATTRIBUTES", "G", "I"), ("RR", "QRR", 1, 2)]
+)
+def test_short_codes_under_the_amounts_own_name_are_its_flags(amount, flag, usual, other):
+    is_doubtful = GAUGES.index % 9 == 0
+    table = GAUGES.rename(columns={"obs": amount}).assign(**{flag: np.where(is_doubtful, other, usual)})
+    (doubt,) = doubts(qx.open_cases(QPF, obs=table))
+    condition = shlex.split(re.search(r"--select (\S+)", doubt)[1])[0]
+    mended = qx.open_cases(QPF, obs=table, select=condition, strict=True)
+    assert_same_pairs(mended, qx.open_cases(QPF, obs=GAUGES[~is_doubtful]))
+
+
+def test_short_codes_that_only_describe_the_rain_raise_no_alarm():
+    is_wet = GAUGES["obs"] > 0
+    table = GAUGES.assign(
+        obs_wet=is_wet.astype(int), obs_type=np.where(GAUGES.index % 9, "R", "S"), obs_by=GAUGES["station"]
+    )
+    assert not doubts(qx.open_cases(QPF, obs=table))
+
+
+def test_an_amount_of_high_quality_is_no_flag():
+    data = as_arrays(GAUGES.assign(microwave=0.7 * GAUGES["obs"]), ("time", "station"))
+    data["microwave"].attrs["long_name"] = "High Quality precipitation"
+    assert_same_pairs(qx.open_cases(QPF, obs=data, strict=True), RIGHT)
+
+
+@pytest.mark.parametrize("period", [None, {"obs": "running"}])
+def test_a_counter_that_is_not_empty_at_its_first_reading(period):
+    counter = NO_PERIOD.assign(obs=40 + NO_PERIOD.groupby("station")["obs"].cumsum())
+    counter = counter.drop(index=0)  # so that one gauge's record begins later
+    cases = qx.open_cases(QPF, obs=counter, period=period, strict=True)
+    has_a_reading_before = counter.index[counter.duplicated("station")]
+    assert_same_pairs(cases, qx.open_cases(QPF, obs=GAUGES.loc[has_a_reading_before]))
+
+
+def test_units_inside_a_name_and_a_count_of_days_that_speaks_of_rain():
+    named = {"Rainfall (in) at dawn": GAUGES["obs"] / 25.4, "Period over which rainfall was measured (days)": 1}
+    assert_same_pairs(qx.open_cases(QPF, obs=GAUGES.drop(columns="obs").assign(**named), strict=True), RIGHT)
+
+
+def test_both_ends_of_the_period_in_one_zone():
+    ends = {"Från (UTC)": GAUGES["time"] - pd.Timedelta(days=1), "Till (UTC)": GAUGES["time"]}
+    table = NO_PERIOD.drop(columns="time").assign(**ends)
+    assert_same_pairs(qx.open_cases(QPF, obs=table, variables={"obs.time": "Till (UTC)"}, strict=True), RIGHT)
+
+
+def test_a_row_of_column_widths(tmp_path):
+    header, rows = GAUGES.to_csv(sep="\t", index=False).split("\n", 1)
+    (tmp_path / "gauges.rdb").write_text("\n".join([header, "20d\t5s\t14n\t8n\t8n\t2n", rows]))
+    assert_same_pairs(qx.open_cases(QPF, obs=tmp_path / "gauges.rdb", strict=True), RIGHT)
+
+
+def test_the_remedy_for_days_that_are_bounded_by_their_last_half_hour():
+    data = as_arrays(GAUGES.assign(time=GAUGES["time"] - pd.Timedelta(days=1)), ("time", "station")).drop_attrs(
+        deep=False
+    )
+    data["edges"] = (("time", "edge"), data["time"].values[:, None] + np.array([0, 1410], "timedelta64[m]"))
+    data["time"].attrs["bounds"] = "edges"
+    assert "add --period obs=24:start" in said(QPF, obs=data)
+    assert_same_pairs(qx.open_cases(QPF, obs=data, period={"obs": "24:start"}, strict=True), RIGHT)
