@@ -10,6 +10,7 @@ from qpfexplore.sources.common.units import split_header
 from qpfexplore.sources.inputs import MOST_NOTES_ALIKE, Inputs
 from qpfexplore.sources.options import FLAGS_BY_ROLE, PairingOptions
 from qpfexplore.sources.pair.catalogue import ensemble_among
+from qpfexplore.sources.understand.amount import Amount
 from qpfexplore.sources.understand.codes import MEANINGS
 from qpfexplore.sources.understand.ensemble_evidence import weigh_ensemble
 from qpfexplore.sources.understand.given_as import GIVEN_AS, is_predictor
@@ -81,6 +82,17 @@ def _sort_into_ensembles(inputs: Inputs) -> None:
     numbers = {amount.values.attrs.get("member") for amount in inputs.amounts.get("qpf", [])}
     if len(numbers) > 1 and "" in inputs.given:
         inputs.amounts["members"] += inputs.amounts.pop("qpf")
+    elif numbers - {None} and "" in inputs.given and "members" in inputs.amounts:
+        _note_a_member_as_the_qpf(inputs.amounts["qpf"][0], inputs)
+
+
+def _note_a_member_as_the_qpf(qpf: Amount, inputs: Inputs) -> None:
+    """cfgrib saves ECMWF's control apart from the other members, and gives its high-resolution run the same number."""
+    if all(qpf.origin != members.origin for members in inputs.amounts["members"]):
+        inputs.log.note(
+            f"{qpf.origin} is numbered as member {qpf.values.attrs['member']}, but is taken as the QPF and left out of "
+            "the ensemble; if it is the control, give it with the others to `qpfexplore prepare --ensemble`"
+        )
 
 
 def _take_starts_from_time_units(inputs: Inputs) -> None:

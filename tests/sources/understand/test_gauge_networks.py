@@ -76,3 +76,23 @@ def test_the_remedy_for_days_that_are_bounded_by_their_last_half_hour():
     data["time"].attrs["bounds"] = "edges"
     assert "add --period obs=24:start" in said(QPF, obs=data)
     assert_same_pairs(qx.open_cases(QPF, obs=data, period={"obs": "24:start"}, strict=True), RIGHT)
+
+
+def test_a_data_loggers_rows_of_units_and_of_processing(tmp_path):
+    header, rows = GAUGES[["time", "station", "obs", "accumulation_hours"]].to_csv(index=False).split("\n", 1)
+    (tmp_path / "gauges.dat").write_text("\n".join(["TOA5,logger", header, "TS,,mm,", ",Smp,Tot,Smp", rows]))
+    assert_same_pairs(qx.open_cases(QPF, obs=tmp_path / "gauges.dat", strict=True), RIGHT)
+
+
+def test_a_year_and_the_day_of_that_year():
+    table = GAUGES.drop(columns="time").assign(YEAR=GAUGES["time"].dt.year, DOY=GAUGES["time"].dt.day_of_year)
+    assert_same_pairs(qx.open_cases(QPF, obs=table, strict=True), RIGHT)
+    assert "'day 366 of 2023' is no date" in said(QPF, obs=table.replace({"DOY": {61: 366}}))
+
+
+def test_another_elements_flag_is_beside_the_point():
+    flags = (GAUGES.index % 9 == 0).astype(int)
+    assert not doubts(qx.open_cases(QPF, obs=GAUGES.assign(TA_F=flags * 2.5, TA_F_QC=flags)))
+    assert "P_F_QC flags" in said(
+        QPF, obs=GAUGES.rename(columns={"obs": "P_F"}).assign(P_F_QC=flags), variables={"obs": "P_F"}
+    )

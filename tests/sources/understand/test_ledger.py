@@ -271,3 +271,20 @@ def test_a_factor_that_is_not_cfs():
     assert_same_pairs(
         qx.open_cases(QPF, obs=arrays, units={"obs": "0.1mm"}, strict=True), qx.open_cases(QPF, obs=GAUGES)
     )
+
+
+def test_members_that_are_0_before_the_ensemble_grew():
+    later = ENSEMBLE[MEMBERS[:2]].mul(1.1).mask(ENSEMBLE["time"] < "2023-04-20", 0, axis=0)
+    cases = qx.open_cases(ENSEMBLE.assign(member_6=later["member_0"], member_7=later["member_1"]), obs=GAUGES)
+    assert_same_pairs(cases, RIGHT_ENSEMBLE)
+    assert [doubt[:13] for doubt in doubts(cases)] == ["member_6 is 0", "member_7 is 0"]
+
+
+def test_a_numbered_member_in_a_file_of_its_own_is_said_to_be_the_qpf(tmp_path):
+    ensemble = with_members_along("number", range(6))
+    ensemble.isel(number=0).to_netcdf(tmp_path / "control.nc")
+    ensemble.isel(number=slice(1, None)).to_netcdf(tmp_path / "others.nc")
+    files = sorted(tmp_path.glob("*.nc"))
+    assert "give it with the others to `qpfexplore prepare --ensemble`" in said(files)
+    qx.prepare(ensemble=files, output=tmp_path / "cases.zarr")
+    np.testing.assert_allclose(qx.open_cases(tmp_path / "cases.zarr")["spread"], RIGHT_ENSEMBLE["spread"], atol=1e-3)

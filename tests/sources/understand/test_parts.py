@@ -3,7 +3,9 @@
 import re
 import shlex
 
+import numpy as np
 import pytest
+import xarray as xr
 from rain_tables import as_arrays, assert_same_pairs, doubts, forecasts, gauges, hourly_rain, said
 
 import qpfexplore as qx
@@ -56,3 +58,21 @@ def test_a_depth_of_snow_in_a_sum():
     assert "depth of new snow" in doubts(qx.open_cases(data, variables={"qpf": "rain+snow"}))[0]
     water = in_parts({"rain (mm)": 0.7, "snow water (cm)": 0.03})
     assert_same_pairs(qx.open_cases(water, obs=GAUGES, variables={"qpf": "rain+snow water"}, strict=True), RIGHT)
+
+
+def test_wrfs_totals_over_an_interval_have_its_times_and_that_period():
+    dims, amounts = ("Time", "south_north", "west_east"), np.arange(18.0).reshape(3, 2, 3)
+    lon, lat = np.meshgrid([7.0, 8, 9], [47.0, 48])
+    data = xr.Dataset(
+        {
+            "PREC_ACC_NC": (dims, amounts, {"description": "ACCUMULATED GRID SCALE PRECIPITATION"}),
+            "PREC_ACC_C": (dims, 20 - amounts, {"description": "ACCUMULATED CUMULUS PRECIPITATION"}),
+            "Times": ("Time", [f"2023-03-01_{hour:02d}:00:00" for hour in (6, 12, 18)]),
+            "XLAT": (dims[1:], lat),
+            "XLONG": (dims[1:], lon),
+        },
+        attrs={"SIMULATION_START_DATE": "2023-03-01_00:00:00", "PREC_ACC_DT": 360.0},
+    )
+    cases = qx.open_cases(data, variables={"qpf": qpf_offered(said(data))}, strict=True)
+    assert cases["lead"].values.tolist() == [6, 12, 18] and cases.attrs["accumulation_hours"] == 6
+    assert (cases["qpf"] == 20).all()

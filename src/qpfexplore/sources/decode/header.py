@@ -41,6 +41,8 @@ def named_columns(rows: list[Row], separator: str, reading: Reading) -> pd.DataF
     if body and _is_units_row(body[0][1]):
         units = _fitted(body.pop(0), len(header))
         header = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(header, units, strict=True)]
+        if body and not body[0][1][0] and not re.search(r"\d", "".join(body[0][1])):  # a data logger's "Tot" and "Avg"
+            reading.note(f"line {body.pop(0)[0]} is skipped, since it is part of the header")
     while len(body) > 1 and _is_summary(body[-1][1]):
         reading.note(f"line {body.pop()[0]} is skipped, since it sums up the table")
     if short := [line for line, cells in body if len(cells) < len(header) and header[-1]]:

@@ -19,6 +19,7 @@ SAMPLED_FIELDS, SAMPLED_CASES, SAMPLED_FILES = 200, 4000, 30
 FEWEST_CASES, MOST_MEMBERS = 20, 200
 WET_MM, ROUNDING_MM = 0.5, 0.06
 ALWAYS_DRY, OUT_OF_SCALE = "always dry", "nearly always far above the others"
+PADDED = "0 throughout a long stretch in which the others are wet, as if that were a gap"
 """These may be true members that have gone wrong, so they get a warning."""
 _STATISTIC_LABEL = re.compile(
     r"(?i)(^|[\W_]|ens|^ge)(mean|avg|average|median|std|stdev|stddev|sd|spr|sprd|spread|min|max)$"
@@ -82,8 +83,9 @@ def false_members(labels: list[str], take_sample: Callable[[], np.ndarray]) -> d
 
 
 def say_it_is_no_member(label: str, what: str, log: Log) -> None:
-    text = f"{label} is {what}, so it is not taken as a member"
-    if what in (ALWAYS_DRY, OUT_OF_SCALE):
+    name = f"number {label}" if label.isdigit() else label
+    text = f"{name} is {what}, so it is not taken as a member"
+    if what in (ALWAYS_DRY, OUT_OF_SCALE, PADDED):
         log.warn(text)
     else:
         log.note(text)
@@ -123,7 +125,7 @@ def _set_aside(name: str, what: str, evidence: str, reading: Reading) -> None:
 
 def _false_by_their_values(sample: np.ndarray) -> dict[int, str]:
     """What each is, by its place along the last axis."""
-    found = _constant_members(sample)
+    found = dict.fromkeys(_padded_members(sample), PADDED) | _constant_members(sample)
     rest = [index for index in range(sample.shape[-1]) if index not in found]
     cases = sample[..., rest].reshape(-1, len(rest))
     cases = cases[np.isfinite(cases).all(axis=1)]
@@ -158,6 +160,28 @@ def _constant_members(sample: np.ndarray) -> dict[int, str]:
         return {}
     is_dry = ~(highest > 0).any(axis=0)
     return {int(index): ALWAYS_DRY if is_dry[index] else "constant" for index in np.flatnonzero(is_constant)}
+
+
+def _padded_members(sample: np.ndarray) -> list[int]:
+    """Where an ensemble grew, a store may hold 0 for the members that it did not have yet."""
+    is_dry_field = ~(sample > 0).any(axis=1)
+    padded = []
+    for member in range(sample.shape[-1]):
+        stretch = _longest_run(is_dry_field[:, member])
+        others = sample[stretch][..., ~is_dry_field[stretch].all(axis=0)]
+        is_contradicted = (others > WET_MM).all(axis=-1) & (sample[stretch, :, member] == 0)
+        # The places of one field share their weather, so it is the fields that count.
+        if others.shape[-1] >= 2 and np.count_nonzero(is_contradicted.any(axis=1)) >= FEWEST_CASES:
+            padded.append(member)
+    return padded
+
+
+def _longest_run(is_true: np.ndarray) -> slice:
+    begins, ends = np.flatnonzero(np.diff(np.r_[False, is_true, False])).reshape(-1, 2).T
+    if not begins.size:
+        return slice(0)
+    longest = np.argmax(ends - begins)
+    return slice(begins[longest], ends[longest])
 
 
 def _out_of_scale(cases: np.ndarray) -> int | None:

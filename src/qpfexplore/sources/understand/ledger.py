@@ -62,6 +62,10 @@ class Ledger:
         entry = self.entries.get(name)
         return entry is not None and entry.state == UNEXPLAINED and not entry.has_warning
 
+    def is_unused(self, name: str) -> bool:
+        """Whether it is in the file, and plays no part."""
+        return name in self.entries and self.entries[name].state != USED
+
     def open_names(self) -> list[str]:
         return [name for name in self.entries if self.is_open(name)]
 

@@ -251,7 +251,8 @@ def _add_precipitation(roles: Roles, lone: str, free: Mapping[str, Attrs], readi
     by_role = {_statistic(name, free[name]) or lone: name for name in found}
     if len(by_role) < len(found):
         raise InputError(f"{listing(found)} could each be the precipitation; name one with --var {lone}=NAME")
-    for role in [role for role in by_role if role not in roles]:
+    left_empty = {role for role in ("spread", "ensemble_mean") if reading.variables.get(role) == "none"}
+    for role in [role for role in by_role if role not in roles and role not in left_empty]:
         roles[role] = [by_role[role]]
         if speaks_of_precipitation(description_in(free[by_role[role]])):
             reading.ledger.use(by_role[role], role, ATTRIBUTES)

@@ -6,6 +6,7 @@ from qpfexplore.messages import InputError, listing
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.common.units import MM_PER_UNIT, UNIT_CHOICES, amount_unit, known_amount_unit, units_in_prose
 from qpfexplore.sources.understand.amount import FORECAST_ROLES, Amount
+from qpfexplore.sources.understand.quantities import description_in
 from qpfexplore.sources.understand.roles import AMOUNT_ROLES, cell_method
 
 
@@ -35,8 +36,8 @@ def settle_units(amounts: dict[str, Amount], file_units: str, reading: Reading) 
 
 
 def _own_units(amount: Amount) -> str:
-    """Of its attribute or header. They may stand inside the name, as in "Precipitation (in) at 07:00"."""
-    bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", amount.name)
+    """Of its attribute or header. Else they may be in its name or description, as in "Precipitation (in) at 07:00"."""
+    bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", f"{amount.name} {description_in(amount.values.attrs)}")
     return str(amount.values.attrs.get("units", "")).strip() or next(filter(known_amount_unit, bracketed), "")
 
 

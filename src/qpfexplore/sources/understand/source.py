@@ -21,6 +21,7 @@ from qpfexplore.sources.understand.arrays.amounts import amounts_in_arrays
 from qpfexplore.sources.understand.arrays.dimensions import with_stated_dimensions
 from qpfexplore.sources.understand.arrays.layouts import in_a_plain_layout
 from qpfexplore.sources.understand.codes import apply_stated_codes
+from qpfexplore.sources.understand.descriptions import doubt_the_description
 from qpfexplore.sources.understand.ledger import FORMAT, NAME, VALUES
 from qpfexplore.sources.understand.producers import ARRAY_PRODUCERS, TABLE_PRODUCERS, met
 from qpfexplore.sources.understand.roles import AMOUNT, AMOUNT_ROLES, KEY_ROLES, matching, record_roles
@@ -64,8 +65,10 @@ def understand(data: xr.Dataset | pd.DataFrame, origin: str, reading: Reading, *
         for amount in source.amounts.values():
             amount.values.attrs.setdefault("period", f"{hours:g}")
     settle_units(source.amounts, str(source.attrs.get("units", "")), reading)
-    for role in source.amounts.keys() & AMOUNT_ROLES:
-        apply_stated_codes(source.amounts[role], role, reading)
+    for role in (role for role in AMOUNT_ROLES if role in source.amounts):
+        amount = source.amounts[role]
+        doubt_the_description(role, amount.name, amount.values.attrs, reading)
+        apply_stated_codes(amount, role, reading)
     if reads_values and "obs" in source.amounts and _times_are_valid_times(source.amounts["obs"]):
         _take_as_valid_times(source, reading)
     return source

@@ -12,14 +12,19 @@ from qpfexplore.sources.understand.sums import with_sum
 from qpfexplore.sources.understand.values import for_arithmetic
 
 _PARTS = ("RAINC", "RAINNC", "RAINSH")
+_OVER_AN_INTERVAL = {"PREC_ACC_C", "PREC_ACC_NC"}
 _WITHIN_RAINNC = ("SNOWNC", "GRAUPELNC", "HAILNC")
 
 
 def translate(data: xr.Dataset, reading: Reading) -> xr.Dataset:
     """It comes before the user's sums are made, since each part needs its own buckets."""
     parts = [name for name in _PARTS if name in data.data_vars]
-    if not parts:
+    is_raw_output = "Times" in data.variables and bool(parts or "XLAT" in data.variables)
+    if not (parts or is_raw_output):
         return data
+    minutes = float(data.attrs.get("PREC_ACC_DT", 0))
+    for name in data.data_vars.keys() & _OVER_AN_INTERVAL if minutes > 0 else ():
+        data[name].attrs.setdefault("period", f"{minutes / 60:g}")
     for part in parts:
         data = _with_buckets_added(data, part, reading)
         data[part].attrs.setdefault("usual_period", "running")
@@ -30,7 +35,9 @@ def translate(data: xr.Dataset, reading: Reading) -> xr.Dataset:
             reading.ledger.use(part, "a part of the precipitation", FORMAT)
         reading.note(f"{' and '.join(parts)} are added, since WRF writes its precipitation in those parts")
         data = with_sum(data, parts, reading)
-    return _with_coordinates(data, reading) if "Times" in data.variables else data
+    if is_raw_output:
+        return _with_coordinates(data, reading)
+    return data
 
 
 def _with_buckets_added(data: xr.Dataset, part: str, reading: Reading) -> xr.Dataset:
@@ -51,6 +58,8 @@ def _with_coordinates(data: xr.Dataset, reading: Reading) -> xr.Dataset:
     def as_time(text: object) -> np.datetime64:
         return np.datetime64(cell_text(text).replace("_", "T"), "ns")
 
+    if reading.variables.get("valid_time") == "Times":
+        reading.variables = {**reading.variables, "valid_time": "valid_time"}
     dim = data["Times"].dims[0]
     coords: dict = {"valid_time": (dim, np.array([as_time(text) for text in data["Times"].values]))}
     reading.ledger.use("Times", "valid_time", FORMAT)

@@ -139,8 +139,11 @@ def _add_plain_times(roles: Roles, free: list[str], reading: Reading) -> None:
     plain, stated = named(free, PLAIN_TIMES)[:1], reading.variables.keys() & {"time", "valid_time"}
     if "time" not in roles and not stated:
         parts = named(free, ("year", "month", "day"))
+        by_day_of_year = named(free, ("year", "doy", "dayofyear"))
         if plain or (len(parts) == 3 and "valid_time" not in roles):
             roles["time"] = plain or parts
+        elif len(by_day_of_year) == 2 and name_key(by_day_of_year[0]) == "year" and "valid_time" not in roles:
+            roles["time"] = by_day_of_year
     elif plain and not roles.keys() & {"valid_time", "lead"} and not stated:
         roles["valid_time"] = plain  # beside a start that is named as such
 

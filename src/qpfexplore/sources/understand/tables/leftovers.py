@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from qpfexplore.sources.common.names import name_key, words_of
+from qpfexplore.sources.common.names import name_key, speaks_of_precipitation, words_of
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.common.units import hours_per_unit, known_amount_unit, split_header
 from qpfexplore.sources.understand import local_time, quantities
@@ -30,6 +30,7 @@ from qpfexplore.sources.understand.values import present_amounts
 _HOUR_WORDS = {"hour", "hr", "hh", "hhmm", "time", "hora", "heure", "uhr", "uhrzeit", "stunde", "zeit", "cycle"}
 _FACTOR_WORDS = {"scale", "factor", "multiplier", "divisor"}
 _DESCRIBING_WORDS = {"type", "kind", "form", "class", "source", "network"}
+_AMOUNT_WORDS = {"obs", "value", "amount", "raw", "gauge", "data", "snow"}
 MOST_CODES = 12
 
 
@@ -72,6 +73,7 @@ def account_for_leftovers(rows: Rows, reading: Reading) -> None:
         _as_a_zone,
         _as_a_time_of_day,
         _as_a_scale,
+        _as_another_columns_flag,
         _as_a_qualifier,
         _as_a_length,
     ):
@@ -181,6 +183,19 @@ def _as_a_scale(name: str, column: pd.Series, texts: list[str] | None, rows: Row
             f"{name} ({texts[0]}) may give the amounts' units or scale, and is not used; state those with --units, "
             f"or add --ignore {shlex.quote(name)}"
         )
+
+
+def _as_another_columns_flag(
+    name: str, column: pd.Series, texts: list[str] | None, rows: Rows, reading: Reading
+) -> None:
+    """TA_QC says nothing of the rain, if TA is an unused column that has nothing to do with rain."""
+    if not quantities.is_named_as_a_flag(name) or speaks_of_precipitation(name):
+        return
+    subject = [word for word in words_of(name) if not quantities.is_named_as_a_flag(word)]
+    flagged = [other for other in rows.table.columns if other != name and words_of(other) == subject]
+    are_unused = all(reading.ledger.is_unused(other) for other in flagged)
+    if subject and flagged and are_unused and not _AMOUNT_WORDS & set(subject):
+        reading.ledger.set_aside(name, f"the flags of {flagged[0]}", NAME)
 
 
 def _holds_codes_for_an_amount(name: str, column: pd.Series, texts: list[str] | None, rows: Rows) -> bool:

@@ -89,9 +89,18 @@ def written_times(table: pd.DataFrame, names: list[str]) -> tuple[pd.Series, np.
 
 
 def _joined_time(*parts: str) -> str:
+    if len(parts) == 2 and re.fullmatch(r"\d{4} \d{1,3}", " ".join(parts)):
+        return _date_by_day_of_year(*map(int, parts))
     day, clock = ("-".join(parts[:3]), ":".join(parts[3:])) if len(parts) > 2 else parts
     clock = re.sub(r"(?i)^(\d\d?)(\d\d) ?(z|utc)?$", r"\1:\2\3", clock)
     return f"{day.removesuffix(' 00:00:00')} {clock}"
+
+
+def _date_by_day_of_year(year: int, day: int) -> str:
+    date = str(np.datetime64(f"{year:04d}-01-01") + day - 1)
+    if not date.startswith(str(year)):
+        return f"day {day} of {year}"  # which is refused as no date
+    return date
 
 
 def _in_utc(table: pd.DataFrame, roles: Roles, role: str, stations: np.ndarray, reading: Reading) -> np.ndarray:
