@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from rain_tables import doubts
 
 import qpfexplore as qx
+from qpfexplore.sources.check.odd_stations import odd_stations
 
 PIECES = 150
 OLDER_CHECKS = ("implausibly", "grow with lead", "no score means anything", "states no period")
@@ -49,3 +51,17 @@ def test_few_pieces_of_a_real_record_raise_an_alarm(record, real_data):
         alarms, count = alarms + found[:1], count + 1
     print(record, len(alarms), "of", count, *(alarm[:90] for alarm in alarms), sep="\n")
     assert count > 100 and len(alarms) <= 0.03 * count
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("record", ["east_africa/stations.csv.gz", "grids/us.nc", "grids/africa.nc"])
+def test_few_large_networks_have_a_station_that_seems_odd(record, real_data):
+    """Every point is taken as a station, so a rule that errs at one in a thousand would err in most stretches."""
+    cases = qx.open_cases(real_data / record)
+    starts = cases.sizes["time"]
+    qpf, obs = (cases[name].values[:, :1].reshape(starts, 1, -1).astype(float) for name in ("qpf", "obs"))
+    network = xr.Dataset(coords={"station": np.arange(qpf.shape[2]).astype(str)})
+    stretches = [slice(first, first + n) for n in (60, 120, 240, starts) for first in range(0, starts - n + 1, n // 2)]
+    alarms = [stretch for stretch in stretches if odd_stations(network, qpf[stretch], obs[stretch])]
+    print(record, len(alarms), "of", len(stretches))
+    assert len(stretches) > 10 and len(alarms) <= 0.03 * len(stretches)

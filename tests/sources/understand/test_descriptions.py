@@ -20,6 +20,7 @@ def described(name, attrs):
         ("qpf", {"long_name": "90th percentile of precipitation"}, "a percentile"),
         ("qpf", {"long_name": "ensemble maximum of precipitation"}, "a largest"),
         ("qpf", {"long_name": "precipitation anomaly"}, "an anomaly"),
+        ("qpf", {"cell_methods": "time: sum realization: maximum"}, "the members' maximum"),
         ("qpf", {"transform": "log1p"}, "transformed"),
         ("spread", {"long_name": "ensemble variance of precipitation"}, "a variance"),
         ("spread", {"long_name": "interquartile range"}, "another measure"),

@@ -96,3 +96,23 @@ def test_another_elements_flag_is_beside_the_point():
     assert "P_F_QC flags" in said(
         QPF, obs=GAUGES.rename(columns={"obs": "P_F"}).assign(P_F_QC=flags), variables={"obs": "P_F"}
     )
+
+
+def test_words_that_cast_doubt_make_a_flag_of_any_column():
+    is_short = GAUGES.index % 9 == 0
+    table = GAUGES.assign(blorp=np.where(is_short, "Incomplete", "Complete"))
+    assert "--select 'blorp!=Incomplete'" in doubts(qx.open_cases(QPF, obs=table))[0]
+    assert not doubts(qx.open_cases(QPF, obs=GAUGES.assign(blorp=np.where(is_short, "Bad Ems", "Bonn"))))
+
+
+def test_positions_in_degrees_minutes_and_seconds():
+    table = QPF.assign(lat="47° 30' 36\" S", lon="-7°15′").query("station == 'A'")
+    cases = qx.open_cases(table)
+    assert (cases["lat"].item(), cases["lon"].item()) == pytest.approx((-47.51, -7.25))
+
+
+def test_only_the_cells_on_land_by_their_flat_indices():
+    data = as_arrays(GAUGES, ("time", "station")).drop_vars(["lat", "lon", "station"]).rename_dims(station="land")
+    axes = {"lat": [47.1, 47.6, 48.2], "lon": [0.0, 7.4, 8.3, 9.1]}
+    data = data.assign_coords(land=("land", [1, 6, 11], {"compress": "lat lon"}), **axes)
+    assert_same_pairs(qx.open_cases(QPF, obs=data, strict=True), RIGHT)

@@ -53,6 +53,13 @@ def test_snow_that_the_processes_hold_is_not_added_again():
     assert "holds sf already" in doubts(qx.open_cases(data, variables={"qpf": "cp+lsp+sf"}))[0]
 
 
+def test_a_total_that_names_both_processes_is_no_part():
+    data = as_arrays(in_parts({"PRECT": 1, "PRECC": 0.3}))
+    data["PRECT"].attrs["long_name"] = "Total (convective and large-scale) precipitation"
+    assert "PRECT+PRECC" not in said(data)
+    assert_same_pairs(qx.open_cases(data, obs=GAUGES, variables={"qpf": "PRECT"}, strict=True), RIGHT)
+
+
 def test_a_depth_of_snow_in_a_sum():
     data = in_parts({"rain (mm)": 0.7, "snow (cm)": 0.3})
     assert "depth of new snow" in doubts(qx.open_cases(data, variables={"qpf": "rain+snow"}))[0]

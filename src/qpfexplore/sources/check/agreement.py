@@ -5,6 +5,8 @@ import xarray as xr
 
 from qpfexplore.cases.layout import space_dims
 from qpfexplore.sources.check.dry_days import lacks_dry_days
+from qpfexplore.sources.check.false_zeros import coarse_rounding, zeros_for_a_gap
+from qpfexplore.sources.check.odd_stations import odd_stations
 from qpfexplore.sources.check.timing import better_shift, lacks_correlation
 
 MOST_CASES, FEWEST_CASES = 200_000, 20
@@ -54,43 +56,68 @@ def disagreements(cases: xr.Dataset) -> list[str]:
     """Warnings, each with its likely cause."""
     if "obs" not in cases:
         return []
-    sample = _sample(cases)
-    # Only what can be scored counts, since a store leaves the rest out.
-    can_be_scored = np.isfinite(sample["qpf"].values + sample["spread"].values).reshape(*sample["qpf"].shape[:2], -1)
-    leads = can_be_scored.any(axis=(0, 2))
-    qpf, obs = (
-        np.where(can_be_scored, np.maximum(sample[name].values, 0).reshape(can_be_scored.shape), np.nan)[
-            :, leads
-        ].astype(float)
-        for name in ("qpf", "obs")
-    )
-    sample = sample.isel(lead=leads)
-    known = np.isfinite(qpf + obs)
-    if known.sum() < FEWEST_CASES:
+    sample, qpf, obs = _scorable(_sample(cases))
+    is_paired = np.isfinite(qpf + obs)
+    if is_paired.sum() < FEWEST_CASES:
         return []
-    if constant := _constant_fields(cases, {"obs": obs[known], "qpf": qpf[known]}):
+    constant = _constant_fields(cases, {"obs": obs[is_paired], "qpf": qpf[is_paired]})
+    if constant:
         return constant
-    forecast, observed = (np.where(known, values, 0).sum(axis=2) for values in (qpf, obs))
-    found = []
-    by_lead = [(lead, *_log_ratio(forecast[:, i], observed[:, i])) for i, lead in enumerate(sample["lead"].values)]
-    by_lead = [each for each in by_lead if np.isfinite(each[2])]
+    paired_qpf, paired_obs = (np.where(is_paired, amounts, np.nan) for amounts in (qpf, obs))
+    starts = sample["time"].values
+    findings = [
+        _wrong_size(paired_qpf, paired_obs, sample["lead"].values),
+        better_shift(sample, qpf, obs) or lacks_correlation(sample, qpf, obs),
+        lacks_dry_days(qpf, obs),
+        zeros_for_a_gap("QPF", paired_qpf, paired_obs, starts),
+        zeros_for_a_gap("observation", paired_obs, paired_qpf, starts),
+        coarse_rounding("QPF", paired_qpf),
+        coarse_rounding("observation", paired_obs),
+        *odd_stations(sample, qpf, obs),
+    ]
+    return [finding for finding in findings if finding]
+
+
+def _scorable(sample: xr.Dataset) -> tuple[xr.Dataset, np.ndarray, np.ndarray]:
+    """Only what can be scored counts, since a store leaves the rest out. The amounts are over (start, lead, place)."""
+    shape = (*sample["qpf"].shape[:2], -1)
+    qpf, spread, obs = (sample[name].values.astype(float).reshape(shape) for name in ("qpf", "spread", "obs"))
+    can_be_scored = np.isfinite(qpf + spread)
+    leads = can_be_scored.any(axis=(0, 2))
+    qpf, obs = (np.where(can_be_scored, np.maximum(amounts, 0), np.nan)[:, leads] for amounts in (qpf, obs))
+    return sample.isel(lead=leads), qpf, obs
+
+
+def _wrong_size(qpf: np.ndarray, obs: np.ndarray, leads: np.ndarray) -> str | None:
+    forecast, observed = np.nansum(qpf, axis=2), np.nansum(obs, axis=2)
+    return _growth_with_lead(forecast, observed, leads) or _far_too_wet_or_dry(forecast, observed)
+
+
+def _growth_with_lead(forecast: np.ndarray, observed: np.ndarray, leads: np.ndarray) -> str | None:
+    """Of totals over (start, lead)."""
+    by_lead = [(lead, *_log_ratio(forecast[:, at], observed[:, at])) for at, lead in enumerate(leads)]
+    by_lead = [(lead, ratio, error) for lead, ratio, error in by_lead if np.isfinite(error)]
+    if len(by_lead) < 2:
+        return None
+    (first_lead, first_ratio, first_error), (last_lead, last_ratio, last_error) = by_lead[0], by_lead[-1]
+    if last_ratio - first_ratio <= max(np.log(GROWTH), CLEAR * np.hypot(first_error, last_error)):
+        return None
+    return (
+        f"the forecasts grow with lead, from {np.exp(first_ratio):.2g} times the observations at {first_lead:g} h to "
+        f"{np.exp(last_ratio):.2g} at {last_lead:g} h; if they are running totals, add --period qpf=running"
+    )
+
+
+def _far_too_wet_or_dry(forecast: np.ndarray, observed: np.ndarray) -> str | None:
+    """Of totals over (start, lead)."""
     ratio, error = _log_ratio(forecast.sum(axis=1), observed.sum(axis=1))
-    if len(by_lead) > 1 and by_lead[-1][1] - by_lead[0][1] > max(
-        np.log(GROWTH), CLEAR * np.hypot(by_lead[0][2], by_lead[-1][2])
-    ):
-        found.append(
-            f"the forecasts grow with lead, from {np.exp(by_lead[0][1]):.2g} times the observations at "
-            f"{by_lead[0][0]:g} h to {np.exp(by_lead[-1][1]):.2g} at {by_lead[-1][0]:g} h; if they are running totals, "
-            "add --period qpf=running"
-        )
-    elif abs(ratio) > max(np.log(FAR_RATIO), CLEAR * error):
-        factor = np.exp(abs(ratio))
-        units = [name for size, name in _UNITS.items() if 1 / 1.5 < factor / size < 1.5]
-        cause = f"the units of each, as one may be in {units[0]} (--units ROLE=UNIT), and " if units else ""
-        found.append(
-            f"the forecasts are implausibly {'wet' if ratio > 0 else 'dry'}: "
-            f"{np.exp(ratio):.3g} times the observations; check {cause}whether both cover the same period (--period "
-            "ROLE=HOURS)" + ("" if units else ", and their units")
-        )
-    timing = better_shift(sample, qpf, obs) or lacks_correlation(sample, qpf, obs)
-    return [*found, *filter(None, [timing, lacks_dry_days(qpf, obs)])]
+    if abs(ratio) <= max(np.log(FAR_RATIO), CLEAR * error):
+        return None
+    units = [name for size, name in _UNITS.items() if 1 / 1.5 < np.exp(abs(ratio)) / size < 1.5]
+    periods = "whether both cover the same period (--period ROLE=HOURS)"
+    if units:
+        causes = f"the units of each, as one may be in {units[0]} (--units ROLE=UNIT), and {periods}"
+    else:
+        causes = f"{periods}, and their units"
+    side = "wet" if ratio > 0 else "dry"
+    return f"the forecasts are implausibly {side}: {np.exp(ratio):.3g} times the observations; check {causes}"

@@ -6,6 +6,7 @@ from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.understand.ledger import STATED
 from qpfexplore.sources.understand.parts import sum_option
 from qpfexplore.sources.understand.quantities import Attrs, description_in
+from qpfexplore.sources.understand.roles import MEMBER_AXES, cell_method
 
 _OF_ANY_AMOUNT = {
     "a variance": r"\bvariance\b",
@@ -15,9 +16,11 @@ _OF_ANY_AMOUNT = {
     "a largest or smallest value": r"\b(max|min|maximum|minimum)\b(?<!\d[ -]min)",
 }
 _OF_A_BEST_ESTIMATE = {
-    "a percentile": r"percentile|quantile(?!.*(map|match|correct))|\b(p|pct)(5|05|10|25|75|90|95|99)\b"
+    "an error": r"(standard|random|square) error",
+    "a percentile": r"percentile|quantile(?!.*(map|match|correct))|\b(p|pct)(5|05|10|25|75|90|95|99)\b",
 }
 _OF_A_SPREAD = {"another measure than a standard deviation": r"interquartile|\biqr\b|standard error"}
+_FITTING_STATISTICS = {"spread": ("standard_deviation",)}
 _MEDIAN = re.compile(r"(?i)\b(median|50(th)?|0\.50?)\b")
 _TRANSFORM = re.compile(r"(?i)log|sqrt|root|power|box.?cox|sinh")  # a raster's "transform" is its geometry
 
@@ -47,6 +50,9 @@ def _described_as(role: str, name: str, attrs: Attrs) -> str | None:
     transform = attrs.get("transform", attrs.get("transformation", ""))
     if _TRANSFORM.search(str(transform)):
         return f"transformed ({str(transform)[:40]})"
+    statistic = cell_method(attrs, MEMBER_AXES)
+    if role != "members" and statistic not in (None, "point", *_FITTING_STATISTICS.get(role, ("mean", "median"))):
+        return f"the members' {statistic}"
     patterns = dict(_OF_ANY_AMOUNT)
     if role == "spread":
         patterns |= _OF_A_SPREAD

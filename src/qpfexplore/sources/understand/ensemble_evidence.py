@@ -7,6 +7,7 @@ import numpy as np
 
 from qpfexplore.sources.common.names import name_key
 from qpfexplore.sources.common.reading import Reading
+from qpfexplore.sources.common.runs import longest_run
 from qpfexplore.sources.common.units import split_header
 from qpfexplore.sources.decode.cells import cell_text
 from qpfexplore.sources.log import Log
@@ -167,21 +168,13 @@ def _padded_members(sample: np.ndarray) -> list[int]:
     is_dry_field = ~(sample > 0).any(axis=1)
     padded = []
     for member in range(sample.shape[-1]):
-        stretch = _longest_run(is_dry_field[:, member])
+        stretch = longest_run(is_dry_field[:, member])
         others = sample[stretch][..., ~is_dry_field[stretch].all(axis=0)]
         is_contradicted = (others > WET_MM).all(axis=-1) & (sample[stretch, :, member] == 0)
         # The places of one field share their weather, so it is the fields that count.
         if others.shape[-1] >= 2 and np.count_nonzero(is_contradicted.any(axis=1)) >= FEWEST_CASES:
             padded.append(member)
     return padded
-
-
-def _longest_run(is_true: np.ndarray) -> slice:
-    begins, ends = np.flatnonzero(np.diff(np.r_[False, is_true, False])).reshape(-1, 2).T
-    if not begins.size:
-        return slice(0)
-    longest = np.argmax(ends - begins)
-    return slice(begins[longest], ends[longest])
 
 
 def _out_of_scale(cases: np.ndarray) -> int | None:

@@ -1,5 +1,6 @@
 """Warn of an unused column or variable that could change an amount or a time: a flag, or a second clock."""
 
+import re
 import shlex
 
 import numpy as np
@@ -15,6 +16,11 @@ from qpfexplore.sources.understand.values import present_amounts
 MOST_LABELS, RARE_SHARE, FEWEST_WET = 40, 0.25, 10
 WILD_FACTOR = 1.5
 """Marked amounts are wild if half of them pass nearly all the others by this factor."""
+_CASTS_DOUBT = re.compile(
+    r"(?i)(incomplete|partial|suspect|suspicious|doubtful|questionable|invalid|bad|poor|erroneous|error|fail(ed)?|"
+    r"faulty|rejected|blocked|clogged|estimated|interpolated|(gap.?|in)?filled|accumulated|multi.?day)"
+    r"( (value|data|reading|total|gauge|check))?"
+)
 
 
 def judge_marks(
@@ -22,12 +28,13 @@ def judge_marks(
 ) -> None:
     """Warn if the marks may say that some amounts are not to be believed. There is one mark for each amount.
 
-    ``is_flag`` says that a name or an attribute calls it a flag. Otherwise only the amounts can show that it is one.
+    ``is_flag`` says that a name or an attribute calls it a flag. Otherwise its words or the amounts must show it.
     """
     codes, distinct = pd.factorize(marks, use_na_sentinel=False)
     if len(distinct) > MOST_LABELS and not is_flag:
         return
     labels, amounts = [cell_text(label) for label in distinct], present_amounts(amounts)
+    is_flag = is_flag or any(_CASTS_DOUBT.fullmatch(label) for label in labels)
     is_present = ~np.isnan(amounts)
     codes, amounts = codes[is_present], amounts[is_present]
     counts = np.bincount(codes, minlength=len(labels))

@@ -27,7 +27,10 @@ _PROCESSES = {
         r"large.?scale|grid.?scale|stratiform|non.?convective",
         ("lsp", "rainnc", "ncpcp", "raingsp", "snowgsp", "precl"),
     ),
-    "convective": (r"convective|cumulus|\bshowers\b", ("cp", "rainc", "acpcp", "prc", "raincon", "snowcon", "precc")),
+    "convective": (
+        r"(?<!non)(?<!non.)convective|cumulus|\bshowers\b",
+        ("cp", "rainc", "acpcp", "prc", "raincon", "snowcon", "precc"),
+    ),
 }
 _PHASES = {
     "liquid": (r"\brain(fall)?\b|liquid.precip", ()),
@@ -74,10 +77,12 @@ def part_of(name: str, attrs: Attrs) -> Part | None:
             if re.search(pattern, text, re.IGNORECASE) or (name_key(name) in short_names and not description)
         )
 
-    processes, phases = spoken_of(_PROCESSES)[:1], spoken_of(_PHASES)  # "non-convective" speaks of both processes
+    processes, phases = spoken_of(_PROCESSES), spoken_of(_PHASES)
     # "Total precipitation (rain and snow)" names its parts, and is none of them.
     if re.search(r"(?i)^(total |lwe thickness of )?precip", text) or {"liquid", "snow"} <= set(phases):
         phases = ()
+    if len(processes) == len(_PROCESSES):
+        processes = ()
     if not (processes or phases):
         return None
     return Part(processes, phases)

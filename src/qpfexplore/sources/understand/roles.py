@@ -25,6 +25,7 @@ KEY_ROLES = ("time", "valid_time", "lead", "station", "lat", "lon", "member", "u
 AMOUNT_ROLES = ("qpf", "obs", "spread", "ensemble_mean", "members")
 AMOUNT = "amount"
 """In ``Reading.variables``: the file's precipitation, whichever role it was given for."""
+MEMBER_AXES = "realization|member|number|ensemble"
 _CONTROLS = ("ctr", "ctrl", "cntrl", "control", "cf", "ctrlfc", "cntrlfc", "controlfc", "c00", "gec00")
 _MEMBER_STEMS = ("mem", "mbr", "ens", "ensemble", "ensmember", "ensemblemember", "m", "p", "e", "pf", "gep")
 _STANDARD_NAME = re.compile(r"(lwe_)?(thickness_of_)?(precipitation|rainfall)_(amount|flux|rate)")
@@ -154,7 +155,7 @@ def cell_method(attrs: Attrs, axis: str) -> str | None:
 
 def _statistic(name: str, attrs: Attrs) -> str:
     """The role of an ensemble's published mean or spread, or "" for an amount."""
-    method = cell_method(attrs, "realization|member|number|ensemble")
+    method = cell_method(attrs, MEMBER_AXES)
     if method in (None, "point"):
         return "spread" if re.search(r"spread|standard.deviation", f"{name} {attrs.get('long_name')}", re.I) else ""
     if method not in ("mean", "standard_deviation"):

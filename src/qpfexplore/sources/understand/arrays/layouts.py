@@ -13,7 +13,13 @@ from qpfexplore.sources.understand.sums import with_sum
 
 
 def in_a_plain_layout(data: xr.Dataset, reading: Reading) -> xr.Dataset:
-    for change in (_ragged_as_records, _padded_as_records, _lagged_from_the_newest_start, _positions_in_degrees):
+    for change in (
+        _ragged_as_records,
+        _padded_as_records,
+        _gathered_as_points,
+        _lagged_from_the_newest_start,
+        _positions_in_degrees,
+    ):
         data = change(data, reading)
     return _rain_with_its_snow(data, reading)
 
@@ -57,6 +63,18 @@ def _padded_as_records(data: xr.Dataset, reading: Reading) -> xr.Dataset:
         reading.ledger.use(str(dim), "places" if dim == labelled[0] else "a station's reports", VALUES)
     records = {dim: xr.Variable("record", index) for dim, index in zip(clocks[0].dims, (rows, columns), strict=True)}
     return data.compute().isel(records)
+
+
+def _gathered_as_points(data: xr.Dataset, reading: Reading) -> xr.Dataset:
+    """CF may list only some cells of a grid, such as those on land, by their flat indices. Each gets its position."""
+    for name in data.indexes:
+        axes = str(data[name].attrs.get("compress", "")).split()
+        if len(axes) == 2 and all(axis in data.indexes for axis in axes):
+            reading.ledger.use(str(name), "places", ATTRIBUTES)
+            cells = np.unravel_index(data[name].values.astype(int), [data.sizes[axis] for axis in axes])
+            picks = {axis: xr.Variable(name, along) for axis, along in zip(axes, cells, strict=True)}
+            return data.drop_vars([name]).isel(picks)
+    return data
 
 
 def _lagged_from_the_newest_start(data: xr.Dataset, reading: Reading) -> xr.Dataset:

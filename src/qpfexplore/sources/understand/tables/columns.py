@@ -16,6 +16,7 @@ _TRACE = {"t", "tr", "trace"}
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([, '\u00a0\u202f]\d{3})+\.\d*|-9{1,2}[, '\u00a0\u202f]999")
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_DEGREES_AND_MINUTES = re.compile(r"(-)?(\d+) ?[°º] ?([\d.,]+) ?['′] ?(?:([\d.,]+) ?(?:\"|″|''))? ?([NSEW])?")
 _MAX_LABEL_LENGTH = 200  # every label takes the room of the longest
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
@@ -118,6 +119,11 @@ def lenient_numbers(column: pd.Series) -> np.ndarray:
 
 def degrees(column: pd.Series, decimal: str) -> np.ndarray:
     def parse(text: str) -> float:
+        sexagesimal = _DEGREES_AND_MINUTES.fullmatch(text.upper())
+        if sexagesimal:
+            sign, whole, minutes, seconds, side = sexagesimal.groups("")
+            angle = int(whole) + _number(minutes, decimal) / 60 + _number(seconds or "0", decimal) / 3600
+            return -angle if sign or side in ("S", "W") else angle
         if match := re.fullmatch(r"([\d.,]+)\s*°?\s*([NSEW])", text.upper()):
             return _number(match[1], decimal) * (-1 if match[2] in "SW" else 1)
         return _number(text.removesuffix("°"), decimal)

@@ -29,7 +29,7 @@ from qpfexplore.sources.understand.values import present_amounts
 
 _HOUR_WORDS = {"hour", "hr", "hh", "hhmm", "time", "hora", "heure", "uhr", "uhrzeit", "stunde", "zeit", "cycle"}
 _FACTOR_WORDS = {"scale", "factor", "multiplier", "divisor"}
-_DESCRIBING_WORDS = {"type", "kind", "form", "class", "source", "network"}
+_DESCRIBING_WORDS = {"type", "kind", "form", "class", "source", "network", "observer"}
 _AMOUNT_WORDS = {"obs", "value", "amount", "raw", "gauge", "data", "snow"}
 MOST_CODES = 12
 
@@ -202,9 +202,8 @@ def _holds_codes_for_an_amount(name: str, column: pd.Series, texts: list[str] | 
     """A few short codes under a name that is made from an amount's, such as QRR beside RR, are its flags."""
     if not texts or len(texts) > MOST_CODES or any(len(text) > 2 for text in texts):
         return False
-    amounts = [name_key(rows.roles[role][0]) for role in rows.roles.keys() & {"obs", "qpf"}]
-    is_named_after_one = any(name_key(name).startswith(own) or name_key(name).endswith(own) for own in amounts if own)
-    if not is_named_after_one or _DESCRIBING_WORDS & set(words_of(name)):
+    amounts = [rows.roles[role][0] for role in rows.roles.keys() & {"obs", "qpf"}]
+    if not any(_is_named_after(name, amount) for amount in amounts) or _DESCRIBING_WORDS & set(words_of(name)):
         return False
     codes = pd.factorize(column, use_na_sentinel=False)[0]
     if _is_fixed_for_each_station(codes, rows):
@@ -215,6 +214,12 @@ def _holds_codes_for_an_amount(name: str, column: pd.Series, texts: list[str] | 
         np.bincount(codes[days], minlength=1).argmax() for days in (observed == 0, observed > 0)
     )
     return bool(on_dry_days == on_wet_days)
+
+
+def _is_named_after(name: str, amount: str) -> bool:
+    """By a further word, or by a Q for quality."""
+    own = words_of(amount)
+    return (bool(own) and set(own) < set(words_of(name))) or name_key(name) == f"q{name_key(amount)}"
 
 
 def _as_a_qualifier(name: str, column: pd.Series, texts: list[str] | None, rows: Rows, reading: Reading) -> None:
