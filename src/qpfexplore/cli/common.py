@@ -39,7 +39,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ROLE=NAME",
         help="e.g. qpf=HRES, qpf=A+B, members=CTR,P*, member=DIM, obs.station=id",
     )
-    group.add_argument("--units", **repeated, metavar="[ROLE=]UNIT", help=UNIT_CHOICES)
+    group.add_argument("--units", **repeated, metavar="[ROLE=]UNIT", help=f"{UNIT_CHOICES}; or lead=days|minutes")
     group.add_argument("--period", **repeated, metavar="[ROLE=]PERIOD", help=PERIOD_CHOICES)
     group.add_argument(
         "--time-zone", **repeated, metavar="[ROLE=]ZONE", help="of local times: Europe/Berlin, obs=-05:00"

@@ -113,7 +113,7 @@ def _from_table(table: pd.DataFrame, units: str | None, reading: Reading) -> Giv
     lead = place = np.zeros(len(table), int)
     leads = stations = positions = None
     if "lead" in keys:
-        hours = columns.lead_hours(table[keys["lead"]], lead_units(keys["lead"]), decimal)
+        hours = columns.lead_hours(table[keys["lead"]], lead_units(keys["lead"], reading), decimal)
         leads, lead = np.unique(hours, return_inverse=True)
     if "station" in keys:
         place, stations = columns.labels(table[keys["station"]])

@@ -62,7 +62,8 @@ def open_cases(
         a dimension's.
     units, period
         What the amounts are, whatever the files say: one text for all, or by role, as ``{"obs": "0.01in"}``. A period
-        is ``"6"``, ``"24:start"``, ``"24:middle"``, ``"step"``, ``"running"`` or ``"reset:6"``.
+        is ``"6"``, ``"24:start"``, ``"24:middle"``, ``"step"``, ``"running"`` or ``"reset:6"``. The units of a lead
+        are given as ``{"lead": "minutes"}``.
     time_zone, time_of_day
         The zone of times that state none, as ``"Europe/Berlin"`` or ``"-05:00"``; and the clock time that a plain
         date stands for, as ``"06:00"``. Each is one text for all files, or by role, as ``{"obs": "06:00"}``.

@@ -14,6 +14,7 @@ from qpfexplore.cases.dates import Starts
 from qpfexplore.cases.layout import MADE_SPREADS
 from qpfexplore.cases.region import Region
 from qpfexplore.messages import InputError
+from qpfexplore.sources.common.units import hours_per_unit
 from qpfexplore.sources.common.zones import clock_time, zone_named
 
 ByRole = str | Mapping[str, str] | None
@@ -49,6 +50,8 @@ class Options:
 
     variables: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    lead_units: str | None = None
+    """What ``units`` said of the role ``lead``. The rest of that option is about amounts."""
     period: Mapping[str, str] = field(default_factory=dict)
     time_zone: Mapping[str, str] = field(default_factory=dict)
     time_of_day: Mapping[str, str] = field(default_factory=dict)
@@ -69,6 +72,7 @@ class Options:
         """From keywords in any of the forms that the public functions take."""
         for name in given.keys() & {"variables", *FLAGS_BY_ROLE}:
             given[name] = by_role(given[name])
+        given["lead_units"] = given.get("units", {}).pop("lead", None)
         if isinstance(ignore, str):
             ignore = [ignore]
         return cls(select=_conditions(select), ignore=tuple(ignore or ()), **given)
@@ -79,6 +83,8 @@ class Options:
         require_choice("--decimal", self.decimal or ".", (".", ","))
         if self.max_bytes is not None and self.max_bytes < 1:
             raise InputError(f"max_bytes cannot be {self.max_bytes}; give a positive number, or None for no limit")
+        if self.lead_units is not None and hours_per_unit(self.lead_units) is None:
+            raise InputError(f"--units lead= cannot be {self.lead_units!r}; use days, hours, minutes or seconds")
         for zone in self.time_zone.values():
             if zone_named(zone) is None:
                 raise InputError(f"--time-zone cannot be {zone!r}; give a name such as Europe/Berlin, or -05:00")
@@ -90,7 +96,7 @@ class Options:
     def changes_the_reading(self) -> bool:
         """Whether even cases that this program wrote must be read afresh."""
         by_role = [getattr(self, name) for name in FLAGS_BY_ROLE]
-        return any([self.variables, *by_role, self.select, self.ignore])
+        return any([self.variables, *by_role, self.lead_units, self.select, self.ignore])
 
 
 @dataclass(frozen=True)

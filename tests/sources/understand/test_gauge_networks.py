@@ -17,9 +17,10 @@ NO_PERIOD = GAUGES.drop(columns="accumulation_hours")
 
 
 @pytest.mark.parametrize(
-    ("amount", "flag", "usual", "other"), [("PRCP", "PRCP_ATTRIBUTES", "G", "I"), ("RR", "QRR", 1, 2)]
+    ("amount", "flag", "usual", "other"),
+    [("PRCP", "PRCP_ATTRIBUTES", "G", "I"), ("RR", "QRR", 1, 2), ("rain", "rain_cd", "A", "A:e")],
 )
-def test_short_codes_under_the_amounts_own_name_are_its_flags(amount, flag, usual, other):
+def test_codes_under_the_amounts_own_name_are_its_flags(amount, flag, usual, other):
     is_doubtful = GAUGES.index % 9 == 0
     table = GAUGES.rename(columns={"obs": amount}).assign(**{flag: np.where(is_doubtful, other, usual)})
     (doubt,) = doubts(qx.open_cases(QPF, obs=table))

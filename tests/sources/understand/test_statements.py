@@ -230,3 +230,44 @@ def test_ragged_and_padded_series_and_a_group(tmp_path):
     assert_same_pairs(qx.open_cases(QPF, obs=padded, strict=True), expected)
     plain.to_netcdf(tmp_path / "g.nc", group="gauges/daily")
     assert_same_pairs(qx.open_cases(QPF, obs=tmp_path / "g.nc", strict=True), expected)
+
+
+@pytest.mark.parametrize("form", [lambda table: table, as_arrays], ids=["table", "arrays"])
+def test_the_units_of_a_lead(form):
+    in_minutes, in_days = (form(QPF.assign(lead=QPF["lead"] * factor)) for factor in (60, 1 / 24))
+    assert "--units lead=minutes" in doubts(qx.open_cases(in_minutes))[0]
+    assert not doubts(qx.open_cases(in_minutes, units={"lead": "hours"}))
+    for data, units in ((in_minutes, "minutes"), (in_days, "days")):
+        cases = qx.open_cases(data, obs=GAUGES, units={"lead": units}, strict=True)
+        assert_same_pairs(cases, RIGHT)
+        assert "no effect" not in cases.attrs["notes"]
+    assert "lead= cannot be 'mm'" in said(in_days, units={"lead": "mm"})
+
+
+def test_units_for_a_lead_that_is_not_there():
+    no_lead = QPF.query("lead == 24").drop(columns="lead")
+    assert "--units lead=days had no effect" in said(no_lead, units={"lead": "days"})
+
+
+@pytest.mark.parametrize("as_table", [True, False])
+def test_the_remedy_for_a_valid_time_that_does_not_fit(as_table):
+    data = QPF.assign(valid_time=QPF["time"])
+    if not as_table:
+        data = as_arrays(data).set_coords("valid_time")
+        data["valid_time"].attrs = {}
+    assert "--var valid_time=none" in said(data, obs=GAUGES)
+    assert_same_pairs(qx.open_cases(data, obs=GAUGES, variables={"valid_time": "none"}, strict=True), RIGHT)
+
+
+def test_the_remedy_for_leads_that_mark_their_periods_start():
+    from_zero = QPF.assign(lead=QPF["lead"] - 24)
+    assert "--period qpf=24:start" in said(from_zero, obs=GAUGES)
+    assert_same_pairs(qx.open_cases(from_zero, obs=GAUGES, period={"qpf": "24:start"}, strict=True), RIGHT)
+
+
+def test_the_remedy_for_members_with_a_variable_each():
+    members = forecasts(RAIN, members=4)
+    renamed = as_arrays(members.rename(columns=lambda name: name.replace("member", "APCP_surface")))
+    assert "--var 'members=APCP_surface_*'" in said(renamed)
+    cases = qx.open_cases(renamed, obs=GAUGES, variables={"members": "APCP_surface_*"}, strict=True)
+    assert_same_pairs(cases, qx.open_cases(members, obs=GAUGES))

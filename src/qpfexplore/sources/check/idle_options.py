@@ -13,6 +13,8 @@ def name_idle_options(options: Options, log: Log) -> None:
     for option in ("date_order", "decimal", "encoding", "sheet"):
         if getattr(options, option):
             stated[option, ""] = f"--{option.replace('_', '-')} {getattr(options, option)}"
+    if options.lead_units:
+        stated["lead_units", ""] = f"--units lead={options.lead_units}"
     if options.duplicates == "drop":
         stated["duplicates", ""] = "--duplicates drop"
     for key, text in stated.items():

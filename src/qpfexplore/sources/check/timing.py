@@ -70,6 +70,8 @@ def _remedy_for_a_shift(sample: xr.Dataset, hours: float) -> str:
     """The observations seem to end so many hours before they were taken to."""
     day_ends = _understood(sample).get(DAY_ENDS)
     of_forecasts = "whether a valid time was taken for a start (--var valid_time=NAME)"
+    if hours == sample.attrs.get("accumulation_hours"):
+        of_forecasts = f"whether each lead marks its period's start (--period qpf={hours:g}:start), or {of_forecasts}"
     if day_ends is None or not 0 <= day_ends - hours < 48:
         return (
             "check whether the observations' times are local (--time-zone obs=ZONE) or mark their period's start "

@@ -251,7 +251,11 @@ def _add_precipitation(roles: Roles, lone: str, free: Mapping[str, Attrs], readi
         found = [name for name in found if "obs" not in name_key(name)]
     by_role = {_statistic(name, free[name]) or lone: name for name in found}
     if len(by_role) < len(found):
-        raise InputError(f"{listing(found)} could each be the precipitation; name one with --var {lone}=NAME")
+        remedy = f"name one with --var {lone}=NAME"
+        stems = {name.rstrip("0123456789") for name in found}
+        if lone == "qpf" and len(stems) == 1:
+            remedy += f", or if they are members add --var {shlex.quote(f'members={stems.pop()}*')}"
+        raise InputError(f"{listing(found)} could each be the precipitation; {remedy}")
     left_empty = {role for role in ("spread", "ensemble_mean") if reading.variables.get(role) == "none"}
     for role in [role for role in by_role if role not in roles and role not in left_empty]:
         roles[role] = [by_role[role]]

@@ -84,7 +84,7 @@ def decoded_times(data: xr.Dataset, name: str, role: str, reading: Reading, axis
     variable, attrs = data.variables[name], data.variables[axis or name].attrs
     if role != "lead":
         return xr.Variable(variable.dims, _dates(name, variable, attrs, reading))
-    units = _units_of_duration(attrs) or lead_units(axis or name)
+    units = lead_units(axis or name, reading, _units_of_duration(attrs))
     hours = lead_hours(pd.Series(variable.values.ravel(), name=name), units)
     return xr.Variable(variable.dims, hours.reshape(variable.shape))
 
@@ -199,7 +199,9 @@ def clock_of(
     require_within(32 * int(np.prod(list(sizes.values()))), reading.options.max_bytes, "its starts and leads")
     times = _Times(data, names, roles, reading)
     found = {role: _spread_over(times.of(role), sizes) for role in names}
-    starts, stamps = starts_and_stamps(found, names, "lead" in names and _has_units(data, names["lead"]), reading)
+    starts, stamps = starts_and_stamps(
+        found, names, "lead" in names and _has_units(data, names["lead"], reading), reading
+    )
     bounds = _bounds(times, names, sizes, starts)
     if bounds is not None:
         bounds = np.where(np.isnat(stamps), stamps, bounds)
@@ -257,8 +259,8 @@ def _starts_a_period(names: dict[str, str], reading: Reading) -> bool:
     return reading.given_as == "obs" and "lead" not in names and name_key(names["time"]).startswith("start")
 
 
-def _has_units(data: xr.Dataset, lead: str) -> bool:
-    return bool(data[lead].attrs.get("units") or lead_units(lead) or data[lead].dtype.kind not in "fiu")
+def _has_units(data: xr.Dataset, lead: str, reading: Reading) -> bool:
+    return bool(data[lead].attrs.get("units") or lead_units(lead, reading) or data[lead].dtype.kind not in "fiu")
 
 
 def _is_plain(data: xr.Dataset, names: dict[str, str]) -> bool:

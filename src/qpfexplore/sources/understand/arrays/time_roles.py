@@ -25,9 +25,9 @@ def time_names(data: xr.Dataset, array: xr.DataArray, reading: Reading, *, scala
     if "lead" not in found and "lead" not in stated and reading.given_as != "obs":
         found |= _lead_by_units(array, _free(near, found), reading)
     plain = _plain_time(array, _free(near, found))
-    if plain and "valid_time" not in stated:
+    if plain and stated.get("valid_time", "none") == "none":
         plain_role = _role_of_plain_time(plain, data, found, reading)
-        if plain_role:
+        if plain_role and not (plain_role == "valid_time" and "valid_time" in stated):
             found[plain_role] = plain
     return found
 

@@ -151,7 +151,8 @@ def _stamps(table: pd.DataFrame, roles: Roles, reading: Reading) -> tuple[np.nda
     if role == "valid_time" or "lead" not in roles:
         return times, roles[role][0]
     lead = roles["lead"][0]
-    return times + duration(lead_hours(table[lead], lead_units(lead), reading.options.decimal or ".")), ""
+    hours = lead_hours(table[lead], lead_units(lead, reading), reading.options.decimal or ".")
+    return times + duration(hours), ""
 
 
 def _is_named_as_a_forecasts_start(name: str) -> bool:

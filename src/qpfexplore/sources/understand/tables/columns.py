@@ -142,7 +142,10 @@ def lead_hours(column: pd.Series, units: str | None, decimal: str = ".") -> np.n
         codes, hours = _parse_distinct(column, lambda text: _lead(text.lower(), scale, decimal), float, decimal)
     if (bad := ~((hours >= 0) & (hours < 1e5))).any():
         row = int(np.argmax(bad[codes]))
-        raise InputError(f"{place(column, row)}: {cell_text(column.iloc[row])!r} is no lead; give hours from the start")
+        raise InputError(
+            f"{place(column, row)}: {cell_text(column.iloc[row])!r} is no lead; give hours from the start, "
+            "or state its units, as with --units lead=seconds"
+        )
     return (np.round(hours * 3600) / 3600)[codes]
 
 

@@ -137,7 +137,8 @@ def _add_lead_in_hours(roles: Roles, others: list[str], reading: Reading) -> Non
 
 def _add_plain_times(roles: Roles, free: list[str], reading: Reading) -> None:
     plain, stated = named(free, PLAIN_TIMES)[:1], reading.variables.keys() & {"time", "valid_time"}
-    if "time" not in roles and not stated:
+    has_no_valid_time = stated == {"valid_time"} and reading.variables["valid_time"] == "none"
+    if "time" not in roles and (not stated or has_no_valid_time):
         parts = named(free, ("year", "month", "day"))
         by_day_of_year = named(free, ("year", "doy", "dayofyear"))
         if plain or (len(parts) == 3 and "valid_time" not in roles):

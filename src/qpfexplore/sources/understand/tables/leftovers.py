@@ -29,9 +29,10 @@ from qpfexplore.sources.understand.values import present_amounts
 
 _HOUR_WORDS = {"hour", "hr", "hh", "hhmm", "time", "hora", "heure", "uhr", "uhrzeit", "stunde", "zeit", "cycle"}
 _FACTOR_WORDS = {"scale", "factor", "multiplier", "divisor"}
-_DESCRIBING_WORDS = {"type", "kind", "form", "class", "source", "network", "observer"}
+_DESCRIBING_WORDS = {"type", "kind", "form", "class", "source", "network", "observer", "name", "id"}
 _AMOUNT_WORDS = {"obs", "value", "amount", "raw", "gauge", "data", "snow"}
 MOST_CODES = 12
+_MEASUREMENT = re.compile(r"-?\d*[.,]\d+|\d{3,}")
 
 
 @dataclass(frozen=True)
@@ -199,8 +200,8 @@ def _as_another_columns_flag(
 
 
 def _holds_codes_for_an_amount(name: str, column: pd.Series, texts: list[str] | None, rows: Rows) -> bool:
-    """A few short codes under a name that is made from an amount's, such as QRR beside RR, are its flags."""
-    if not texts or len(texts) > MOST_CODES or any(len(text) > 2 for text in texts):
+    """A few codes under a name that is made from an amount's, such as QRR beside RR, are its flags."""
+    if not texts or len(texts) > MOST_CODES or any(_MEASUREMENT.fullmatch(text) for text in texts):
         return False
     amounts = [rows.roles[role][0] for role in rows.roles.keys() & {"obs", "qpf"}]
     if not any(_is_named_after(name, amount) for amount in amounts) or _DESCRIBING_WORDS & set(words_of(name)):

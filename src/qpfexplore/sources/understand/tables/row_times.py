@@ -50,7 +50,7 @@ def row_times(table: pd.DataFrame, roles: Roles, stations: np.ndarray, decimal: 
     found = {role: in_utc(role) for role in names if role != "lead"}
     has_units = False
     if "lead" in names:
-        column, units = table[names["lead"]], lead_units(names["lead"])
+        column, units = table[names["lead"]], lead_units(names["lead"], reading)
         found["lead"] = columns.lead_hours(column, units, decimal)
         has_units = bool(units or column.dtype.kind == "m" or re.search("[a-zA-Z:]", cell_text(column.iloc[0])))
     starts, stamps = starts_and_stamps(found, names, has_units, reading)
