@@ -78,6 +78,7 @@ def clean(inputs: Inputs, defaults: Defaults, *, streams: bool) -> None:
 
 def _clean_role(inputs: Inputs, role: str, defaults: Defaults) -> Survey:
     amounts, surveys, complaints = [], [], []
+    are_rates = inputs.amounts[role][0].unit.is_rate
     for amount in inputs.amounts[role]:
         try:
             with blaming(amount.origin):
@@ -90,7 +91,7 @@ def _clean_role(inputs: Inputs, role: str, defaults: Defaults) -> Survey:
     for complaint in complaints:
         inputs.log.skip(complaint)
     survey = combined(surveys)
-    if amounts[0].is_cumulative:  # a running total is as large as its record is long
+    if amounts[0].is_cumulative or are_rates:  # neither is as large as the amount of one step
         by_step = survey_by_sample(amounts)
         survey = by_step._replace(fills=survey.fills, negative=survey.negative, present=survey.present)
     inputs.amounts[role] = _joined(amounts, role, inputs, defaults)

@@ -117,3 +117,14 @@ def test_only_the_cells_on_land_by_their_flat_indices():
     axes = {"lat": [47.1, 47.6, 48.2], "lon": [0.0, 7.4, 8.3, 9.1]}
     data = data.assign_coords(land=("land", [1, 6, 11], {"compress": "lat lon"}), **axes)
     assert_same_pairs(qx.open_cases(QPF, obs=data, strict=True), RIGHT)
+
+
+@pytest.mark.parametrize(
+    ("name", "legend"), [("attributes", ""), ("blorp", "blorp: see below\n0: good\n1: estimated\n")]
+)
+def test_codes_that_a_name_or_the_legend_hints_at(name, legend, tmp_path):
+    path, table = tmp_path / "gauges.csv", GAUGES.assign(**{name: (GAUGES.index % 9 == 0).astype(int)})
+    path.write_text(legend + table.to_csv(index=False))
+    assert f"--select '{name}!=1'" in doubts(qx.open_cases(QPF, obs=path))[0]
+    path.write_text(legend + table.assign(**{name: (GAUGES["obs"] > 0).astype(int)}).to_csv(index=False))
+    assert not doubts(qx.open_cases(QPF, obs=path))

@@ -288,3 +288,17 @@ def test_a_numbered_member_in_a_file_of_its_own_is_said_to_be_the_qpf(tmp_path):
     assert "give it with the others to `qpfexplore prepare --ensemble`" in said(files)
     qx.prepare(ensemble=files, output=tmp_path / "cases.zarr")
     np.testing.assert_allclose(qx.open_cases(tmp_path / "cases.zarr")["spread"], RIGHT_ENSEMBLE["spread"], atol=1e-3)
+
+
+def test_valid_times_as_numbers_are_no_flag():
+    valid = (QPF["time"] + pd.to_timedelta(QPF["lead"], "h")).dt.strftime("%Y%m%d%H").astype(int)
+    assert not doubts(qx.open_cases(as_arrays(QPF.assign(intValidTime=valid)), obs=GAUGES))
+
+
+def test_a_rate_is_judged_by_its_totals(tmp_path, monkeypatch):
+    rates = as_arrays(QPF.assign(qpf=QPF["qpf"] / 4 / 86400))
+    rates["qpf"].attrs["units"] = "kg m-2 s-1"
+    rates.to_netcdf(tmp_path / "rates.nc")
+    assert not doubts(qx.open_cases(tmp_path / "rates.nc"))
+    monkeypatch.setattr("qpfexplore.sources.cleaning.SMALL_BYTES", 0)  # so that prepare only samples the file
+    qx.prepare(qpf=tmp_path / "rates.nc", output=tmp_path / "cases.zarr", strict=True)

@@ -52,6 +52,7 @@ def hours_in_name(name: str) -> int | None:
     text = " ".join([*words_of(name), *([suffix[1]] if suffix else [])])
     match = re.search(rf"\b(?:{stems}) (?:acc |accum |sum )?0*(3|6|12|24|48|72|1(?= h))\b", text)
     match = match or re.search(r"\b(?:acc|accum) (1|3|6|12|24|48|72) h\b", text)  # as NCL names a GRIB field
+    match = match or re.search(r"\b(1|3|6|12|24|48|72) hour accumulation\b", text)  # and as THREDDS does
     return int(match[1]) if match else None
 
 

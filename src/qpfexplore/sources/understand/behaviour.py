@@ -100,13 +100,14 @@ def behaviour_of(amounts: list[Amount]) -> Behaviour:
 
 
 def survey_by_sample(amounts: list[Amount]) -> Survey:
-    """For amounts that stay in their files, or are running totals. Of those, each step's own amount is surveyed."""
+    """For amounts that stay in their files, and for running totals and rates, by each step's own amount."""
     surveys = []
     for amount in amounts[:: 1 + len(amounts) // SAMPLED_FILES]:
+        hours_of_a_rate = np.nanmedian(amount.mm_per_unit) / amount.unit.mm
         if not amount.values._in_memory:
             amount = _first_times(amount)
         try:
-            values = _sample(amount, SAMPLED_VALUES // min(len(amounts), SAMPLED_FILES))
+            values = hours_of_a_rate * _sample(amount, SAMPLED_VALUES // min(len(amounts), SAMPLED_FILES))
         except (OSError, RuntimeError, ValueError):  # pairing names the damaged field, and skips it alone
             continue
         if amount.is_cumulative:

@@ -50,6 +50,8 @@ def speaks_of_another_quantity(text: str) -> bool:
 
 def is_named_as_a_flag(name: str) -> bool:
     words = words_of(name)
+    if {"time", "date"} & set(words) and "flag" not in words:  # a valid time is no mark of validity
+        return False
     return not _FLAG_WORDS.isdisjoint(words) or any(
         word.endswith("flag") or word.startswith("qualit") for word in words
     )

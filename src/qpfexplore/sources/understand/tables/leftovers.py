@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from qpfexplore.sources.common.names import name_key, speaks_of_precipitation, words_of
+from qpfexplore.sources.common.names import speaks_of_precipitation, words_of
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.common.units import hours_per_unit, known_amount_unit, split_header
 from qpfexplore.sources.understand import local_time, quantities
@@ -23,16 +23,14 @@ from qpfexplore.sources.understand.parts import account_for_parts
 from qpfexplore.sources.understand.roles import Roles, amount_roles
 from qpfexplore.sources.understand.tables.cell_roles import CLOCK_TIME, other_dates
 from qpfexplore.sources.understand.tables.columns import distinct_texts, lenient_numbers
+from qpfexplore.sources.understand.tables.flag_columns import behaves_as_a_flag, is_hinted_to_be_a_flag
 from qpfexplore.sources.understand.tables.long_totals import marks_of_long_totals
 from qpfexplore.sources.understand.tables.row_times import RowTimes
 from qpfexplore.sources.understand.values import present_amounts
 
 _HOUR_WORDS = {"hour", "hr", "hh", "hhmm", "time", "hora", "heure", "uhr", "uhrzeit", "stunde", "zeit", "cycle"}
 _FACTOR_WORDS = {"scale", "factor", "multiplier", "divisor"}
-_DESCRIBING_WORDS = {"type", "kind", "form", "class", "source", "network", "observer", "name", "id"}
 _AMOUNT_WORDS = {"obs", "value", "amount", "raw", "gauge", "data", "snow"}
-MOST_CODES = 12
-_MEASUREMENT = re.compile(r"-?\d*[.,]\d+|\d{3,}")
 
 
 @dataclass(frozen=True)
@@ -199,37 +197,16 @@ def _as_another_columns_flag(
         reading.ledger.set_aside(name, f"the flags of {flagged[0]}", NAME)
 
 
-def _holds_codes_for_an_amount(name: str, column: pd.Series, texts: list[str] | None, rows: Rows) -> bool:
-    """A few codes under a name that is made from an amount's, such as QRR beside RR, are its flags."""
-    if not texts or len(texts) > MOST_CODES or any(_MEASUREMENT.fullmatch(text) for text in texts):
-        return False
-    amounts = [rows.roles[role][0] for role in rows.roles.keys() & {"obs", "qpf"}]
-    if not any(_is_named_after(name, amount) for amount in amounts) or _DESCRIBING_WORDS & set(words_of(name)):
-        return False
-    codes = pd.factorize(column, use_na_sentinel=False)[0]
-    if _is_fixed_for_each_station(codes, rows):
-        return False
-    # A flag has one usual code, rain or none. A column of wet days, or of the kind of rain, has not.
-    observed = present_amounts(rows.checked_amounts)
-    on_dry_days, on_wet_days = (
-        np.bincount(codes[days], minlength=1).argmax() for days in (observed == 0, observed > 0)
-    )
-    return bool(on_dry_days == on_wet_days)
-
-
-def _is_named_after(name: str, amount: str) -> bool:
-    """By a further word, or by a Q for quality."""
-    own = words_of(amount)
-    return (bool(own) and set(own) < set(words_of(name))) or name_key(name) == f"q{name_key(amount)}"
-
-
 def _as_a_qualifier(name: str, column: pd.Series, texts: list[str] | None, rows: Rows, reading: Reading) -> None:
-    is_flag = quantities.is_named_as_a_flag(name) or _holds_codes_for_an_amount(name, column, texts, rows)
+    is_flag = quantities.is_named_as_a_flag(name)
     if texts is None and not is_flag:
         return
     if not is_flag and _is_fixed_for_each_station(pd.factorize(column)[0], rows):
         return
     amounts = present_amounts(rows.checked_amounts)
+    used = [rows.roles[role][0] for role in ("obs", "qpf") if role in rows.roles]
+    if texts and is_hinted_to_be_a_flag(name, used, reading.remarks):
+        is_flag = is_flag or behaves_as_a_flag(column, texts, amounts)
     longer = marks_of_long_totals(column, amounts, rows.stations, rows.times.stamps) if texts else []
     if longer:
         what = "seems to mark totals of a longer period than the rest"
