@@ -128,3 +128,19 @@ def test_codes_that_a_name_or_the_legend_hints_at(name, legend, tmp_path):
     assert f"--select '{name}!=1'" in doubts(qx.open_cases(QPF, obs=path))[0]
     path.write_text(legend + table.assign(**{name: (GAUGES["obs"] > 0).astype(int)}).to_csv(index=False))
     assert not doubts(qx.open_cases(QPF, obs=path))
+
+
+def test_sunrise_and_an_offset_beside_times_in_utc_raise_no_alarm():
+    seconds = (GAUGES["time"] - pd.Timestamp(0)).dt.total_seconds().astype(int)
+    table = GAUGES.assign(time=seconds, timezone=3600, sunrise=GAUGES["time"] - pd.Timedelta(hours=17.5))
+    assert_same_pairs(qx.open_cases(QPF, obs=table, strict=True), RIGHT)
+
+
+def test_rain_and_snow_that_are_never_written_together():
+    is_cold = GAUGES["time"] < "2023-03-20"
+    wet = GAUGES["obs"].where(GAUGES["obs"] > 0)
+    table = GAUGES.drop(columns="obs").assign(rain=wet.mask(is_cold), snow=wet.where(is_cold))
+    assert "--dry-code rain=empty" in said(QPF, obs=table, variables={"obs": "rain+snow"})
+    assert_same_pairs(
+        qx.open_cases(QPF, obs=table, variables={"obs": "rain+snow"}, dry_code="empty", strict=True), RIGHT
+    )

@@ -271,3 +271,35 @@ def test_the_remedy_for_members_with_a_variable_each():
     assert "--var 'members=APCP_surface_*'" in said(renamed)
     cases = qx.open_cases(renamed, obs=GAUGES, variables={"members": "APCP_surface_*"}, strict=True)
     assert_same_pairs(cases, qx.open_cases(members, obs=GAUGES))
+
+
+@pytest.mark.parametrize("dated_by", ["start", "valid time"])
+def test_a_lead_of_1_and_2_with_no_units(dated_by):
+    table = RIGHT[["qpf", "obs"]].to_dataframe().reset_index()
+    if dated_by == "valid time":
+        table["time"] += pd.to_timedelta(table["lead"], "h")
+    in_days = table.assign(lead=table["lead"] / 24)
+    assert "--units lead=days" in doubts(qx.open_cases(in_days))[0]
+    assert_same_pairs(qx.open_cases(in_days, units={"lead": "days"}, strict=True), RIGHT)
+
+
+def test_leads_of_1_and_2_that_the_observations_or_the_period_show_to_be_hours():
+    hourly = forecasts(RAIN + 0.1 * RAIN.shift(5).fillna(0), 1).query("lead <= 12")
+    assert not doubts(qx.open_cases(hourly))
+    on_rows = qx.open_cases(hourly, obs=gauges(RAIN, 1))[["qpf", "obs"]].to_dataframe().reset_index()
+    assert not doubts(qx.open_cases(on_rows))
+
+
+def test_a_list_of_cases_with_members_beside_it():
+    table = forecasts(RAIN, members=4)
+    data = as_arrays(table)
+    members = data.to_dataarray("number").assign_coords(number=range(4)).assign_attrs(units="mm")
+    listed = (
+        members.to_dataset(name="tp")
+        .assign_attrs(data.attrs)
+        .stack(case=("time", "lead", "station"))
+        .reset_index("case")
+    )
+    cases, right = (qx.open_cases(each, obs=GAUGES, strict=True) for each in (listed, table))
+    assert_same_pairs(cases, right)
+    np.testing.assert_allclose(cases["spread"], right["spread"])

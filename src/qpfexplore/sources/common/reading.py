@@ -29,6 +29,8 @@ class Reading:
     roles_by_format: set[str] = field(default_factory=set)
     """Those of ``variables`` that its producer's format gave, and not the user."""
     is_the_only_forecast: bool = False
+    lead_without_units: str = ""
+    """The name of a lead that was taken as hours for want of any evidence."""
     sums: dict[str, dict[str, Mapping]] = field(default_factory=dict)
     """For each amount that was added up: its terms, with their attributes."""
 

@@ -10,8 +10,8 @@ from qpfexplore.sources.common.units import is_amount_unit
 Attrs = Mapping[Any, Any]
 _OTHER_WORDS = frozenset(
     """temperature temp tmax tmin tavg tmean tas dewpoint dew humidity rh pressure mslp slp wind gust radiation
-    sunshine cloud visibility evaporation evapotranspiration elevation elev altitude alt height orography geopotential
-    discharge streamflow runoff soil cape mask area snwd country state county""".split()  # noqa: SIM905
+    sunshine sunrise sunset cloud visibility evaporation evapotranspiration elevation elev altitude alt
+    height orography geopotential discharge streamflow runoff soil cape mask area snwd country state county""".split()  # noqa: SIM905
 )
 _OTHER_PHRASES = re.compile(r"snow.?(depth|cover|density|on.gr)|surface.snow|precipitable|probabilit", re.IGNORECASE)
 _OTHER_UNITS = re.compile(

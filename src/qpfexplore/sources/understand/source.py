@@ -3,7 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -16,7 +15,7 @@ from qpfexplore.sources.decode.header import named_columns
 from qpfexplore.sources.decode.large_text import large_table
 from qpfexplore.sources.decode.parquet import parquet_columns
 from qpfexplore.sources.decode.spreadsheets import sheet_columns
-from qpfexplore.sources.understand.amount import Amount, Source
+from qpfexplore.sources.understand.amount import Source
 from qpfexplore.sources.understand.arrays.amounts import amounts_in_arrays
 from qpfexplore.sources.understand.arrays.dimensions import with_stated_dimensions
 from qpfexplore.sources.understand.arrays.layouts import in_a_plain_layout
@@ -36,6 +35,7 @@ from qpfexplore.sources.understand.tables.header_roles import (
     with_plain_header,
 )
 from qpfexplore.sources.understand.tables.rows import amounts_in_rows, distinct_cells
+from qpfexplore.sources.understand.time_evidence import doubt_a_bare_lead, times_are_valid_times
 
 ARRAY_KINDS = ("netcdf", "zarr")
 _NO = {"", "0", "0.0", "0,0", "false", "no"}
@@ -69,8 +69,10 @@ def understand(data: xr.Dataset | pd.DataFrame, origin: str, reading: Reading, *
         amount = source.amounts[role]
         doubt_the_description(role, amount.name, amount.values.attrs, reading)
         apply_stated_codes(amount, role, reading)
-    if reads_values and "obs" in source.amounts and _times_are_valid_times(source.amounts["obs"]):
+    if reads_values and "obs" in source.amounts and times_are_valid_times(source.amounts["obs"]):
         _take_as_valid_times(source, reading)
+    if reads_values:
+        doubt_a_bare_lead(source.amounts, reading)
     return source
 
 
@@ -128,23 +130,6 @@ def _narrow_variables(names: list[str], of_producer: dict[str, str], reading: Re
     has_amounts = stated.keys() & {*AMOUNT_ROLES, AMOUNT} - {"obs"}
     by_format = {role: name for role, name in of_producer.items() if role in (*KEY_ROLES, "obs") or not has_amounts}
     reading.variables, reading.roles_by_format = by_format | stated, by_format.keys() - stated.keys()
-
-
-def _times_are_valid_times(obs: Amount) -> bool:
-    """What was observed depends on the valid time alone, so it is the same at every lead of that."""
-    clock = obs.clock
-    if not clock.may_be_valid or clock.starts is None:
-        return False
-    points = {dim: slice(None, None, 1 + size // 8) for dim, size in obs.layout.sizes.items()}
-    values = pd.DataFrame(obs.values.isel(points).values.reshape(clock.stamps.size, -1))
-
-    def agreement(times: np.ndarray) -> tuple[float, int]:
-        by_time = values.groupby(times.ravel())
-        compared = ((by_time.count() > 1) & (by_time.max() > 0)).to_numpy()
-        return (by_time.max() == by_time.min()).to_numpy()[compared].sum() / max(compared.sum(), 1), compared.sum()
-
-    (as_valid, count), (as_starts, _) = agreement(clock.starts), agreement(clock.stamps)
-    return count >= 10 and as_valid > 0.95 and as_starts < 0.5
 
 
 def _take_as_valid_times(source: Source, reading: Reading) -> None:

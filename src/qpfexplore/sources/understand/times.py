@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,8 +14,6 @@ from qpfexplore.sources.common.units import split_header
 
 TIME_ROLES = ("time", "valid_time", "lead")
 NO_TIME = np.datetime64("NaT", "ns")
-FEWEST_MINUTES = 720
-"""Half a day in minutes. As hours it is a month, which few forecasts of precipitation reach."""
 _LEAD_UNITS = {24: "days", 1 / 60: "minutes", 1 / 3600: "seconds"}
 
 
@@ -93,24 +90,13 @@ def lead_units(name: str, reading: Reading, attribute: str = "") -> str | None:
     return own
 
 
-def _doubt_hours(lead: np.ndarray, name: str, reading: Reading) -> None:
-    """A lead with no units is taken as hours. Minutes and seconds come in sixties, and run into the hundreds."""
-    longest = lead.max(initial=0)
-    is_called_hours = re.search(r"h(ou)?rs?$", name_key(name))
-    if longest >= FEWEST_MINUTES and not is_called_hours and not (lead % 60).any():
-        reading.warn(
-            f"{name} has no units, and is taken as hours, though it reaches {longest:g}; say which they are with "
-            "--units lead=minutes, lead=seconds or lead=hours"
-        )
-
-
 def starts_and_stamps(
     found: dict[str, np.ndarray], names: dict[str, str], lead_has_units: bool, reading: Reading
 ) -> tuple[np.ndarray | None, np.ndarray]:
     """From any of the start, the valid time and the lead in hours, all of one shape. All three must agree."""
     start, valid, lead = (found.get(role) for role in TIME_ROLES)
     if lead is not None and not lead_has_units and (start is None or valid is None):
-        _doubt_hours(lead, names["lead"], reading)
+        reading.lead_without_units = names["lead"]
     if start is None or (valid is None and lead is None):
         stamps = found.get("valid_time", start)
         assert stamps is not None

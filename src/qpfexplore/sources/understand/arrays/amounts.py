@@ -75,22 +75,30 @@ def _from_cubes(data: xr.Dataset, roles: Roles, origin: str, reading: Reading, r
 
 
 def _is_list_of_records(data: xr.Dataset, roles: Roles) -> bool:
-    """Whether this is a table in disguise: times, stations and amounts all along one dimension."""
-    dims = {data[name].dims for found in roles.values() for name in found} - {()}
+    """Whether this is a table in disguise: times, stations and amounts all along one dimension, but for members."""
+    arrays = [data[name] for found in roles.values() for name in found]
+    dims = {tuple(dim for dim in array.dims if dim != member_dim(data, array)) for array in arrays} - {()}
+    has_members_along_it = len({array.dims for array in arrays} - {()}) == 1
     labelled = any(data[roles[role][0]].ndim for role in ("station", "lat") if role in roles)
     timed = data[(roles.get("time") or roles["valid_time"])[0]].ndim == 1
-    return len(dims) == 1 and labelled and timed
+    return (len(dims) == 1 or has_members_along_it) and labelled and timed
 
 
 def _from_records(data: xr.Dataset, roles: Roles, origin: str, reading: Reading) -> dict[str, Amount]:
-    columns = {name: data[name].values[()] for found in roles.values() for name in found}
+    columns = {name: data[name].values[()] for found in roles.values() for name in found if data[name].ndim < 2}
+    of_columns = dict(roles)
+    if "members" in roles and data[roles["members"][0]].ndim == 2:
+        members, labels = _joined(data, "members", roles["members"], reading)
+        assert labels is not None
+        of_columns["members"] = [member_label(label) for label in labels]
+        columns |= dict(zip(of_columns["members"], members.transpose("member", ...).values, strict=True))
     names = {role: roles[role][0] for role in TIME_ROLES if role in roles}
     for role, times in times_in_utc(data, names, amount_roles(roles), reading).items():
         values = times.values[()]
         columns[names[role]] = pd.to_timedelta(values, "h") if role == "lead" else pd.to_datetime(values, utc=True)
-    amounts = amounts_in_rows(pd.DataFrame(columns), roles, origin, reading)
+    amounts = amounts_in_rows(pd.DataFrame(columns), of_columns, origin, reading)
     for role, amount in amounts.items():
-        amount.values.attrs = _attrs(data, roles[role])
+        amount.name, amount.values.attrs = roles[role][0], _attrs(data, roles[role])
     return amounts
 
 

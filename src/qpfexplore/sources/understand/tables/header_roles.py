@@ -140,7 +140,7 @@ def _add_plain_times(roles: Roles, free: list[str], reading: Reading) -> None:
     has_no_valid_time = stated == {"valid_time"} and reading.variables["valid_time"] == "none"
     if "time" not in roles and (not stated or has_no_valid_time):
         parts = named(free, ("year", "month", "day"))
-        by_day_of_year = named(free, ("year", "doy", "dayofyear"))
+        by_day_of_year = named(free, ("year", "doy", "yday", "dayofyear"))
         if plain or (len(parts) == 3 and "valid_time" not in roles):
             roles["time"] = plain or parts
         elif len(by_day_of_year) == 2 and name_key(by_day_of_year[0]) == "year" and "valid_time" not in roles:

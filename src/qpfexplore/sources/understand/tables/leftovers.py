@@ -23,6 +23,7 @@ from qpfexplore.sources.understand.parts import account_for_parts
 from qpfexplore.sources.understand.roles import Roles, amount_roles
 from qpfexplore.sources.understand.tables.cell_roles import CLOCK_TIME, other_dates
 from qpfexplore.sources.understand.tables.columns import distinct_texts, lenient_numbers
+from qpfexplore.sources.understand.tables.dates import has_own_zone
 from qpfexplore.sources.understand.tables.flag_columns import behaves_as_a_flag, is_hinted_to_be_a_flag
 from qpfexplore.sources.understand.tables.long_totals import marks_of_long_totals
 from qpfexplore.sources.understand.tables.row_times import RowTimes
@@ -90,17 +91,26 @@ def _is_fixed_for_each_station(values: np.ndarray, rows: Rows) -> bool:
     return bool((one_of_each[rows.stations] == values).all())
 
 
+def _zone_is_known(rows: Rows, reading: Reading) -> bool:
+    """By the user's word, the header, or the cells, as with seconds since 1970."""
+    is_stated = any(option == "time_zone" for option, _ in reading.log.obeyed)
+    if is_stated or local_time.says_utc(" ".join(rows.times.names.values())):
+        return True
+    used = rows.roles.get("valid_time") or rows.roles["time"]
+    return bool(has_own_zone(rows.table[used[-1]].iloc[:20]).all())
+
+
 def _account_for_dates(name: str, dates: np.ndarray, rows: Rows, reading: Reading) -> None:
     known = [each for each in (rows.times.stamps, rows.times.starts, rows.times.begins) if each is not None]
-    used = " ".join(rows.times.names.values())
     is_in_another_zone = any((np.abs(dates - each) <= np.timedelta64(14, "h")).all() for each in known)
-    zone_is_known = local_time.says_utc(used) or any(option == "time_zone" for option, _ in reading.log.obeyed)
     lacks_starts = rows.times.starts is None and reading.given_as != "obs"
     may_be_the_one_start = lacks_starts and (dates == dates[0]).all() and dates[0] <= rows.times.stamps.min()
     if any((dates == each).all() or (dates == each.astype("datetime64[D]")).all() for each in known):
         reading.ledger.set_aside(name, "repeats the times", VALUES)
-    elif is_in_another_zone and (zone_is_known or local_time.vague_zone_in(name)):
+    elif is_in_another_zone and (_zone_is_known(rows, reading) or local_time.vague_zone_in(name)):
         reading.ledger.set_aside(name, "repeats the times in another zone", VALUES)
+    elif quantities.speaks_of_another_quantity(name):
+        reading.ledger.set_aside(name, "the time of something else", NAME)
     elif may_be_the_one_start or not _is_fixed_for_each_station(dates, rows):
         warn_of_second_clock(name, reading)
 
@@ -142,9 +152,7 @@ def _as_a_zone(name: str, column: pd.Series, texts: list[str] | None, rows: Rows
     are_offsets = says_a_zone and all(re.fullmatch(r"[-+]?[\d.:]+", text) for text in texts)
     if not (are_zones or are_offsets) or all(re.fullmatch(r"[-+0.:]+", text) for text in texts):
         return
-    if any(option == "time_zone" for option, _ in reading.log.obeyed) or local_time.says_utc(
-        " ".join(rows.times.names.values())
-    ):
+    if _zone_is_known(rows, reading):
         reading.ledger.set_aside(name, "a time zone, where that of the times is known", VALUES)
     else:
         reading.ledger.doubt(name, "a time zone")
