@@ -144,3 +144,18 @@ def test_rain_and_snow_that_are_never_written_together():
     assert_same_pairs(
         qx.open_cases(QPF, obs=table, variables={"obs": "rain+snow"}, dry_code="empty", strict=True), RIGHT
     )
+
+
+def test_rare_codes_under_a_name_in_any_language_get_a_note_with_a_remedy():
+    is_marked = GAUGES.index % 19 == 0
+    table = GAUGES.assign(品質情報=np.where(is_marked, 4, 8))
+    assert qx.open_cases(QPF, obs=table, strict=True).attrs["notes"].count("--select '品質情報!=4'") == 1
+    assert_same_pairs(qx.open_cases(QPF, obs=table, select="品質情報!=4"), qx.open_cases(QPF, obs=GAUGES[~is_marked]))
+
+
+def test_the_remedy_for_hours_of_four_digits_beside_the_date():
+    qpf, six_hourly = forecasts(RAIN, 6), gauges(RAIN, 6)
+    table = six_hourly.assign(time=six_hourly["time"].dt.date, medida=six_hourly["time"].dt.strftime("%H00"))
+    assert "add --var obs.time=time,medida" in said(qpf, obs=table)
+    mended = qx.open_cases(qpf, obs=table, variables={"obs.time": "time,medida"}, strict=True)
+    assert_same_pairs(mended, qx.open_cases(qpf, obs=six_hourly))

@@ -302,3 +302,12 @@ def test_a_rate_is_judged_by_its_totals(tmp_path, monkeypatch):
     assert not doubts(qx.open_cases(tmp_path / "rates.nc"))
     monkeypatch.setattr("qpfexplore.sources.cleaning.SMALL_BYTES", 0)  # so that prepare only samples the file
     qx.prepare(qpf=tmp_path / "rates.nc", output=tmp_path / "cases.zarr", strict=True)
+
+
+def test_a_mean_that_its_members_contradict():
+    of_roots = ENSEMBLE.assign(ensmean=np.sqrt(ENSEMBLE[MEMBERS]).mean(axis=1))
+    assert "--var ensemble_mean=none" in doubts(qx.open_cases(of_roots))[0]
+    assert_same_pairs(
+        qx.open_cases(of_roots, obs=GAUGES, variables={"ensemble_mean": "none"}, strict=True), RIGHT_ENSEMBLE
+    )
+    assert not doubts(qx.open_cases(ENSEMBLE.assign(ensmean=ENSEMBLE[MEMBERS[:3]].mean(axis=1))))

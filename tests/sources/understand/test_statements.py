@@ -303,3 +303,23 @@ def test_a_list_of_cases_with_members_beside_it():
     cases, right = (qx.open_cases(each, obs=GAUGES, strict=True) for each in (listed, table))
     assert_same_pairs(cases, right)
     np.testing.assert_allclose(cases["spread"], right["spread"])
+
+
+@pytest.mark.parametrize("as_table", [True, False])
+def test_the_remedy_for_a_time_that_is_the_models_version(as_table):
+    data = QPF.assign(
+        time=QPF["time"] + pd.Timedelta(days=366), valid_time=QPF["time"] + pd.to_timedelta(QPF["lead"], "h")
+    )
+    if not as_table:
+        data = as_arrays(data).set_coords("valid_time")
+        data["valid_time"] = data["valid_time"].max("station").drop_attrs()
+    assert "--var time=none" in said(data, obs=GAUGES)
+    assert_same_pairs(qx.open_cases(data, obs=GAUGES, variables={"time": "none"}, strict=True), RIGHT)
+
+
+def test_the_remedy_for_rates_at_half_past_the_hour():
+    hourly = gauges(RAIN, 1)
+    rates = hourly.assign(time=hourly["time"] - pd.Timedelta(minutes=30)).drop(columns="accumulation_hours")
+    rates = rates.rename(columns={"obs": "obs (mm/h)"})
+    assert "add --period obs=1:middle" in said(QPF, obs=rates)
+    assert_same_pairs(qx.open_cases(QPF, obs=rates, period={"obs": "1:middle"}, strict=True), RIGHT)

@@ -19,6 +19,7 @@ from qpfexplore.sources.understand.values import NO_LIMITS, in_mm
 SAMPLED_FIELDS, SAMPLED_CASES, SAMPLED_FILES = 200, 4000, 30
 FEWEST_CASES, MOST_MEMBERS = 20, 200
 WET_MM, ROUNDING_MM = 0.5, 0.06
+FAR_FROM_THE_MEAN = 1.5
 ALWAYS_DRY, OUT_OF_SCALE = "always dry", "nearly always far above the others"
 PADDED = "0 throughout a long stretch in which the others are wet, as if that were a gap"
 """These may be true members that have gone wrong, so they get a warning."""
@@ -40,6 +41,8 @@ def weigh_ensemble(groups: Groups, reading: Reading) -> None:
         _drop_false_members(members, reading)
     if groups.get("spread") and not {"spread", "spread.amount"} & reading.options.variables.keys():
         _weigh_spread(groups, reading)
+    if members and groups.get("ensemble_mean") and "ensemble_mean" not in reading.options.variables:
+        _weigh_mean(members, groups["ensemble_mean"], reading)
 
 
 def _sample(amounts: list[Amount]) -> np.ndarray:
@@ -247,6 +250,25 @@ def _weigh_spread(groups: Groups, reading: Reading) -> None:
         say(f"{finding}, so it is not used; --var spread={name} uses it, and --var spread=none says that it is none")
     elif not spreads[0].values.attrs.get("long_name", "").startswith("spread made from"):
         reading.warn(f"{finding}; --var spread=none takes the members' own, and --var spread={name} keeps this one")
+
+
+def _weigh_mean(members: list[Amount], means: list[Amount], reading: Reading) -> None:
+    """A mean of square roots, or of another quantity, would otherwise serve as the QPF."""
+    if members[0].clock is not means[0].clock or members[0].layout is not means[0].layout:
+        return
+    own, stated = _sample(members).mean(axis=-1), _sample(means)[..., 0]
+    if own.shape != stated.shape:
+        return
+    is_known = np.isfinite(own + stated)
+    own, stated, name = own[is_known], stated[is_known], means[0].name
+    if (
+        np.count_nonzero(own > WET_MM) >= FEWEST_CASES
+        and not 1 / FAR_FROM_THE_MEAN < stated.sum() / own.sum() < FAR_FROM_THE_MEAN
+    ):
+        reading.warn(
+            f"{name} (mean {stated.mean():.3g} mm) is not the mean of the members ({own.mean():.3g} mm); "
+            f"--var ensemble_mean=none takes the members' own, and --var ensemble_mean={name} keeps this one"
+        )
 
 
 def _is_contradicted(spread: np.ndarray, of_members: np.ndarray) -> bool:

@@ -25,7 +25,7 @@ class Entry:
     taken_for: str = ""
     """The role of what is used; otherwise what it seems to be."""
     evidence: str = ""
-    has_warning: bool = False
+    has_message: bool = False
 
 
 @dataclass
@@ -45,8 +45,8 @@ class Ledger:
         self._change(name, state=BESIDE_THE_POINT, taken_for=what_it_is, evidence=evidence)
 
     def doubt(self, name: str, what_it_may_be: str) -> None:
-        """It stays unexplained, and a warning of its own names it."""
-        self._change(name, state=UNEXPLAINED, taken_for=what_it_may_be, evidence="", has_warning=True)
+        """It stays unexplained, and a message of its own names it."""
+        self._change(name, state=UNEXPLAINED, taken_for=what_it_may_be, evidence="", has_message=True)
 
     def reopen(self, name: str) -> None:
         """Take back what a name suggested, since the values say otherwise."""
@@ -60,7 +60,7 @@ class Ledger:
     def is_open(self, name: str) -> bool:
         """Whether no rule has yet said anything of it."""
         entry = self.entries.get(name)
-        return entry is not None and entry.state == UNEXPLAINED and not entry.has_warning
+        return entry is not None and entry.state == UNEXPLAINED and not entry.has_message
 
     def is_unused(self, name: str) -> bool:
         """Whether it is in the file, and plays no part."""

@@ -14,6 +14,7 @@ from qpfexplore.sources.understand.ledger import VALUES
 from qpfexplore.sources.understand.values import present_amounts
 
 MOST_LABELS, RARE_SHARE, FEWEST_WET = 40, 0.25, 10
+USUAL_SHARE, LONGEST_CODE = 0.85, 3
 WILD_FACTOR = 1.5
 """Marked amounts are wild if half of them pass nearly all the others by this factor."""
 _CASTS_DOUBT = re.compile(
@@ -58,8 +59,23 @@ def judge_marks(
         what = f"flags {flagged} otherwise than the rest, such as with {labels[others[0]]!r}"
         condition = _condition(name, labels, others, usual)
     else:
+        _note_rare_codes(name, labels, counts, reading)
         return
     warn_of_qualifier(name, what, condition, reading)
+
+
+def _note_rare_codes(name: str, labels: list[str], counts: np.ndarray, reading: Reading) -> None:
+    """This is the shape of a flag in any language, but also of much that is harmless. So it gets no warning."""
+    usual = int(counts.argmax())
+    rare = [int(code) for code in np.flatnonzero(counts) if code != usual]
+    if counts[usual] < USUAL_SHARE * counts.sum() or any(len(labels[code]) > LONGEST_CODE for code in rare):
+        return
+    reading.ledger.doubt(name, "perhaps a flag")
+    reading.note(
+        f"{name} is not used. It has another code than {labels[usual]!r} for "
+        f"{counted(int(counts[rare].sum()), 'amount')}, as a flag would; if those are not to be believed, "
+        f"--select {shlex.quote(_condition(name, labels, rare, labels[usual]))} leaves them out"
+    )
 
 
 def judge_lengths(

@@ -237,9 +237,12 @@ def _likely_periods_of_a_rate(amounts: list[Amount], option: str) -> str:
         return f"{option}step if each is the mean since the lead before"
     if clock.has_starts or not step:
         return f"{option}HOURS if it is a mean over that period"
+    hours_of_day = (clock.runs - clock.runs.astype("datetime64[D]")) / HOUR
+    if step < 24 and (hours_of_day % step == step / 2).all():
+        return f"{option}{step:g}:middle if each is the mean around its time, {option}{step:g} if its time ends that"
     if step != 24:
         stated = f"{option}{step:g}"
         return f"{stated} if each is the mean over the step that its time ends, {stated}:start if it begins it"
-    is_noon = ((clock.runs - clock.runs.astype("datetime64[D]")) / HOUR == 12).all()
+    is_noon = (hours_of_day == 12).all()
     whole_date = "24:middle" if is_noon else "24:start"
     return f"{option}{whole_date} if each is the mean over its date, {option}24 if its time ends the day"

@@ -125,7 +125,8 @@ def starts_and_stamps(
     start_text, valid_text = (np.datetime_as_string(np.ravel(times)[at], "m") for times in (start, valid))
     raise InputError(
         f"{names['time']} {start_text} + {names['lead']} {np.ravel(lead)[at]:g} h is not {names['valid_time']} "
-        f"{valid_text}; correct them, or leave one out with --var lead=none or --var valid_time=none"
+        f"{valid_text}; correct them, or leave out the one that is wrong with --var time=none, --var lead=none or "
+        f"--var valid_time=none"
     )
 
 

@@ -27,7 +27,7 @@ def time_names(data: xr.Dataset, array: xr.DataArray, reading: Reading, *, scala
     plain = _plain_time(array, _free(near, found))
     if plain and stated.get("valid_time", "none") == "none":
         plain_role = _role_of_plain_time(plain, data, found, reading)
-        if plain_role and not (plain_role == "valid_time" and "valid_time" in stated):
+        if plain_role and stated.get(plain_role) != "none":
             found[plain_role] = plain
     return found
 

@@ -74,8 +74,8 @@ def account_for_leftovers(rows: Rows, reading: Reading) -> None:
         _as_a_time_of_day,
         _as_a_scale,
         _as_another_columns_flag,
-        _as_a_qualifier,
         _as_a_length,
+        _as_a_qualifier,
     ):
         for name in leftovers():
             rule(name, table[name], texts[name], rows, reading)

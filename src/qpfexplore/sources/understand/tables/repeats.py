@@ -1,5 +1,6 @@
 """Rows that have the same time, lead and station."""
 
+import re
 import shlex
 
 import numpy as np
@@ -10,6 +11,8 @@ from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.decode.cells import cell_text
 from qpfexplore.sources.understand.tables.dates import holds_dates
 from qpfexplore.sources.understand.tables.row_places import Axis
+
+_HOUR_AND_MINUTE = re.compile(r"([01]\d|2[0-4]):?[03]0")
 
 
 def without_repeats(
@@ -62,6 +65,10 @@ def _remedy(table: pd.DataFrame, cell: np.ndarray, pair: list[int], dropped: np.
     if telling:
         name = min(telling, key=telling.__getitem__)
         first, second = (cell_text(table[name].iloc[row]) for row in pair)
+        date = reading.understood.get("time")
+        if isinstance(date, str) and _HOUR_AND_MINUTE.fullmatch(first) and _HOUR_AND_MINUTE.fullmatch(second):
+            joined = reading.var_option("time", f"{date},{name}")
+            return f"they differ in {name} ({first!r} and {second!r}); if that is the time of day, add {joined}"
         if holds_dates(table[name]):
             role = "time"
         else:
