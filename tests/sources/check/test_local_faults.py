@@ -64,3 +64,14 @@ def test_metres_with_two_decimals():
     assert "multiple of 10 mm" in doubts(qx.open_cases(QPF, obs=in_metres, units={"obs": "m"}))[0]
     in_inches = GAUGES.assign(obs=(GAUGES["obs"] / 25.4).round(1))
     assert not doubts(qx.open_cases(QPF, obs=in_inches, units={"obs": "in"}))
+
+
+def test_a_step_of_running_totals_that_was_filled_with_0():
+    steps = forecasts(RAIN, 6).drop(columns="accumulation_hours").sort_values("lead")
+    running = steps.assign(qpf=steps.groupby(["time", "station"])["qpf"].cumsum())
+    is_gap = (running["lead"] == 24) & (running["time"].dt.day % 10 == 0)
+    assert (
+        "fall to 0 everywhere"
+        in doubts(qx.open_cases(running.assign(qpf=running["qpf"].mask(is_gap, 0)), obs=GAUGES))[0]
+    )
+    assert not doubts(qx.open_cases(running.assign(qpf=running["qpf"].mask(is_gap)), obs=GAUGES))

@@ -159,3 +159,11 @@ def test_the_remedy_for_hours_of_four_digits_beside_the_date():
     assert "add --var obs.time=time,medida" in said(qpf, obs=table)
     mended = qx.open_cases(qpf, obs=table, variables={"obs.time": "time,medida"}, strict=True)
     assert_same_pairs(mended, qx.open_cases(qpf, obs=six_hourly))
+
+
+def test_a_midnight_under_the_date_that_it_ends():
+    qpf, six_hourly = forecasts(RAIN, 6), gauges(RAIN, 6).sort_values(["station", "time"])
+    date, clock = (six_hourly["time"] - pd.Timedelta(hours=1)).dt.date, six_hourly["time"].dt.strftime("%H:%M")
+    assert "write it as 24:00" in doubts(qx.open_cases(qpf, obs=six_hourly.assign(date=date, time=clock)))[0]
+    mended = qx.open_cases(qpf, obs=six_hourly.assign(date=date, time=clock.replace("00:00", "24:00")), strict=True)
+    assert_same_pairs(mended, qx.open_cases(qpf, obs=six_hourly[::-1], strict=True))

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
 import xarray as xr
 from hypothesis import Phase, given, settings
@@ -311,3 +312,16 @@ def test_a_mean_that_its_members_contradict():
         qx.open_cases(of_roots, obs=GAUGES, variables={"ensemble_mean": "none"}, strict=True), RIGHT_ENSEMBLE
     )
     assert not doubts(qx.open_cases(ENSEMBLE.assign(ensmean=ENSEMBLE[MEMBERS[:3]].mean(axis=1))))
+
+
+def test_a_partitioned_table_has_columns_in_its_folders_names(tmp_path):
+    QPF.to_parquet(tmp_path / "forecasts", partition_cols=["lead", "station"])
+    assert_same_pairs(qx.open_cases(tmp_path / "forecasts", obs=GAUGES, strict=True), RIGHT)
+
+
+def test_a_rasters_x_and_y_are_degrees_by_its_reference_system():
+    amounts = (("time", "y", "x"), np.ones((2, 2, 3)))
+    coords = {"time": pd.date_range("2023-03-01", periods=2), "y": [48.0, 47.0], "x": [7.0, 8.0, 9.0]}
+    system = ((), 0, {"crs_wkt": pyproj.CRS(4326).to_wkt("WKT1_GDAL")})
+    cases = qx.open_cases(xr.Dataset({"qpf": amounts, "spatial_ref": system}, coords))
+    assert cases["lat"].values.tolist() == [48, 47] and cases["lon"].values.tolist() == [7, 8, 9]

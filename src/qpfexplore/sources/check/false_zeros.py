@@ -18,7 +18,8 @@ def zeros_for_a_gap(name: str, amounts: np.ndarray, others: np.ndarray, starts: 
 
     The rest of the record shows how often that happens by chance, as when a forecast misses a shower.
     """
-    is_zero, is_wet = ~(amounts > 0).any(axis=(1, 2)), (others >= WET_MM).any(axis=(1, 2))
+    is_zero = np.count_nonzero(amounts > 0, axis=(1, 2)) == 0
+    is_wet = np.count_nonzero(others >= WET_MM, axis=(1, 2)) > 0
     stretch = longest_run(is_zero)
     inside = np.count_nonzero(is_wet[stretch])
     missed_outside, wet_outside = np.count_nonzero(is_zero & is_wet) - inside, np.count_nonzero(is_wet) - inside

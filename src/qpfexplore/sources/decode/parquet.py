@@ -2,7 +2,10 @@
 
 import json
 from collections.abc import Iterator
+from itertools import takewhile
+from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import pandas as pd
 
@@ -88,3 +91,13 @@ def _without_unnamed_index(table: pd.DataFrame) -> pd.DataFrame:
     if dated and not named(list(table.columns), (*PLAIN_TIMES, *NAMES["time"])):
         table = table.rename(columns={dated[0]: "time"})
     return table.drop(columns=unnamed, errors="ignore")
+
+
+def with_partitions(table: pd.DataFrame, path: Path, reading: Reading) -> pd.DataFrame:
+    """A partitioned table keeps some columns only in the names of its folders, such as lead=24."""
+    for folder in takewhile(lambda folder: "=" in folder, reversed(path.parent.parts)):
+        name, _, value = folder.partition("=")
+        if name not in table.columns:
+            table[name] = unquote(value)
+            reading.note(f"the column {name} is taken from the names of the folders")
+    return table

@@ -12,7 +12,7 @@ from qpfexplore.sources.understand.values import NO_LIMITS, Survey, combined, in
 
 SAMPLED_VALUES, SAMPLED_MEMBERS = 1_000_000, 4
 SAMPLED_FILES, SAMPLED_FIELDS = 20, 64
-CARRIED_OVER_MM = 0.1
+CARRIED_OVER_MM, EMPTIED_MM = 0.1, 1
 CYCLES = (2, 3, 6, 12, 24)
 SELDOM, OFTEN = 0.05, 0.2
 """Shares of falls among the changes. The first allows for the odd bad value."""
@@ -142,3 +142,22 @@ def carries_over(amounts: list[Amount]) -> bool:
         if np.count_nonzero(values > CARRIED_OVER_MM):
             return True
     return False
+
+
+def first_emptied_field(amounts: list[Amount]) -> np.datetime64 | None:
+    """The valid time of a forecast's running total that is 0 everywhere, though it held rain a step before.
+
+    A longer period is the difference of its two ends alone, so pairing would not see that fall.
+    """
+    for amount in amounts[:: 1 + len(amounts) // SAMPLED_FILES]:
+        if amount.clock.starts is None:
+            continue
+        if not amount.values._in_memory:
+            amount = _first_times(amount)
+        values = _sample(amount, SAMPLED_VALUES // SAMPLED_FILES)
+        before, after = _successive_fields([amount])
+        was_wet = (values[before.index] > EMPTIED_MM).sum(axis=1) > 1
+        is_emptied = was_wet & (values[after.index] == 0).all(axis=1)
+        if is_emptied.any():
+            return amount.clock.stamps.ravel()[after.index[is_emptied][0]]
+    return None

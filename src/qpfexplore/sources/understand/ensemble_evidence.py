@@ -168,7 +168,7 @@ def _constant_members(sample: np.ndarray) -> dict[int, str]:
 
 def _padded_members(sample: np.ndarray) -> list[int]:
     """Where an ensemble grew, a store may hold 0 for the members that it did not have yet."""
-    is_dry_field = ~(sample > 0).any(axis=1)
+    is_dry_field = np.count_nonzero(sample > 0, axis=1) == 0
     padded = []
     for member in range(sample.shape[-1]):
         stretch = longest_run(is_dry_field[:, member])

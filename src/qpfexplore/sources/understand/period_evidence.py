@@ -1,14 +1,12 @@
 """Each amount's period, from all the evidence: the user's word, bounds and attributes, its name, and its values."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from qpfexplore.messages import InputError
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.options import Defaults
 from qpfexplore.sources.understand.amount import Amount
-from qpfexplore.sources.understand.behaviour import OFTEN, Behaviour, behaviour_of, carries_over
+from qpfexplore.sources.understand.behaviour import OFTEN, Behaviour, behaviour_of, carries_over, first_emptied_field
 from qpfexplore.sources.understand.period import HOUR, Period
 from qpfexplore.sources.understand.period_clues import (
     Groups,
@@ -43,15 +41,28 @@ def settle_periods(groups: Groups, reading: Reading, defaults: Defaults) -> bool
             _doubt_one_period_for_uneven_steps(role, amounts, period, reading)
         elif not both_run:
             period = infer_period(role, amounts, seen[id(amounts)], reading, defaults)
-        if period and period.kind == "running" and carries_over(amounts):
-            period = replace(period, is_carried_over=True)
-            reading.note(f"{amounts[0].name} is above 0 at the forecast's start, so that amount is subtracted")
+        if period and period.kind == "running":
+            period = _running_totals(amounts, reading)
         for amount in amounts:
             amount.period = period
     share_within_files(groups)
     for role, amounts in groups.items():
         _require_a_period_for_rates(role, amounts)
     return bool(takers)
+
+
+def _running_totals(amounts: list[Amount], reading: Reading) -> Period:
+    """Their period, after a look at how they begin and at whether they go on."""
+    name, emptied = amounts[0].name, first_emptied_field(amounts)
+    if emptied is not None:
+        reading.warn(
+            f"the running totals of {name} fall to 0 everywhere (first: valid {np.datetime_as_string(emptied, 'm')}); "
+            "if such fields are gaps, write them as missing, and if the totals restart, add --period reset:HOURS"
+        )
+    is_carried_over = carries_over(amounts)
+    if is_carried_over:
+        reading.note(f"{name} is above 0 at the forecast's start, so that amount is subtracted")
+    return Period("running", is_carried_over=is_carried_over)
 
 
 def _stated(role: str, amounts: list[Amount], groups: Groups, reading: Reading) -> str | None:

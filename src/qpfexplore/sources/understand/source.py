@@ -13,7 +13,7 @@ from qpfexplore.sources.decode.delimited import text_cells
 from qpfexplore.sources.decode.files import first_bytes, unpacked_bytes
 from qpfexplore.sources.decode.header import named_columns
 from qpfexplore.sources.decode.large_text import large_table
-from qpfexplore.sources.decode.parquet import parquet_columns
+from qpfexplore.sources.decode.parquet import parquet_columns, with_partitions
 from qpfexplore.sources.decode.spreadsheets import sheet_columns
 from qpfexplore.sources.understand.amount import Source
 from qpfexplore.sources.understand.arrays.amounts import amounts_in_arrays
@@ -43,7 +43,7 @@ _NO = {"", "0", "0.0", "0,0", "false", "no"}
 
 def read_table(path: Path, kind: str, reading: Reading) -> pd.DataFrame:
     if kind == "parquet":
-        return parquet_columns(unpacked_bytes(path, reading.options.max_bytes), reading)
+        return with_partitions(parquet_columns(unpacked_bytes(path, reading.options.max_bytes), reading), path, reading)
     if kind != "text":
         return sheet_columns(unpacked_bytes(path, reading.options.max_bytes), kind, reading, holds_cases)
     if met.is_stat_file(first_bytes(path, 1000)):

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.messages import InputError
-from qpfexplore.sources.common.names import NAMES, name_key
+from qpfexplore.sources.common.names import NAMES, name_key, named
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.understand.arrays.clock import decoded_times, holds_dates, holds_durations
 from qpfexplore.sources.understand.arrays.dimensions import member_dim
@@ -19,6 +19,7 @@ def in_a_plain_layout(data: xr.Dataset, reading: Reading) -> xr.Dataset:
         _gathered_as_points,
         _lagged_from_the_newest_start,
         _positions_in_degrees,
+        _raster_axes_in_degrees,
     ):
         data = change(data, reading)
     return _rain_with_its_snow(data, reading)
@@ -110,6 +111,17 @@ def _positions_in_degrees(data: xr.Dataset, reading: Reading) -> xr.Dataset:
             degrees = np.degrees(variable.values).round(6)
             data = data.assign_coords({name: xr.Variable(variable.dims, degrees, variable.attrs | {"units": units})})
     return data
+
+
+def _raster_axes_in_degrees(data: xr.Dataset, reading: Reading) -> xr.Dataset:
+    """A raster's axes are x and y, whatever its projection. Only its reference system says that they are degrees."""
+    systems = [str(variable.attrs.get("crs_wkt", "")) for variable in data.variables.values()]
+    is_geographic = any(text.startswith(("GEOGCS", "GEOGCRS")) and "DERIVINGCONVERSION" not in text for text in systems)
+    has_other_positions = named([str(name) for name in data.variables], NAMES["lat"])
+    if not is_geographic or has_other_positions or not {"x", "y"} <= data.indexes.keys():
+        return data
+    units = {"x": "degrees_east", "y": "degrees_north"}
+    return data.assign_coords({axis: data[axis].assign_attrs(units=units[axis]) for axis in units})
 
 
 def _rain_with_its_snow(data: xr.Dataset, reading: Reading) -> xr.Dataset:

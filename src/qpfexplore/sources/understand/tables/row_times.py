@@ -18,6 +18,7 @@ from qpfexplore.sources.understand.times import NO_TIME, TIME_ROLES, lead_units,
 
 PERIOD_START, PERIOD_END, TIME_ZONE = "the period's start", "the period's end", "time zone"
 """Roles that only the cells of a table can give a column."""
+FEWEST_MIDNIGHTS = 3
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,8 @@ def _date_by_day_of_year(year: int, day: int) -> str:
 def _in_utc(table: pd.DataFrame, roles: Roles, role: str, stations: np.ndarray, reading: Reading) -> np.ndarray:
     column, rows = written_times(table, roles[role])
     times = parse_times(column, reading.options.date_order)
+    if reading.given_as == "obs":
+        _doubt_midnights_that_end_their_date(times[rows], stations, reading)
     if puts_the_year_last(column):
         reading.obey("date_order")
     times, stands_for_an_hour = _at_the_stated_hour(times, column, roles, reading)
@@ -122,6 +125,17 @@ def _in_utc(table: pd.DataFrame, roles: Roles, role: str, stations: np.ndarray, 
         if own.size:
             times[own] = local_time.to_utc(times[own], zone, [each[own] for each in series])
     return times
+
+
+def _doubt_midnights_that_end_their_date(times: np.ndarray, stations: np.ndarray, reading: Reading) -> None:
+    """Some loggers write the end of a day as 0:00 under that day's date. Only the order of the rows shows it."""
+    goes_back = (times[1:] < times[:-1]) & (stations[1:] == stations[:-1])
+    before, after = times[:-1][goes_back], times[1:][goes_back]
+    if after.size >= FEWEST_MIDNIGHTS and (after == before.astype("datetime64[D]")).all():
+        reading.warn(
+            f"00:00 comes after the other times of its date (first: {np.datetime_as_string(after[0], 'D')}), and is "
+            "taken as that date's beginning; if it is the end, write it as 24:00, and if not, sort the rows by time"
+        )
 
 
 def _at_the_stated_hour(
