@@ -167,3 +167,9 @@ def test_a_midnight_under_the_date_that_it_ends():
     assert "write it as 24:00" in doubts(qx.open_cases(qpf, obs=six_hourly.assign(date=date, time=clock)))[0]
     mended = qx.open_cases(qpf, obs=six_hourly.assign(date=date, time=clock.replace("00:00", "24:00")), strict=True)
     assert_same_pairs(mended, qx.open_cases(qpf, obs=six_hourly[::-1], strict=True))
+
+
+def test_a_header_whose_hash_stands_apart_and_an_hour_after_a_colon(tmp_path):
+    table = GAUGES.assign(time=GAUGES["time"].dt.strftime("%Y%m%d:%H%M"))
+    (tmp_path / "gauges.txt").write_text("# " + table.to_csv(sep=" ", index=False))
+    assert_same_pairs(qx.open_cases(QPF, obs=tmp_path / "gauges.txt", strict=True), RIGHT)

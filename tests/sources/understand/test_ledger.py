@@ -325,3 +325,16 @@ def test_a_rasters_x_and_y_are_degrees_by_its_reference_system():
     system = ((), 0, {"crs_wkt": pyproj.CRS(4326).to_wkt("WKT1_GDAL")})
     cases = qx.open_cases(xr.Dataset({"qpf": amounts, "spatial_ref": system}, coords))
     assert cases["lat"].values.tolist() == [48, 47] and cases["lon"].values.tolist() == [7, 8, 9]
+
+
+@pytest.mark.parametrize("as_table", [True, False])
+def test_a_time_with_the_word_valid_in_its_name_is_no_start(as_table):
+    table = QPF.assign(valid_until=QPF["time"] + pd.to_timedelta(QPF["lead"], "h")).drop(columns="time")
+    data = table if as_table else as_arrays(table, ("valid_until", "lead", "station"))
+    assert_same_pairs(qx.open_cases(data, obs=GAUGES, strict=True), RIGHT)
+
+
+def test_the_dates_of_the_times_are_no_second_clock():
+    data = as_arrays(gauges(RAIN, ending_at=6), ("time", "station"))
+    data = data.assign_coords(yyyymmdd=("time", data.indexes["time"].strftime("%Y%m%d").to_numpy("U8")))
+    assert not doubts(qx.open_cases(forecasts(RAIN, 6), obs=data))

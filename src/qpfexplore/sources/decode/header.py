@@ -27,6 +27,8 @@ def named_columns(rows: list[Row], separator: str, reading: Reading) -> pd.DataF
     comments = [row for row in rows[position + 1 :] if row[1] != header and _is_comment(row[1], header)]
     reading.remarks += [" ".join(cells) for _, cells in (*rows[:position], *comments)]
     header = [header[0].lstrip("# "), *header[1:]]
+    if separator == " " and not header[0] and body and len(body[0][1]) < len(header):  # CDO sets its # apart
+        header = header[1:]
     # R writes no name over its row names. A decimal comma gives a cell too many as well, but under a time's name.
     has_time = named(header, TIMES) or reading.variables.keys() & {"time", "valid_time"}
     if (

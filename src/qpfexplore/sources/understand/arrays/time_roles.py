@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from qpfexplore.sources.common.names import NAMES, PLAIN_TIMES, name_key, named
+from qpfexplore.sources.common.names import NAMES, PLAIN_TIMES, name_key, named, words_of
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.understand.arrays.clock import decoded_times, holds_dates, holds_durations
 from qpfexplore.sources.understand.ledger import ATTRIBUTES, VALUES
@@ -90,10 +90,10 @@ def _plain_time(array: xr.DataArray, free: Near) -> str | None:
 
 def _role_of_plain_time(plain: str, data: xr.Dataset, found: dict[str, str], reading: Reading) -> str | None:
     if "time" not in found:
-        is_valid = (
-            "valid_time" not in found and "lead" in found and _moves_with_lead(plain, found["lead"], data, reading)
-        )
-        return "valid_time" if is_valid else "time"
+        could_be_valid = "valid_time" not in found and "lead" in found
+        if could_be_valid and ("valid" in words_of(plain) or _moves_with_lead(plain, found["lead"], data, reading)):
+            return "valid_time"
+        return "time"
     if "valid_time" in found:
         return None
     has_own_axis = data[plain].size > 1 and data[plain].dims != data[found["time"]].dims

@@ -14,7 +14,7 @@ from qpfexplore.sources.understand.tables.columns import parse_cells, place
 
 TIME_DTYPE = "datetime64[ns]"
 _YEARS = range(1700, 2250)  # what nanoseconds can hold, with room for the lead
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[T_ ]?(\d\d)(\d\d)?(\d\d)?)?Z?")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[T_: ]?(\d\d)(\d\d)?(\d\d)?)?Z?")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)(?!\d)[.日]?(.*)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)(.*)")
 _PLAIN_ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?", re.ASCII)

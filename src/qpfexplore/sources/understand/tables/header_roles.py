@@ -159,7 +159,9 @@ def _add_times_by_cells(table: pd.DataFrame, roles: Roles, free: list[str], read
     if len(dated) == 2:
         first, second = (parse_times(table[name], reading.options.date_order) for name in dated)
         dated = dated if (first <= second).all() else dated[::-1] if (second <= first).all() else []
-    if len(dated) in (1, 2):
+    if len(dated) == 1 and "lead" in roles and "valid" in words_of(dated[0]):
+        roles["valid_time"] = dated
+    elif len(dated) in (1, 2):
         for role, name in zip(("time", "valid_time"), dated, strict=False):
             roles[role] = [name]
             reading.ledger.use(name, role, VALUES)
