@@ -120,6 +120,19 @@ def test_the_ledger_corrects_a_second_clock_and_keeps_names_as_text(visit, sampl
     assert not visitor.page.get_by_text("Check the data").locator("visible=true").count()
 
 
+@pytest.mark.slow
+def test_a_lead_in_days_and_a_report_that_clears_the_picture_in_a_tall_window(visit, sample_app, tmp_path):
+    station_cases().assign_coords(lead=[1]).to_dataframe().to_csv(tmp_path / "cases.csv")
+    visitor = upload_form(visit, sample_app)
+    visitor.page.set_viewport_size({"width": 1366, "height": 1100})
+    visitor.page.get_by_label("Your file").set_input_files(tmp_path / "cases.csv")
+    visitor.text("--units lead=days")
+    visitor.choose("Leads are in", "days")
+    visitor.text("at leads of 24 h")
+    caption, report = (visitor.page.get_by_text(text).bounding_box() for text in ("The mean should", "How it was"))
+    assert caption["y"] + caption["height"] <= report["y"]
+
+
 def test_choices_in_the_ledger_become_options():
     rows = [{"given_as": "", "name": name, "state": "used", "taken_for": "members"} for name in ("a", "b")]
     chosen = {}

@@ -36,6 +36,8 @@ UNITS = {
     "tenths of a mm": "0.1mm",
     "hundredths of an inch": "0.01in",
 }
+LEAD_UNITS = {FOUND: "", **{units: units for units in ("hours", "days", "minutes", "seconds")}}
+UNITS_BY_ROLE = {"": "units", "obs": "obs_units", "lead": "lead_units"}
 SPREADS = {"(no)": "", "from earlier runs": "lagged", "from 3 x 3 cells": "neighbourhood"}
 
 
@@ -46,6 +48,7 @@ class Form(param.Parameterized):
     other_roles = param.String(label="Other roles")
     units = param.Selector(objects=UNITS, label="Amounts are in")
     obs_units = param.Selector(objects=UNITS, label="Observed units")
+    lead_units = param.Selector(objects=LEAD_UNITS, label="Leads are in")
     period = param.String(label="Period")
     time_zone = param.String(label="Time zone")
     time_of_day = param.String(label="Hour of a plain date")
@@ -104,7 +107,7 @@ def _options(values: dict[str, Any]) -> dict[str, Any]:
         "variables": variables | from_pairs(values["other_roles"].split(";")),
         "ignore": ignored,
         "select": [condition for condition in values["select"].split(";") if condition.strip()],
-        "units": {role: values[box] for role, box in (("", "units"), ("obs", "obs_units")) if values[box]},
+        "units": {role: values[box] for role, box in UNITS_BY_ROLE.items() if values[box]},
         "lead": values["stated_lead"],
         "accumulation_hours": values["accumulation_hours"],
     }
@@ -157,7 +160,7 @@ class Upload:
             self._news,
             row(
                 column(self._ledger.view, self._settings, flex=3, least_width=340),
-                column(self._go, self._pairs.view, self._report, flex=2, least_width=320),
+                column(self._go, row(self._pairs.view), self._report, flex=2, least_width=320),
             ),
         )
         depends = [name for name in form.param if name != "name"]
@@ -198,6 +201,6 @@ def _settings(form: Form) -> Any:
         "select": "element=PRCP",
         "other_roles": "members=CTR,P*",
     }
-    names = ("units", "obs_units", *examples, "stated_lead", "accumulation_hours", *SETTINGS)
+    names = (*UNITS_BY_ROLE.values(), *examples, "stated_lead", "accumulation_hours", *SETTINGS)
     hints: dict[str, dict[str, Any]] = {name: {"placeholder": example} for name, example in examples.items()}
     return row(*(control(form.param[name], width=150, **hints.get(name, {})) for name in names))

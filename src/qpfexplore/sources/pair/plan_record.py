@@ -39,6 +39,8 @@ class Plan:
             "qpf": "the forecast" if self.has_qpf else "the ensemble mean",
             "spread": f"from {self.spread_source}",
         }
+        if self.made_spread == "none":
+            lines["spread"] = "none"
         if self.predictors:
             lines["predictors"] = listing(self.predictors, 6)
         return lines
