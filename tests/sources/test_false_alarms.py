@@ -7,6 +7,7 @@ import xarray as xr
 from rain_tables import doubts
 
 import qpfexplore as qx
+from qpfexplore.sources.check.false_zeros import zeros_for_a_gap
 from qpfexplore.sources.check.odd_stations import odd_stations
 
 PIECES = 150
@@ -65,3 +66,15 @@ def test_few_large_networks_have_a_station_that_seems_odd(record, real_data):
     alarms = [stretch for stretch in stretches if odd_stations(network, qpf[stretch], obs[stretch])]
     print(record, len(alarms), "of", len(stretches))
     assert len(stretches) > 10 and len(alarms) <= 0.03 * len(stretches)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("record", ["east_africa/stations.csv.gz", "grids/us.nc", "grids/africa.nc"])
+def test_no_dry_season_at_a_single_place_is_taken_for_a_gap(record, real_data):
+    cases = qx.open_cases(real_data / record)
+    qpf, obs = (cases[name].values.reshape(*cases[name].shape[:2], -1) for name in ("qpf", "obs"))
+    is_paired = np.isfinite(qpf + obs)
+    qpf, obs, starts = np.where(is_paired, qpf, np.nan), np.where(is_paired, obs, np.nan), cases["time"].values
+    for place in range(qpf.shape[2]):
+        assert not zeros_for_a_gap("observation", obs[..., [place]], qpf[..., [place]], starts)
+        assert not zeros_for_a_gap("QPF", qpf[..., [place]], obs[..., [place]], starts)

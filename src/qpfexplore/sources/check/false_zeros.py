@@ -9,6 +9,8 @@ from qpfexplore.cases.dates import format_time
 from qpfexplore.sources.common.runs import longest_run
 
 WET_MM, FEWEST_CONTRADICTIONS, BY_CHANCE = 3, 8, 1e-8
+DROUGHT_SHARE = 0.5
+"""Forecasts that are too wet still have rain in a true drought, but less than this share of their usual amount."""
 COARSE_MM, FEWEST_WET = 5, 20
 """Tenths of an inch, at 2.54 mm, are the coarsest steps in which rain is reported."""
 
@@ -25,6 +27,8 @@ def zeros_for_a_gap(name: str, amounts: np.ndarray, others: np.ndarray, starts: 
     missed_outside, wet_outside = np.count_nonzero(is_zero & is_wet) - inside, np.count_nonzero(is_wet) - inside
     chance = (missed_outside + 1) / (wet_outside + 2)
     if inside < FEWEST_CONTRADICTIONS or chance**inside > BY_CHANCE:
+        return None
+    if np.nanmean(others[stretch]) < DROUGHT_SHARE * np.nanmean(others):
         return None
     first, last = (format_time(starts[stretch][end]) for end in (0, -1))
     return (

@@ -261,10 +261,9 @@ def _weigh_mean(members: list[Amount], means: list[Amount], reading: Reading) ->
         return
     is_known = np.isfinite(own + stated)
     own, stated, name = own[is_known], stated[is_known], means[0].name
-    if (
-        np.count_nonzero(own > WET_MM) >= FEWEST_CASES
-        and not 1 / FAR_FROM_THE_MEAN < stated.sum() / own.sum() < FAR_FROM_THE_MEAN
-    ):
+    if np.count_nonzero(own > WET_MM) < FEWEST_CASES:
+        return
+    if not 1 / FAR_FROM_THE_MEAN < stated.sum() / own.sum() < FAR_FROM_THE_MEAN:
         reading.warn(
             f"{name} (mean {stated.mean():.3g} mm) is not the mean of the members ({own.mean():.3g} mm); "
             f"--var ensemble_mean=none takes the members' own, and --var ensemble_mean={name} keeps this one"

@@ -139,9 +139,8 @@ def _repeats_the_times(name: str, data: xr.Dataset, roles: Roles, clock: Clock, 
         of_the_clock = [clock.stamps, clock.starts, *([] if clock.bounds is None else clock.bounds)]
         known = [xr.Variable(clock.dims, each) for each in of_the_clock if each is not None]
         known += [decoded_times(data, roles[role][0], role, reading) for role in roles.keys() & {"time", "valid_time"}]
-        known += [
-            each.copy(data=each.values.astype("datetime64[D]").astype(each.dtype)) for each in known
-        ]  # the dates alone
+        dates_alone = [each.copy(data=each.values.astype("datetime64[D]").astype(each.dtype)) for each in known]
+        known += dates_alone
     comparable = (each for each in known if times.sizes.items() <= each.sizes.items())
     return any(((times == each) | each.isnull()).all() for each in comparable)
 
