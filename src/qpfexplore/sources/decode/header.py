@@ -26,25 +26,8 @@ def named_columns(rows: list[Row], separator: str, reading: Reading) -> pd.DataF
     require_within(len(body) * len(header) * CELL_BYTES, reading.options.max_bytes, "the cells of the table")
     comments = [row for row in rows[position + 1 :] if row[1] != header and _is_comment(row[1], header)]
     reading.remarks += [" ".join(cells) for _, cells in (*rows[:position], *comments)]
-    header = [header[0].lstrip("# "), *header[1:]]
-    if separator == " " and not header[0] and body and len(body[0][1]) < len(header):  # CDO sets its # apart
-        header = header[1:]
-    # R writes no name over its row names. A decimal comma gives a cell too many as well, but under a time's name.
-    has_time = named(header, TIMES) or reading.variables.keys() & {"time", "valid_time"}
-    if (
-        body
-        and not has_time
-        and all(len(cells) == len(header) + 1 and cells[-1] for _, cells in body)
-        and _DATE.match(body[0][1][0])
-    ):
-        header = ["", *header]
-    if body and all(_COLUMN_FORMAT.fullmatch(cell) for cell in body[0][1]):
-        reading.note(f"line {body.pop(0)[0]} is skipped, since it gives the columns' widths")
-    if body and _is_units_row(body[0][1]):
-        units = _fitted(body.pop(0), len(header))
-        header = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(header, units, strict=True)]
-        if body and not body[0][1][0] and not re.search(r"\d", "".join(body[0][1])):  # a data logger's "Tot" and "Avg"
-            reading.note(f"line {body.pop(0)[0]} is skipped, since it is part of the header")
+    header = _lined_up_with_the_rows(header, body, separator, reading)
+    header, body = _with_its_further_lines(header, body, reading)
     while len(body) > 1 and _is_summary(body[-1][1]):
         reading.note(f"line {body.pop()[0]} is skipped, since it sums up the table")
     if short := [line for line, cells in body if len(cells) < len(header) and header[-1]]:
@@ -56,6 +39,42 @@ def named_columns(rows: list[Row], separator: str, reading: Reading) -> pd.DataF
     table = pd.DataFrame([_fitted(row, len(header)) for row in body], index=lines, columns=header, dtype=object)
     table.attrs = {"separator": separator, "preamble": [cells for _, cells in rows[:position]]}
     return table
+
+
+def _lined_up_with_the_rows(header: list[str], body: list[Row], separator: str, reading: Reading) -> list[str]:
+    """CDO sets its # apart, as if that were a name. R writes no name over its row names."""
+    header = [header[0].lstrip("# "), *header[1:]]
+    if not body:
+        return header
+    first_row = body[0][1]
+    if separator == " " and not header[0] and len(first_row) < len(header):
+        header = header[1:]
+    # A decimal comma gives a cell too many as well, but under a time's name.
+    has_time = named(header, TIMES) or reading.variables.keys() & {"time", "valid_time"}
+    has_a_cell_too_many = all(len(cells) == len(header) + 1 and cells[-1] for _, cells in body)
+    if has_a_cell_too_many and not has_time and _DATE.match(first_row[0]):
+        return ["", *header]
+    return header
+
+
+def _with_its_further_lines(header: list[str], body: list[Row], reading: Reading) -> tuple[list[str], list[Row]]:
+    """A row of units joins the names. The other lines that belong to the header are taken out of the body."""
+    if body and all(_COLUMN_FORMAT.fullmatch(cell) for cell in body[0][1]):
+        reading.note(f"line {body[0][0]} is skipped, since it gives the columns' widths")
+        body = body[1:]
+    if not body or not _is_units_row(body[0][1]):
+        return header, body
+    units, body = _fitted(body[0], len(header)), body[1:]
+    header = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(header, units, strict=True)]
+    if body and _names_statistics(body[0][1]):
+        reading.note(f"line {body[0][0]} is skipped, since it is part of the header")
+        body = body[1:]
+    return header, body
+
+
+def _names_statistics(cells: list[str]) -> bool:
+    """As a data logger's row of "Tot" and "Avg" does, which has nothing under the time."""
+    return not cells[0] and not re.search(r"\d", "".join(cells))
 
 
 def is_case_row(first_cells: list[str], header: list[str]) -> bool:
