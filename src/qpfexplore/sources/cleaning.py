@@ -71,7 +71,8 @@ def clean(inputs: Inputs, defaults: Defaults, *, streams: bool) -> None:
             surveys[role] = _clean_role(inputs, role, defaults)
     # A store may be given today's analysis before that has any values.
     if inputs.reading.obs_apart and not streams and "obs" in surveys and not surveys["obs"].present:
-        refusal = f"every value of {inputs.amounts['obs'][0].name} is missing; check --obs and --var obs=NAME"
+        obs = inputs.amounts["obs"][0]
+        refusal = f"every value of {obs.name} is missing in {obs.origin}; check --obs and --var obs=NAME"
         raise InputError(". Also, ".join([refusal, *inputs.log.doubts()[:2]]))
     firsts = {role: amounts[0] for role, amounts in inputs.amounts.items()}
     judge_amounts(surveys, firsts, _count_of_starts(inputs), inputs.reading)

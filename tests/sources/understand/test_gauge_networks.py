@@ -173,3 +173,8 @@ def test_a_header_whose_hash_stands_apart_and_an_hour_after_a_colon(tmp_path):
     table = GAUGES.assign(time=GAUGES["time"].dt.strftime("%Y%m%d:%H%M"))
     (tmp_path / "gauges.txt").write_text("# " + table.to_csv(sep=" ", index=False))
     assert_same_pairs(qx.open_cases(QPF, obs=tmp_path / "gauges.txt", strict=True), RIGHT)
+
+
+def test_a_file_of_gauges_with_no_values_is_named(tmp_path):
+    GAUGES.assign(obs=np.nan).to_csv(tmp_path / "empty.csv", index=False)
+    assert re.search(r"every value of obs is missing in \S*empty.csv", said(QPF, obs=tmp_path / "empty.csv"))
