@@ -4,6 +4,7 @@ Amounts are in mm over ``(time, lead, *space)``. ``time`` is the forecast start,
 space is ``station`` or two grid dimensions. ``members`` has a last dimension ``member``.
 """
 
+import json
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
@@ -62,6 +63,11 @@ def predictor_attrs(cases: xr.Dataset, name: str) -> dict[str, str]:
 
 def notes_in(attrs: Mapping) -> list[str]:
     return str(attrs.get("notes", "")).splitlines()
+
+
+def understood_in(attrs: Mapping) -> dict:
+    """What the reader took for each role."""
+    return json.loads(attrs.get("understood", "{}"))
 
 
 def warnings_in(notes: Iterable[str]) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from qpfexplore.app.shell.ledger_menus import Corrections, LedgerMenus, as_optio
 from qpfexplore.app.shell.section import Section, Status
 from qpfexplore.app.shell.workspace import Workspace, opening_call
 from qpfexplore.cases.dates import format_time
-from qpfexplore.cases.layout import WARNING, notes_in
+from qpfexplore.cases.layout import WARNING, notes_in, understood_in
 from qpfexplore.markup import Html, data_alert, table, tag
 from qpfexplore.messages import InputError, Progress, listing
 from qpfexplore.plot.pairs import pairs_chart
@@ -76,7 +75,7 @@ class Outcome:
 
 
 def _amounts_table(cases: xr.Dataset) -> Html:
-    understood = json.loads(cases.attrs.get("understood", "{}"))
+    understood = understood_in(cases.attrs)
     units, periods = understood.get("units", {}) | understood.get("obs.units", {}), understood.get("period", {})
     rows = [
         [role, units[role], periods.get(role, ""), f"{float(cases[role].max()):.4g}"] for role in units if role in cases

@@ -3,12 +3,12 @@
 The amounts here are over (start, lead, station).
 """
 
-import json
 import shlex
 
 import numpy as np
 import xarray as xr
 
+from qpfexplore.cases.layout import understood_in
 from qpfexplore.messages import listing
 
 FEWEST_STATIONS, FEWEST_WET, WET_MM = 3, 20, 1
@@ -80,7 +80,7 @@ def _is_unrelated(correlation: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def _warning(names: np.ndarray, finding: str, sample: xr.Dataset) -> str:
-    understood = json.loads(sample.attrs.get("understood", "{}"))
+    understood = understood_in(sample.attrs)
     column = understood.get("obs.station") or understood.get("station")
     text = f"at {listing(names, 6)}, {finding}"
     if not column:

@@ -3,12 +3,10 @@
 The amounts here are over (start, lead, place).
 """
 
-import json
-
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.layout import all_valid_times, valid_times
+from qpfexplore.cases.layout import all_valid_times, understood_in, valid_times
 
 FEWEST_CASES, CLEAR = 20, 3
 """A finding must lie CLEAR standard errors from none."""
@@ -62,13 +60,9 @@ def better_shift(sample: xr.Dataset, qpf: np.ndarray, obs: np.ndarray) -> str | 
     )
 
 
-def _understood(cases: xr.Dataset) -> dict:
-    return json.loads(cases.attrs.get("understood", "{}"))
-
-
 def _remedy_for_a_shift(sample: xr.Dataset, hours: float) -> str:
     """The observations seem to end so many hours before they were taken to."""
-    day_ends = _understood(sample).get(DAY_ENDS)
+    day_ends = understood_in(sample.attrs).get(DAY_ENDS)
     of_forecasts = "whether a valid time was taken for a start (--var valid_time=NAME)"
     if hours == sample.attrs.get("accumulation_hours"):
         of_forecasts = f"whether each lead marks its period's start (--period qpf={hours:g}:start), or {of_forecasts}"
@@ -101,7 +95,7 @@ def lacks_correlation(sample: xr.Dataset, qpf: np.ndarray, obs: np.ndarray) -> s
             return None
         correlations.append(float(np.corrcoef(forecast, observed)[0, 1]))
     count = is_known.any(axis=1).sum()
-    if count < FEWEST_ON_THE_SAME_ROWS and not any(key.startswith("obs.") for key in _understood(sample)):
+    if count < FEWEST_ON_THE_SAME_ROWS and not any(key.startswith("obs.") for key in understood_in(sample.attrs)):
         return None
     # In the tropics real forecasts may reach only 0.2, so it must also be no more than chance could give.
     by_chance = max(NO_CORRELATION, 2.5 / np.sqrt(count))

@@ -10,6 +10,7 @@ from qpfexplore.sources.understand.period import EPOCH, HOUR, Period
 from qpfexplore.sources.understand.times import Clock
 from qpfexplore.sources.understand.values import NO_LIMITS, Survey, combined, in_mm, surveyed
 
+SampledRun = tuple[Amount, np.ndarray]
 SAMPLED_VALUES, SAMPLED_MEMBERS = 1_000_000, 4
 SAMPLED_FILES, SAMPLED_FIELDS = 20, 64
 CARRIED_OVER_MM, EMPTIED_MM = 0.1, 1
@@ -130,31 +131,33 @@ def _first_times(amount: Amount) -> Amount:
     return replace(amount, values=amount.values[kept], clock=Clock(clock.dims, clock.stamps[kept], starts))
 
 
-def carries_over(amounts: list[Amount]) -> bool:
-    """Whether running totals are above 0 at their start already, as in a run that was restarted from another."""
-    for amount in amounts[:: 1 + len(amounts) // SAMPLED_FILES]:
-        if amount.clock.starts is None or 0 not in amount.clock.leads:
-            continue
-        if not amount.values._in_memory:
-            amount = _first_times(amount)
-        at_the_start = (amount.clock.stamps == amount.clock.starts).ravel()
-        values = _sample(amount, SAMPLED_VALUES // SAMPLED_FILES)[at_the_start]
-        if np.count_nonzero(values > CARRIED_OVER_MM):
-            return True
-    return False
-
-
-def first_emptied_field(amounts: list[Amount]) -> np.datetime64 | None:
-    """The valid time of a forecast's running total that is 0 everywhere, though it held rain a step before.
-
-    A longer period is the difference of its two ends alone, so pairing would not see that fall.
-    """
+def sampled_runs(amounts: list[Amount]) -> list[SampledRun]:
+    """Of some of the forecasts among these, each with a sample of its values."""
+    runs = []
     for amount in amounts[:: 1 + len(amounts) // SAMPLED_FILES]:
         if amount.clock.starts is None:
             continue
         if not amount.values._in_memory:
             amount = _first_times(amount)
-        values = _sample(amount, SAMPLED_VALUES // SAMPLED_FILES)
+        runs.append((amount, _sample(amount, SAMPLED_VALUES // SAMPLED_FILES)))
+    return runs
+
+
+def carries_over(runs: list[SampledRun]) -> bool:
+    """Whether running totals are above 0 at their start already, as in a run that was restarted from another."""
+    for amount, values in runs:
+        at_the_start = (amount.clock.stamps == amount.clock.starts).ravel()
+        if np.count_nonzero(values[at_the_start] > CARRIED_OVER_MM):
+            return True
+    return False
+
+
+def first_emptied_field(runs: list[SampledRun]) -> np.datetime64 | None:
+    """The valid time of a forecast's running total that is 0 everywhere, though it held rain a step before.
+
+    A longer period is the difference of its two ends alone, so pairing would not see that fall.
+    """
+    for amount, values in runs:
         before, after = _successive_fields([amount])
         was_wet = (values[before.index] > EMPTIED_MM).sum(axis=1) > 1
         is_emptied = was_wet & (values[after.index] == 0).all(axis=1)

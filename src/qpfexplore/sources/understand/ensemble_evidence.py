@@ -222,18 +222,27 @@ def _statistic_of(values: np.ndarray, others: np.ndarray) -> str | None:
     return next((name for name, statistic in _STATISTICS.items() if _matches(values, statistic(others))), None)
 
 
+def _common_cases(forecasts: list[Amount], statistics: list[Amount]) -> tuple[np.ndarray, np.ndarray] | None:
+    """Samples over (case, member) and over the same cases, where both are known. None if their axes differ."""
+    if forecasts[0].clock is not statistics[0].clock or forecasts[0].layout is not statistics[0].layout:
+        return None
+    members, statistic = _sample(forecasts), _sample(statistics)
+    if members.shape[:2] != statistic.shape[:2]:
+        return None
+    members, statistic = members.reshape(-1, members.shape[-1]), statistic.ravel()
+    is_known = np.isfinite(members).all(axis=1) & np.isfinite(statistic)
+    return members[is_known], statistic[is_known]
+
+
 def _weigh_spread(groups: Groups, reading: Reading) -> None:
     """A spread that was found by its name must agree with its members, or else at least go with the rain."""
     spreads = groups["spread"]
     role = next((role for role in ("members", "qpf", "ensemble_mean") if groups.get(role)), None)
-    if role is None or groups[role][0].clock is not spreads[0].clock or groups[role][0].layout is not spreads[0].layout:
+    cases = role and _common_cases(groups[role], spreads)
+    if not cases:
         return
-    name, forecasts, spread = spreads[0].name, _sample(groups[role]), _sample(spreads)
-    if forecasts.shape[:2] != spread.shape[:2]:
-        return
-    forecasts, spread = forecasts.reshape(-1, forecasts.shape[-1]), spread.ravel()
-    is_known = np.isfinite(forecasts).all(axis=1) & np.isfinite(spread)
-    forecasts, spread = forecasts[is_known], spread[is_known]
+    name = spreads[0].name
+    forecasts, spread = cases
     is_abbreviated = "spr" not in name_key(name) and "ens" not in name_key(name)
     has_members = forecasts.shape[1] > 1
     if has_members and _is_contradicted(spread, forecasts.std(axis=1, ddof=1)):
@@ -254,13 +263,11 @@ def _weigh_spread(groups: Groups, reading: Reading) -> None:
 
 def _weigh_mean(members: list[Amount], means: list[Amount], reading: Reading) -> None:
     """A mean of square roots, or of another quantity, would otherwise serve as the QPF."""
-    if members[0].clock is not means[0].clock or members[0].layout is not means[0].layout:
+    cases = _common_cases(members, means)
+    if not cases:
         return
-    own, stated = _sample(members).mean(axis=-1), _sample(means)[..., 0]
-    if own.shape != stated.shape:
-        return
-    is_known = np.isfinite(own + stated)
-    own, stated, name = own[is_known], stated[is_known], means[0].name
+    of_members, stated = cases
+    own, name = of_members.mean(axis=1), means[0].name
     if np.count_nonzero(own > WET_MM) < FEWEST_CASES:
         return
     if not 1 / FAR_FROM_THE_MEAN < stated.sum() / own.sum() < FAR_FROM_THE_MEAN:

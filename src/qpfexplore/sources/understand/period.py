@@ -70,6 +70,7 @@ class Period:
             begun = known[np.maximum(np.searchsorted(known, elapsed) - 1, 0)]
         else:
             # A gauge's counter began before its record did, so its first reading is subtracted too.
-            began_earlier = self.is_carried_over or clock.starts is None
-            begun = np.full(elapsed.shape, earliest - _A_MOMENT * began_earlier)
+            if self.is_carried_over or clock.starts is None:
+                earliest = earliest - _A_MOMENT
+            begun = np.full(elapsed.shape, earliest)
         return np.array([origin + duration(begun), last])

@@ -6,7 +6,14 @@ from qpfexplore.messages import InputError
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.options import Defaults
 from qpfexplore.sources.understand.amount import Amount
-from qpfexplore.sources.understand.behaviour import OFTEN, Behaviour, behaviour_of, carries_over, first_emptied_field
+from qpfexplore.sources.understand.behaviour import (
+    OFTEN,
+    Behaviour,
+    behaviour_of,
+    carries_over,
+    first_emptied_field,
+    sampled_runs,
+)
 from qpfexplore.sources.understand.period import HOUR, Period
 from qpfexplore.sources.understand.period_clues import (
     Groups,
@@ -53,13 +60,14 @@ def settle_periods(groups: Groups, reading: Reading, defaults: Defaults) -> bool
 
 def _running_totals(amounts: list[Amount], reading: Reading) -> Period:
     """Their period, after a look at how they begin and at whether they go on."""
-    name, emptied = amounts[0].name, first_emptied_field(amounts)
+    name, runs = amounts[0].name, sampled_runs(amounts)
+    emptied = first_emptied_field(runs)
     if emptied is not None:
         reading.warn(
             f"the running totals of {name} fall to 0 everywhere (first: valid {np.datetime_as_string(emptied, 'm')}); "
             "if such fields are gaps, write them as missing, and if the totals restart, add --period reset:HOURS"
         )
-    is_carried_over = carries_over(amounts)
+    is_carried_over = carries_over(runs)
     if is_carried_over:
         reading.note(f"{name} is above 0 at the forecast's start, so that amount is subtracted")
     return Period("running", is_carried_over=is_carried_over)

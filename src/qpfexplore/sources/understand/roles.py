@@ -211,7 +211,11 @@ def precipitation_among(candidates: Mapping[str, Attrs]) -> list[str]:
             described.append(name)
     found = surely or maybe or described
     found = [name for name in found if not _qualifies_an_amount(name)] or found
-    # Rain alone stands for the precipitation only where nothing is the total.
+    return _totals_before_rain(found, candidates)
+
+
+def _totals_before_rain(found: list[str], candidates: Mapping[str, Attrs]) -> list[str]:
+    """Rain alone stands for the precipitation only where nothing is the total."""
     totals = [name for name in found if not part_of(name, candidates[name])]
     is_clear = any(re.search("(?i)tot|precipitation_", f"{name} {description_in(candidates[name])}") for name in totals)
     return [name for name in found if name in totals or not (is_clear or description_in(candidates[name]))] or found
@@ -251,18 +255,24 @@ def _add_precipitation(roles: Roles, lone: str, free: Mapping[str, Attrs], readi
         found = [name for name in found if "obs" not in name_key(name)]
     by_role = {_statistic(name, free[name]) or lone: name for name in found}
     if len(by_role) < len(found):
-        remedy = f"name one with --var {lone}=NAME"
-        stems = {name.rstrip("0123456789") for name in found}
-        if lone == "qpf" and len(stems) == 1:
-            remedy += f", or if they are members add --var {shlex.quote(f'members={stems.pop()}*')}"
-        raise InputError(f"{listing(found)} could each be the precipitation; {remedy}")
+        raise InputError(f"{listing(found)} could each be the precipitation; {_remedy_for_several(found, lone)}")
     left_empty = {role for role in ("spread", "ensemble_mean") if reading.variables.get(role) == "none"}
-    for role in [role for role in by_role if role not in roles and role not in left_empty]:
-        roles[role] = [by_role[role]]
-        if speaks_of_precipitation(description_in(free[by_role[role]])):
-            reading.ledger.use(by_role[role], role, ATTRIBUTES)
+    for role, name in by_role.items():
+        if role in roles or role in left_empty:
+            continue
+        roles[role] = [name]
+        if speaks_of_precipitation(description_in(free[name])):
+            reading.ledger.use(name, role, ATTRIBUTES)
     if lone in roles and not reading.given_as:
         reading.note(f"{roles[lone][0]} is taken as the QPF; --var qpf=NAME chooses another")
+
+
+def _remedy_for_several(names: list[str], role: str) -> str:
+    remedy = f"name one with --var {role}=NAME"
+    stems = {name.rstrip("0123456789") for name in names}
+    if role == "qpf" and len(stems) == 1:
+        remedy += f", or if they are members add --var {shlex.quote(f'members={stems.pop()}*')}"
+    return remedy
 
 
 def require_roles(roles: Roles, names: Sequence[str], reading: Reading, candidates: Mapping[str, Attrs]) -> None:

@@ -15,24 +15,30 @@ def settle_units(amounts: dict[str, Amount], file_units: str, reading: Reading) 
     stated = {role: _own_units(amount) for role, amount in amounts.items()}
     given = _given(amounts, stated, reading)
     units = {role: given.get(role) or text for role, text in stated.items() if text or role in given}
-    if other := [
-        f"{role} in {stated[role]}" for role, text in given.items() if stated[role] and not _same(text, stated[role])
-    ]:
-        reading.note(f"--units overrides the file, which has {listing(other)}")
-    if bare := [role for role in amounts if role not in units]:
+    overridden = [role for role, text in given.items() if stated[role] and not _same(text, stated[role])]
+    if overridden:
+        of_the_file = [f"{role} in {stated[role]}" for role in overridden]
+        reading.note(f"--units overrides the file, which has {listing(of_the_file)}")
+    bare = [role for role in amounts if role not in units]
+    if bare:
         own = {amount_unit(units[role], amounts[role].name).name for role in units if role not in given}
         units |= dict.fromkeys(bare, _for_the_rest([amounts[role].name for role in bare], own, file_units, reading))
     for role, amount in amounts.items():
         amount.unit = amount_unit(units[role], amount.name)
-        method = cell_method(amount.values.attrs, r"time\d*|valid_time|forecast_period|step")
-        if role not in given and method not in (
-            (None, "mean", "sum") if amount.unit.is_rate else (None, "sum", "point")
-        ):
-            complaint = f"{amount.name} is a {method} over time, not a total; if it is one, state --units and --period"
-            if reading.given_as or amount.unit.is_rate:
-                raise InputError(complaint)
-            reading.warn(complaint)
+        if role not in given:
+            _require_a_total_over_time(amount, reading)
     reading.understood["units"] = {role: amount.unit.name for role, amount in amounts.items()}
+
+
+def _require_a_total_over_time(amount: Amount, reading: Reading) -> None:
+    method = cell_method(amount.values.attrs, r"time\d*|valid_time|forecast_period|step")
+    fitting = ("mean", "sum") if amount.unit.is_rate else ("sum", "point")
+    if method is None or method in fitting:
+        return
+    complaint = f"{amount.name} is a {method} over time, not a total; if it is one, state --units and --period"
+    if reading.given_as or amount.unit.is_rate:
+        raise InputError(complaint)
+    reading.warn(complaint)
 
 
 def _own_units(amount: Amount) -> str:

@@ -16,11 +16,15 @@ FEWEST_MINUTES = 720
 MOST_DAYS = 46
 
 
-def _agreement(obs: Amount, times: np.ndarray) -> tuple[float, int]:
-    """Of the wet observations that share one of these times: the share that are equal, and how many were compared."""
+def _at_some_places(obs: Amount) -> pd.DataFrame:
+    """A row for each field."""
     points = {dim: slice(None, None, 1 + size // 8) for dim, size in obs.layout.sizes.items()}
-    values = pd.DataFrame(obs.values.isel(points).values.reshape(obs.clock.stamps.size, -1))
-    by_time = values.groupby(times.ravel())
+    return pd.DataFrame(obs.values.isel(points).values.reshape(obs.clock.stamps.size, -1))
+
+
+def _agreement(observed: pd.DataFrame, times: np.ndarray) -> tuple[float, int]:
+    """Of the wet observations that share one of these times: the share that are equal, and how many were compared."""
+    by_time = observed.groupby(times.ravel())
     compared = ((by_time.count() > 1) & (by_time.max() > 0)).to_numpy()
     equal = (by_time.max() == by_time.min()).to_numpy()
     return equal[compared].sum() / max(compared.sum(), 1), compared.sum()
@@ -31,8 +35,9 @@ def times_are_valid_times(obs: Amount) -> bool:
     clock = obs.clock
     if not clock.may_be_valid or clock.starts is None:
         return False
-    as_valid_times, count = _agreement(obs, clock.starts)
-    return count >= FEWEST_COMPARED and as_valid_times > 0.95 and _agreement(obs, clock.stamps)[0] < 0.5
+    observed = _at_some_places(obs)
+    as_valid_times, count = _agreement(observed, clock.starts)
+    return count >= FEWEST_COMPARED and as_valid_times > 0.95 and _agreement(observed, clock.stamps)[0] < 0.5
 
 
 def doubt_a_bare_lead(amounts: dict[str, Amount], reading: Reading) -> None:
@@ -69,7 +74,7 @@ def _may_be_days(forecast: Amount, obs: Amount | None, reading: Reading) -> bool
         return False
     if obs is None or obs.clock is not clock:
         return True
-    agreement, count = _agreement(obs, clock.starts + 24 * (clock.stamps - clock.starts))
+    agreement, count = _agreement(_at_some_places(obs), clock.starts + 24 * (clock.stamps - clock.starts))
     return count < FEWEST_COMPARED or agreement > 0.95
 
 

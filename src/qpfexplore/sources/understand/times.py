@@ -108,6 +108,18 @@ def starts_and_stamps(
         if (valid < start).any() and reading.given_as != "obs":
             return start, _without_times_before_the_start(start, valid, names, reading)
         return start, valid
+    return _agreeing_times(start, valid, lead, names, lead_has_units, reading)
+
+
+def _agreeing_times(
+    start: np.ndarray,
+    valid: np.ndarray,
+    lead: np.ndarray,
+    names: dict[str, str],
+    lead_has_units: bool,
+    reading: Reading,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and valid times, where a file gives the lead too. Refused if the three cannot be made to agree."""
 
     def same(first: np.ndarray, second: np.ndarray) -> bool:
         return bool(((first == second) | np.isnat(first) | np.isnat(second)).all())
@@ -115,8 +127,8 @@ def starts_and_stamps(
     # One of the two times may be only a date.
     if same(start + duration(lead), valid) or same((start + duration(lead)).astype("datetime64[D]"), valid):
         return start, start + duration(lead)
-    for factor, units in () if lead_has_units else _LEAD_UNITS.items():
-        if same(start + duration(lead * factor), valid):
+    for factor, units in _LEAD_UNITS.items():
+        if not lead_has_units and same(start + duration(lead * factor), valid):
             reading.note(f"{names['lead']} is in {units}, as {names['time']} and {names['valid_time']} show")
             return start, valid
     if same((valid - duration(lead)).astype("datetime64[D]"), start) and not same(valid.astype("datetime64[D]"), valid):

@@ -77,11 +77,11 @@ def _from_cubes(data: xr.Dataset, roles: Roles, origin: str, reading: Reading, r
 def _is_list_of_records(data: xr.Dataset, roles: Roles) -> bool:
     """Whether this is a table in disguise: times, stations and amounts all along one dimension, but for members."""
     arrays = [data[name] for found in roles.values() for name in found]
-    dims = {tuple(dim for dim in array.dims if dim != member_dim(data, array)) for array in arrays} - {()}
-    has_members_along_it = len({array.dims for array in arrays} - {()}) == 1
+    dims_but_members = {tuple(dim for dim in array.dims if dim != member_dim(data, array)) for array in arrays} - {()}
+    dims = {array.dims for array in arrays} - {()}
     labelled = any(data[roles[role][0]].ndim for role in ("station", "lat") if role in roles)
     timed = data[(roles.get("time") or roles["valid_time"])[0]].ndim == 1
-    return (len(dims) == 1 or has_members_along_it) and labelled and timed
+    return (len(dims) == 1 or len(dims_but_members) == 1) and labelled and timed
 
 
 def _from_records(data: xr.Dataset, roles: Roles, origin: str, reading: Reading) -> dict[str, Amount]:

@@ -23,8 +23,9 @@ def translate(data: xr.Dataset, reading: Reading) -> xr.Dataset:
     if not (parts or is_raw_output):
         return data
     minutes = float(data.attrs.get("PREC_ACC_DT", 0))
-    for name in data.data_vars.keys() & _OVER_AN_INTERVAL if minutes > 0 else ():
-        data[name].attrs.setdefault("period", f"{minutes / 60:g}")
+    if minutes > 0:
+        for name in data.data_vars.keys() & _OVER_AN_INTERVAL:
+            data[name].attrs.setdefault("period", f"{minutes / 60:g}")
     for part in parts:
         data = _with_buckets_added(data, part, reading)
         data[part].attrs.setdefault("usual_period", "running")

@@ -151,22 +151,37 @@ def _add_plain_times(roles: Roles, free: list[str], reading: Reading) -> None:
 
 def _add_times_by_cells(table: pd.DataFrame, roles: Roles, free: list[str], reading: Reading) -> None:
     """Where no name is known: one column of dates is the time, and of two the earlier is the start."""
-    dated = [name for name in free if table[name].dtype.kind != "f" and holds_dates(table[name])]
-    dated = [name for name in dated if {"date", "time", "datetime"} & {*words_of(name)}] or dated
-    universal = [name for name in dated if says_utc(name)]
-    if len(universal) == 1 and all(vague_zone_in(name) for name in dated if name not in universal):
-        dated = universal
+    dated = _columns_of_dates(table, free)
     if len(dated) == 2:
-        first, second = (parse_times(table[name], reading.options.date_order) for name in dated)
-        dated = dated if (first <= second).all() else dated[::-1] if (second <= first).all() else []
+        dated = _earlier_first(table, dated, reading)
     if len(dated) == 1 and "lead" in roles and "valid" in words_of(dated[0]):
         roles["valid_time"] = dated
     elif len(dated) in (1, 2):
         for role, name in zip(("time", "valid_time"), dated, strict=False):
             roles[role] = [name]
             reading.ledger.use(name, role, VALUES)
-        taken = f"{dated[0]} is taken as the " + (f"start and {dated[1]} as the valid time" if dated[1:] else "time")
-        reading.note(f"{taken}; --var time=NAME and --var valid_time=NAME say otherwise")
+        taken_as = f"the start and {dated[1]} as the valid time" if len(dated) == 2 else "the time"
+        reading.note(f"{dated[0]} is taken as {taken_as}; --var time=NAME and --var valid_time=NAME say otherwise")
+
+
+def _columns_of_dates(table: pd.DataFrame, free: list[str]) -> list[str]:
+    """Those that are named as dates come before others, and one in UTC before its copies in local time."""
+    dated = [name for name in free if table[name].dtype.kind != "f" and holds_dates(table[name])]
+    dated = [name for name in dated if {"date", "time", "datetime"} & {*words_of(name)}] or dated
+    universal = [name for name in dated if says_utc(name)]
+    if len(universal) == 1 and all(vague_zone_in(name) for name in dated if name not in universal):
+        return universal
+    return dated
+
+
+def _earlier_first(table: pd.DataFrame, pair: list[str], reading: Reading) -> list[str]:
+    """Empty unless one of the two is the earlier on every row."""
+    first, second = (parse_times(table[name], reading.options.date_order) for name in pair)
+    if (first <= second).all():
+        return pair
+    if (second <= first).all():
+        return pair[::-1]
+    return []
 
 
 def _add_member_rows(table: pd.DataFrame, roles: Roles, free: list[str], reading: Reading) -> None:
