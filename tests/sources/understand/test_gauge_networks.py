@@ -178,3 +178,14 @@ def test_a_header_whose_hash_stands_apart_and_an_hour_after_a_colon(tmp_path):
 def test_a_file_of_gauges_with_no_values_is_named(tmp_path):
     GAUGES.assign(obs=np.nan).to_csv(tmp_path / "empty.csv", index=False)
     assert re.search(r"every value of obs is missing in \S*empty.csv", said(QPF, obs=tmp_path / "empty.csv"))
+
+
+def test_a_second_column_of_the_same_name_is_not_passed_over():
+    marked = GAUGES.assign(first="ok", second=np.where(GAUGES["obs"] > 15, "suspect", "ok"))
+    twins = marked.rename(columns={"first": "code", "second": "code"})
+    (doubt,) = doubts(qx.open_cases(QPF, obs=twins))
+    assert "several columns are named code" in doubt
+    assert not doubts(qx.open_cases(QPF, obs=twins, ignore="code"))
+    assert "--select" in doubts(qx.open_cases(QPF, obs=marked))[0]
+    copies = marked.assign(second="ok").rename(columns={"first": "code", "second": "code"})
+    assert not doubts(qx.open_cases(QPF, obs=copies))

@@ -51,7 +51,8 @@ def one_series(fields: Iterable[Field], role: str, log: Log) -> Series:
             if role != "observed":
                 log.warn(
                     f"some files give different {role} fields for one run and period, which are left out; "
-                    "if they are different runs, name their starts with --var time=NAME"
+                    "if they are different runs, name their starts with --var time=NAME. If the files hold none, add "
+                    "the coordinate forecast_reference_time to each, or to a table a column init_time"
                 )
         else:
             kept.append(first)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from qpfexplore.sources.common.reading import blaming
 from qpfexplore.sources.understand.amount import Amount
 from qpfexplore.sources.understand.period import EPOCH, HOUR, Period
 from qpfexplore.sources.understand.times import Clock
@@ -139,7 +140,8 @@ def sampled_runs(amounts: list[Amount]) -> list[SampledRun]:
             continue
         if not amount.values._in_memory:
             amount = _first_times(amount)
-        runs.append((amount, _sample(amount, SAMPLED_VALUES // SAMPLED_FILES)))
+        with blaming(amount.origin):
+            runs.append((amount, _sample(amount, SAMPLED_VALUES // SAMPLED_FILES)))
     return runs
 
 

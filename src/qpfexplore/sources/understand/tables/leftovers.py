@@ -58,6 +58,7 @@ def account_for_leftovers(rows: Rows, reading: Reading) -> None:
     def leftovers() -> list[str]:
         return [name for name in table.columns if ledger.is_open(name)]
 
+    _doubt_repeated_names(rows.table, leftovers(), reading)
     texts = {name: distinct_texts(table[name], MOST_LABELS) for name in leftovers()}
     for name in (name for name, found in texts.items() if found == []):
         ledger.set_aside(name, "is empty", VALUES)
@@ -79,6 +80,19 @@ def account_for_leftovers(rows: Rows, reading: Reading) -> None:
     ):
         for name in leftovers():
             rule(name, table[name], texts[name], rows, reading)
+
+
+def _doubt_repeated_names(table: pd.DataFrame, leftovers: list[str], reading: Reading) -> None:
+    """The rules and the options know a column by its name, so they cannot reach a second one that has the same."""
+    for name in table.columns[table.columns.duplicated()].unique():
+        if name not in leftovers or quantities.speaks_of_another_quantity(name):
+            continue
+        first, *later = (column for _, column in table[name].items())
+        if not all(first.equals(column) for column in later):
+            reading.warn(
+                f"several columns are named {name}, and only the first is checked; give each a name of its own, "
+                f"or add --ignore {shlex.quote(name)} if all are beside the point"
+            )
 
 
 def _holds_amounts(column: pd.Series) -> bool:
