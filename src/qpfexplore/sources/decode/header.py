@@ -22,15 +22,15 @@ def named_columns(rows: list[Row], separator: str, reading: Reading) -> pd.DataF
         raise InputError("the file is empty; a table needs a header and a row a case")
     position = _header_position(rows[:HEADER_SEARCH_ROWS], reading)
     header = rows[position][1]
-    body = [(line, cells) for line, cells in rows[position + 1 :] if cells != header and not _is_comment(cells, header)]
+    body, comments = _cases_and_comments(rows[position + 1 :], header)
     require_within(len(body) * len(header) * CELL_BYTES, reading.options.max_bytes, "the cells of the table")
-    comments = [row for row in rows[position + 1 :] if row[1] != header and _is_comment(row[1], header)]
     reading.remarks += [" ".join(cells) for _, cells in (*rows[:position], *comments)]
     header = _lined_up_with_the_rows(header, body, separator, reading)
     header, body = _with_its_further_lines(header, body, reading)
     while len(body) > 1 and _is_summary(body[-1][1]):
         reading.note(f"line {body.pop()[0]} is skipped, since it sums up the table")
-    if short := [line for line, cells in body if len(cells) < len(header) and header[-1]]:
+    short = [line for line, cells in body if len(cells) < len(header)]
+    if short and header[-1]:
         reading.note(
             f"{counted(len(short), 'row')} with fewer cells than the header (first: line {short[0]}); "
             "the last columns are taken as missing there"
@@ -39,6 +39,19 @@ def named_columns(rows: list[Row], separator: str, reading: Reading) -> pd.DataF
     table = pd.DataFrame([_fitted(row, len(header)) for row in body], index=lines, columns=header, dtype=object)
     table.attrs = {"separator": separator, "preamble": [cells for _, cells in rows[:position]]}
     return table
+
+
+def _cases_and_comments(rows: list[Row], header: list[str]) -> tuple[list[Row], list[Row]]:
+    """A row that repeats the header is neither."""
+    cases, comments = [], []
+    for line, cells in rows:
+        if cells == header:
+            continue
+        if _is_comment(cells, header):
+            comments.append((line, cells))
+        else:
+            cases.append((line, cells))
+    return cases, comments
 
 
 def _lined_up_with_the_rows(header: list[str], body: list[Row], separator: str, reading: Reading) -> list[str]:

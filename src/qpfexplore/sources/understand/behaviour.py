@@ -80,34 +80,41 @@ def _judged(changes: pd.DataFrame, period: Period | None = None) -> Behaviour:
 def behaviour_of(amounts: list[Amount]) -> Behaviour:
     """Files that hold one time each are taken together."""
     groups: dict[object, list[Amount]] = {}
-    for amount in (amount for amount in amounts if not amount.unit.is_rate):
-        groups.setdefault(amount if amount.clock.stamps.size > 1 else amount.values.shape, []).append(amount)
+    for amount in amounts:
+        if not amount.unit.is_rate:
+            group = amount if amount.clock.stamps.size > 1 else amount.values.shape
+            groups.setdefault(group, []).append(amount)
     if not groups:
         return Behaviour()
     changes = pd.concat([_changes(group, max(SAMPLED_VALUES // len(amounts), 10_000)) for group in groups.values()])
     changes = changes[changes["rises"] + changes["falls"] > 0]
-    cycles = []
+    restarting = _clear_cycle(changes)
+    if restarting:
+        return restarting
+    whole = _judged(changes)
+    return replace(whole, period=Period("running")) if whole.falls <= SELDOM else whole
+
+
+def _clear_cycle(changes: pd.DataFrame) -> Behaviour | None:
+    """Totals that seldom fall within a cycle, and often across it. Of several, the one that holds the most steps."""
+    best, most_steps = None, 0
     for hours in CYCLES:
         for offset in np.unique(changes["before"] % hours)[:24]:
             cycle, next_cycle = (np.ceil((changes[edge] - offset) / hours) for edge in ("before", "after"))
             within = cycle == next_cycle
             inside, across = _judged(changes[within], Period("reset", hours, offset)), changes[~within]
-            if inside.falls <= SELDOM and _judged(across).falls >= 2 * OFTEN and across["falls"].sum() >= 5:
-                cycles.append((inside.is_clear, within.sum(), inside))
-    whole = _judged(changes)
-    best = max(cycles, key=lambda each: each[:2], default=None)
-    if best and best[0]:
-        return best[2]
-    return _judged(changes, Period("running")) if whole.falls <= SELDOM else whole
+            restarts = _judged(across).falls >= 2 * OFTEN and across["falls"].sum() >= 5
+            if inside.is_clear and inside.falls <= SELDOM and restarts and within.sum() > most_steps:
+                best, most_steps = inside, within.sum()
+    return best
 
 
 def survey_by_sample(amounts: list[Amount]) -> Survey:
     """For amounts that stay in their files, and for running totals and rates, by each step's own amount."""
     surveys = []
-    for amount in amounts[:: 1 + len(amounts) // SAMPLED_FILES]:
-        hours_of_a_rate = np.nanmedian(amount.mm_per_unit) / amount.unit.mm
-        if not amount.values._in_memory:
-            amount = _first_times(amount)
+    for whole in _some_of(amounts):
+        hours_of_a_rate = np.nanmedian(whole.mm_per_unit) / whole.unit.mm
+        amount = _first_times(whole)
         try:
             values = hours_of_a_rate * _sample(amount, SAMPLED_VALUES // min(len(amounts), SAMPLED_FILES))
         except (OSError, RuntimeError, ValueError):  # pairing names the damaged field, and skips it alone
@@ -121,10 +128,14 @@ def survey_by_sample(amounts: list[Amount]) -> Survey:
     return survey._replace(present=max(survey.present, 1))
 
 
+def _some_of(amounts: list[Amount]) -> list[Amount]:
+    return amounts[:: 1 + len(amounts) // SAMPLED_FILES]
+
+
 def _first_times(amount: Amount) -> Amount:
-    """The first few along its longest axis of time, since a sample of them all would read the whole file."""
+    """If it is still in its file, the first few along its longest axis of time. A sample of all would read it whole."""
     clock = amount.clock
-    if not clock.dims:
+    if amount.values._in_memory or not clock.dims:
         return amount
     longest = int(np.argmax(clock.stamps.shape))
     kept = (*[slice(None)] * longest, slice(max(2, SAMPLED_FIELDS * clock.stamps.shape[longest] // clock.stamps.size)))
@@ -135,11 +146,10 @@ def _first_times(amount: Amount) -> Amount:
 def sampled_runs(amounts: list[Amount]) -> list[SampledRun]:
     """Of some of the forecasts among these, each with a sample of its values."""
     runs = []
-    for amount in amounts[:: 1 + len(amounts) // SAMPLED_FILES]:
-        if amount.clock.starts is None:
+    for whole in _some_of(amounts):
+        if whole.clock.starts is None:
             continue
-        if not amount.values._in_memory:
-            amount = _first_times(amount)
+        amount = _first_times(whole)
         with blaming(amount.origin):
             runs.append((amount, _sample(amount, SAMPLED_VALUES // SAMPLED_FILES)))
     return runs

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 
 from qpfexplore.messages import InputError, listing
@@ -36,30 +36,53 @@ _NOT_A_TOTAL = re.compile(
 )
 
 
+def with_a_role(roles: Roles) -> set[str]:
+    return {name for found in roles.values() for name in found}
+
+
+def without_a_role(names: Iterable[str], roles: Roles) -> list[str]:
+    taken = with_a_role(roles)
+    return [name for name in names if name not in taken]
+
+
 def find_roles(names: Sequence[str], reading: Reading, keys: Roles | None = None) -> Roles:
     """``keys`` are the roles that were found by other means. The name ``none`` leaves a role empty."""
-    stated = {_checked_role(role): wanted for role, wanted in reading.variables.items()}
-    stated = {role: wanted for role, wanted in stated.items() if role not in (keys or {})}
-    empty = {role for role, wanted in stated.items() if wanted == "none" and "none" not in names}
-    roles = (keys or {}) | {role: _chosen(role, stated[role], names) for role in stated.keys() - empty - {"members"}}
-
-    def free() -> list[str]:
-        return [name for name in names if not any(name in found for found in roles.values())]
-
-    members = stated.get("members", "") if "members" not in empty else ""
-    listed = [part.strip() for part in members.split(",")]
-    for role, spellings in NAMES.items():
-        if role not in roles and role not in empty:
-            # A member may be the QPF as well.
-            roles |= _best(role, named([n for n in free() if role == "qpf" or n not in listed], spellings), reading)
-    if members:
-        roles["members"] = _chosen_members(members, names, roles, reading)
-    elif "members" not in empty and AMOUNT not in roles and (found := _members(free())):
-        roles["members"] = found
-    for name in free():
-        if predictor := re.fullmatch(r"spread[_ ](\w+)", split_header(name)[0].strip(), re.IGNORECASE):
-            roles.setdefault(predictor[0] if name.startswith("spread_") else f"spread_{predictor[1].lower()}", [name])
+    roles = dict(keys or {})
+    stated = {role: wanted for role, wanted in reading.variables.items() if _checked_role(role) not in roles}
+    left_empty = {role for role, wanted in stated.items() if wanted == "none" and "none" not in names}
+    stated = {role: wanted for role, wanted in stated.items() if role not in left_empty}
+    stated_members = stated.pop("members", "")
+    roles |= {role: _chosen(role, wanted, names) for role, wanted in stated.items()}
+    _add_by_usual_names(roles, names, left_empty, stated_members, reading)
+    if stated_members:
+        roles["members"] = _chosen_members(stated_members, names, roles, reading)
+    elif "members" not in left_empty and AMOUNT not in roles:
+        members = _members(without_a_role(names, roles))
+        if members:
+            roles["members"] = members
+    _add_predictors(roles, without_a_role(names, roles))
     return {role: found for role, found in roles.items() if found}
+
+
+def _add_by_usual_names(
+    roles: Roles, names: Sequence[str], left_empty: set[str], stated_members: str, reading: Reading
+) -> None:
+    """What the user lists as a member may be the QPF as well, but nothing else."""
+    members = [part.strip() for part in stated_members.split(",")]
+    for role, spellings in NAMES.items():
+        if role in roles or role in left_empty:
+            continue
+        free = [name for name in without_a_role(names, roles) if role == "qpf" or name not in members]
+        roles |= _best(role, named(free, spellings), reading)
+
+
+def _add_predictors(roles: Roles, free: list[str]) -> None:
+    """Other spreads, such as spread_mslp or "Spread MSLP (hPa)"."""
+    for name in free:
+        predictor = re.fullmatch(r"spread[_ ](\w+)", split_header(name)[0].strip(), re.IGNORECASE)
+        if predictor:
+            role = predictor[0] if name.startswith("spread_") else f"spread_{predictor[1].lower()}"
+            roles.setdefault(role, [name])
 
 
 def _best(role: str, candidates: list[str], reading: Reading) -> Roles:
@@ -74,25 +97,44 @@ def _best(role: str, candidates: list[str], reading: Reading) -> Roles:
 
 
 def _members(names: Sequence[str]) -> list[str]:
+    """The control, and then those that are named as members, or else are numbered as members are."""
     found = [name for name in names if re.match(r"member([_ .-]\w|\d)", name, re.IGNORECASE)]
-    found = [name for name in found if name_key(name)[6:] not in ("id", "name", "number", "count")]
+    found = [name for name in found if name_key(name).removeprefix("member") not in ("id", "name", "number", "count")]
+    found = found or _numbered_as_members(names)
+    return [*named(names, _CONTROLS), *found] if found else []
+
+
+def _numbered_as_members(names: Sequence[str]) -> list[str]:
+    """Empty unless one family alone can be the members. One that speaks of precipitation comes before the others."""
+    families = {}
+    for stem, numbers in _numbered_families(names).items():
+        # Members count up from 0 or 1, which tells them from percentiles such as p10, p50, p90.
+        counts_up = {1, 2} <= {*numbers.values()} or {0, 1} <= {*numbers.values()}
+        if counts_up and not (stem == "p" and _are_chances(numbers, names)):
+            families[stem] = list(numbers)
+    wet = [family for family in families.values() if speaks_of_precipitation(family[0])]
+    choices = wet or list(families.values())
+    return choices[0] if len(choices) == 1 else []
+
+
+def _numbered_families(names: Sequence[str]) -> dict[str, dict[str, int]]:
+    """For each stem that members may have, as ens is of ens01: its names, each with its number."""
     families: dict[str, dict[str, int]] = defaultdict(dict)
     for name in names:
-        if match := re.fullmatch(r"(.*[^\W\d_])[\W_]*(\d{1,4})(_lag\w+)?", split_header(name)[0].strip()):
-            stem, last_word = name_key(match[1]), words_of(match[1])[-1:]
-            is_forecast = stem.endswith("fc") and stem[:-2] in PRECIPITATION
-            if stem in _MEMBER_STEMS or last_word in (["member"], ["mbr"], ["mem"]) or is_forecast:
-                families[stem][name] = int(match[2])
-    # Members count up from 0 or 1, which tells them from percentiles such as p10, p50, p90.
-    runs = {stem: own for stem, own in families.items() if {1, 2} <= {*own.values()} or {0, 1} <= {*own.values()}}
-    if "p" in runs and (
-        len(runs["p"]) < max(runs["p"].values()) / 1.5 or any(re.match(r"(?i)p\d*\.\d", n) for n in names)
-    ):
-        del runs["p"]  # the chances of thresholds: p0.5, p1, p2, p5
-    wet = [stem for stem in runs if speaks_of_precipitation(next(iter(runs[stem])))] or list(runs)
-    if not found and len(wet) == 1:
-        found = list(runs[wet[0]])
-    return [*named(names, _CONTROLS), *found] if found else []
+        match = re.fullmatch(r"(.*[^\W\d_])[\W_]*(\d{1,4})(_lag\w+)?", split_header(name)[0].strip())
+        if not match:
+            continue
+        stem, last_word = name_key(match[1]), words_of(match[1])[-1:]
+        is_forecast = stem.endswith("fc") and stem[:-2] in PRECIPITATION
+        if stem in _MEMBER_STEMS or last_word in (["member"], ["mbr"], ["mem"]) or is_forecast:
+            families[stem][name] = int(match[2])
+    return families
+
+
+def _are_chances(numbers: dict[str, int], names: Sequence[str]) -> bool:
+    """The chances of thresholds, as in p0.5, p1, p2, p5, skip many numbers or have fractions among them."""
+    skips_many = len(numbers) < max(numbers.values()) / 1.5
+    return skips_many or any(re.match(r"(?i)p\d*\.\d", name) for name in names)
 
 
 def _checked_role(role: str) -> str:
@@ -229,7 +271,7 @@ def _qualifies_an_amount(name: str) -> bool:
 def add_lone_amount(roles: Roles, candidates: Mapping[str, Attrs], reading: Reading) -> None:
     """Give a role to precipitation whose name does not say whether it is forecast or observed."""
     lone = "obs" if reading.given_as == "obs" else "qpf"
-    free = {name: attrs for name, attrs in candidates.items() if not any(name in found for found in roles.values())}
+    free = {name: candidates[name] for name in without_a_role(candidates, roles)}
     stated = roles.pop(AMOUNT, None)
     # In the R packages, rain stands beside the members rainfc.1, rainfc.2 and so on.
     twins = [name for name in free if roles.get("members", [""])[0].startswith(f"{name}fc")]
@@ -250,9 +292,7 @@ def _add_precipitation(roles: Roles, lone: str, free: Mapping[str, Attrs], readi
     if lone == "obs":
         found = found or named(list(free), ("value", "amount"))
     if not reading.given_as:
-        has_a_forecast = bool(roles.keys() & {"members", "ensemble_mean"})
-        found = named(found, PRECIPITATION)[:1] or ([] if has_a_forecast else found)
-        found = [name for name in found if "obs" not in name_key(name)]
+        found = _likely_forecasts(found, roles)
     by_role = {_statistic(name, free[name]) or lone: name for name in found}
     if len(by_role) < len(found):
         raise InputError(f"{listing(found)} could each be the precipitation; {_remedy_for_several(found, lone)}")
@@ -265,6 +305,15 @@ def _add_precipitation(roles: Roles, lone: str, free: Mapping[str, Attrs], readi
             reading.ledger.use(name, role, ATTRIBUTES)
     if lone in roles and not reading.given_as:
         reading.note(f"{roles[lone][0]} is taken as the QPF; --var qpf=NAME chooses another")
+
+
+def _likely_forecasts(names: list[str], roles: Roles) -> list[str]:
+    """In a file that may hold both sides. Beside an ensemble, it takes a usual name to be the QPF."""
+    usual = named(names, PRECIPITATION)[:1]
+    has_an_ensemble = bool(roles.keys() & {"members", "ensemble_mean"})
+    if usual or has_an_ensemble:
+        names = usual
+    return [name for name in names if "obs" not in name_key(name)]
 
 
 def _remedy_for_several(names: list[str], role: str) -> str:
@@ -306,16 +355,26 @@ def record_roles(roles: Roles, names: Sequence[str], reading: Reading) -> None:
             reading.ledger.use(name, role, evidence)
     if len(roles.keys() & {"lat", "lon"}) == 1:  # half a position is none
         reading.ledger.reopen((roles.get("lat") or roles["lon"])[0])
+    _note_options_without_effect(roles, reading)
+    unused = without_a_role(names, roles)
+    if not reading.given_as and "obs" not in roles:
+        _offer_observations(unused, reading)
+    reading.understood["unused"] = unused
+    for role, found in roles.items():
+        reading.understood[role] = found if len(found) > 1 else found[0]
+
+
+def _note_options_without_effect(roles: Roles, reading: Reading) -> None:
+    taken = {*roles, *(entry.taken_for for entry in reading.ledger.entries.values())}
     for role, name in reading.variables.items():
-        is_taken = (
-            role in roles or role == AMOUNT or any(each.taken_for == role for each in reading.ledger.entries.values())
-        )
-        if not is_taken and name != "none" and role in ("member", "units"):
+        if role in ("member", "units") and role not in taken and name != "none":
             reading.note(f"--var {role}={name} had no effect on this file")
-    unused = [name for name in names if not any(name in found for found in roles.values())]
-    if not reading.given_as and (alike := [name for name in unused if "obs" not in roles and "obs" in name_key(name)]):
+
+
+def _offer_observations(unused: list[str], reading: Reading) -> None:
+    alike = [name for name in unused if "obs" in name_key(name)]
+    if alike:
         reading.note(f"no observations found; if {alike[0]} holds them, add --var {shlex.quote(f'obs={alike[0]}')}")
-    reading.understood |= {"unused": unused} | {role: found if found[1:] else found[0] for role, found in roles.items()}
 
 
 def amount_roles(roles: Roles) -> list[str]:

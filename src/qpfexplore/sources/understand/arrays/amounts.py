@@ -119,14 +119,8 @@ def _joined(data: xr.Dataset, role: str, names: list[str], reading: Reading) -> 
         if array.dtype.kind not in "fiu":
             raise InputError(f"{name} does not hold numbers; name another variable with --var {role}=NAME")
         if role == "members":
-            dim = member_dim(data, array) or _unnamed_member_dim(data, array, names)
-            if dim:
-                record_member_dim(data, dim, reading)
-            labels.append(array[dim].values if dim else np.array([name]))
-            array = array.drop_vars(
-                [key for key, coord in array.coords.items() if dim in coord.dims or key == "member"]
-            )
-            array = array.rename({dim: "member"}) if dim else array.expand_dims("member")
+            array, own_labels = _along_members(data, name, names, reading)
+            labels.append(own_labels)
         parts.append(array)
     if any(set(part.dims) != set(parts[0].dims) for part in parts):
         raise InputError(f"the members {listing(names, 6)} differ in their dimensions; narrow --var members=")
@@ -137,6 +131,18 @@ def _joined(data: xr.Dataset, role: str, names: list[str], reading: Reading) -> 
         labels = [np.array([cell_text(label) for part in labels for label in part])]
     joined.attrs, joined.encoding = _attrs(data, names), {}
     return joined, labels[0] if labels else None
+
+
+def _along_members(data: xr.Dataset, name: str, names: list[str], reading: Reading) -> tuple[xr.DataArray, np.ndarray]:
+    """One of the variables ``names`` with a dimension ``member``, and its labels. A lone member goes by its name."""
+    array = data[name]
+    dim = member_dim(data, array) or _unnamed_member_dim(data, array, names)
+    of_members = [key for key, coord in array.coords.items() if dim in coord.dims or key == "member"]
+    unlabelled = array.drop_vars(of_members)
+    if not dim:
+        return unlabelled.expand_dims("member"), np.array([name])
+    record_member_dim(data, dim, reading)
+    return unlabelled.rename({dim: "member"}), array[dim].values
 
 
 def _unnamed_member_dim(data: xr.Dataset, array: xr.DataArray, names: list[str]) -> str | None:

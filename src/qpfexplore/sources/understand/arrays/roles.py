@@ -21,6 +21,7 @@ from qpfexplore.sources.understand.roles import (
     matching,
     precipitation_among,
     require_roles,
+    without_a_role,
     without_other_quantities,
 )
 from qpfexplore.sources.understand.times import TIME_ROLES
@@ -103,8 +104,7 @@ def _place_role(data: xr.Dataset, role: str, roles: Roles, reading: Reading) -> 
 
 
 def _ensemble_variable(data: xr.Dataset, candidates: Mapping[str, Attrs], roles: Roles, reading: Reading) -> Roles:
-    taken = {name for found in roles.values() for name in found}
-    free = [name for name in candidates if name not in taken and data[name].ndim > 1 and member_dim(data, data[name])]
+    free = [name for name in without_a_role(candidates, roles) if data[name].ndim > 1 and member_dim(data, data[name])]
     usual = named(list(candidates), ("members", "ensemble", "ens"))
     wet = precipitation_among({name: candidates[name] for name in free})
     is_the_only_one = len(free) == 1 and (not reading.given_as or is_amount_unit(str(candidates[free[0]].get("units"))))

@@ -14,7 +14,7 @@ from qpfexplore.sources.understand import local_time
 from qpfexplore.sources.understand.ledger import VALUES
 from qpfexplore.sources.understand.parts import part_of
 from qpfexplore.sources.understand.quantities import speaks_of_another_quantity
-from qpfexplore.sources.understand.roles import Roles, amount_roles
+from qpfexplore.sources.understand.roles import Roles, amount_roles, with_a_role, without_a_role
 from qpfexplore.sources.understand.tables.columns import distinct_texts, lead_hours, parse_cells
 from qpfexplore.sources.understand.tables.dates import holds_dates, parse_times
 from qpfexplore.sources.understand.tables.row_times import PERIOD_END, PERIOD_START, TIME_ZONE, written_times
@@ -28,9 +28,8 @@ _KEY_ROLES = ("time", "valid_time", "lead", "station", "lat", "lon", "member")
 
 
 def free_columns(table: pd.DataFrame, roles: Roles, reading: Reading) -> list[str]:
-    taken = {name for found in roles.values() for name in found}
     single = table.columns[~table.columns.duplicated(keep=False)]
-    return [name for name in single if name not in taken and reading.ledger.is_open(name)]
+    return [name for name in without_a_role(single, roles) if reading.ledger.is_open(name)]
 
 
 def key_columns(roles: Roles) -> list[str]:
@@ -56,7 +55,7 @@ def with_only_precipitation(table: pd.DataFrame, roles: Roles, reading: Reading)
 
 def add_roles_by_cells(table: pd.DataFrame, roles: Roles, reading: Reading) -> None:
     for add in (_add_units, _add_zones, _add_clock_time, _add_second_dates):
-        before = {name for found in roles.values() for name in found}
+        before = with_a_role(roles)
         add(table, roles, free_columns(table, roles, reading), reading)
         for role, found in roles.items():
             for name in set(found) - before:
@@ -133,8 +132,7 @@ def _add_second_dates(table: pd.DataFrame, roles: Roles, free: list[str], readin
         _add_start_or_valid_time(table, roles, dates, reading)
     stamps, own_name = _stamps(table, roles, reading)
     for name, times in dates.items():
-        is_taken = any(name in found for found in roles.values())
-        if not is_taken and not roles.keys() & {PERIOD_START, PERIOD_END}:
+        if name not in with_a_role(roles) and not roles.keys() & {PERIOD_START, PERIOD_END}:
             role = _edge_of_period(name, times, own_name, stamps, roles)
             roles |= {role: [name]} if role else {}
 

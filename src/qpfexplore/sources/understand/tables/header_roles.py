@@ -27,6 +27,8 @@ from qpfexplore.sources.understand.roles import (
     find_roles,
     precipitation_among,
     require_roles,
+    with_a_role,
+    without_a_role,
     without_other_quantities,
 )
 from qpfexplore.sources.understand.tables.columns import distinct_texts
@@ -41,20 +43,27 @@ _PLACE_WORDS = {"station", "site", "gauge", "gage", "basin", "catchment", "locat
 def with_plain_header(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """With a pandas index as columns, and dates that have no name as ``time``."""
     if table.index.name not in ("line", "data row"):
-        levels = [name for name in table.index.names if name is not None and name not in table.columns]
-        if not levels and isinstance(table.index, pd.DatetimeIndex) and not named(list(map(str, table)), ("time",)):
-            table, levels = table.rename_axis("time"), ["time"]
-        table = (table.reset_index(levels) if levels else table).reset_index(drop=True)
+        table = _with_its_index_as_columns(table)
     names = [" ".join(str(name).split()) for name in table.columns]
     is_unnamed = names[:1] in ([""], ["Unnamed: 0"], ["rownames"]) and not named(names, (*PLAIN_TIMES, *NAMES["time"]))
     stated = {reading.variables.get(role, "time") for role in ("time", "valid_time")}
     if is_unnamed and stated == {"time"} and holds_dates(table.iloc[:, 0]):
         names[0] = "time"
-    for position in (position for position, name in enumerate(names[1:], 1) if not name):
-        if distinct_texts(table.iloc[:, position], 1) != []:
+    for position in range(1, len(names)):
+        if not names[position] and distinct_texts(table.iloc[:, position], 1) != []:
             names[position] = f"column {position + 1}"
     table = table.set_axis(names, axis="columns")
     return table.loc[:, table.columns != ""] if "" in names else table
+
+
+def _with_its_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """An index with no name is dropped, unless it holds the table's times."""
+    levels = [name for name in table.index.names if name is not None and name not in table.columns]
+    if not levels and isinstance(table.index, pd.DatetimeIndex) and not named(list(map(str, table)), ("time",)):
+        table, levels = table.rename_axis("time"), ["time"]
+    if levels:
+        table = table.reset_index(levels)
+    return table.reset_index(drop=True)
 
 
 def with_a_row_a_gauge(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -93,16 +102,19 @@ def holds_cases(table: pd.DataFrame, reading: Reading) -> bool:
 
 
 def table_roles(table: pd.DataFrame, reading: Reading) -> Roles:
+    """First by the user's word and the usual names. Each later rule sees only the columns that are still free."""
     names = list(dict.fromkeys(table.columns))
     candidates = without_other_quantities({name: {"units": split_header(name)[1]} for name in names}, reading)
     usable = [name for name in names if name in candidates or name_key(name) not in _AMOUNT_NAMES]
-    roles, repeated = find_roles(usable, reading), set(table.columns[table.columns.duplicated()])
+    roles = find_roles(usable, reading)
+    repeated = set(table.columns[table.columns.duplicated()])
+    ambiguous = repeated & with_a_role(roles)
+    if ambiguous:
+        raise InputError(f"two columns are named {min(ambiguous)!r}; rename or remove one")
 
     def free() -> list[str]:
-        return [name for name in usable if name not in repeated and not any(name in found for found in roles.values())]
+        return [name for name in without_a_role(usable, roles) if name not in repeated]
 
-    if twice := [name for name in repeated if any(name in found for found in roles.values())]:
-        raise InputError(f"two columns are named {twice[0]!r}; rename or remove one")
     _add_lead_in_hours(roles, [name for name in names if name not in usable], reading)
     _add_plain_times(roles, free(), reading)
     if not roles.keys() & {"time", "valid_time"}:
@@ -112,8 +124,9 @@ def table_roles(table: pd.DataFrame, reading: Reading) -> Roles:
     if "member" not in roles:
         add_lone_amount(roles, {name: {} for name in free()}, reading)
     _add_station_by_a_word(table, roles, free(), reading)
-    if "units" not in roles and (column := named(free(), ("units", "unit"))):
-        roles["units"] = column[:1]
+    columns_of_units = named(free(), ("units", "unit"))
+    if columns_of_units:
+        roles.setdefault("units", columns_of_units[:1])
     require_roles(roles, names, reading, {name: {} for name in free()})
     return roles
 
@@ -186,16 +199,20 @@ def _earlier_first(table: pd.DataFrame, pair: list[str], reading: Reading) -> li
 
 def _add_member_rows(table: pd.DataFrame, roles: Roles, free: list[str], reading: Reading) -> None:
     """Find members that are given as rows, and give the role ``members`` to the column of their amounts."""
-    labels = [name for name in named(free, _MEMBER_LABELS) if table[name].nunique() > 1]
-    if "spread" in roles:  # then no members are needed, and a bare "number" or "ens" is likelier something else
-        labels = [name for name in labels if "member" in name_key(name)]
-    labels = roles.pop("member", labels if reading.variables.get("member") != "none" else [])
+    labels = roles.pop("member", None) or _member_labels(table, roles, free, reading)
+    stated = roles.get("members") or roles.get(AMOUNT, [])
+    if not labels or len(stated) > 1:
+        return
     forecasts = roles.get("qpf", [])
     others = named(free, (*NAMES["qpf"], *PRECIPITATION, "value", "amount"))
     others = others or precipitation_among({name: {} for name in free})
-    stated = roles.get("members") or roles.get(AMOUNT)
-    choices = stated or (others if "qpf" in reading.variables and others else [*others, *forecasts])
-    if not labels or not choices or len(stated or []) > 1:
+    if stated:
+        choices = stated
+    elif others and "qpf" in reading.variables:
+        choices = others
+    else:
+        choices = [*others, *forecasts]
+    if not choices:
         return
     # A deterministic forecast is repeated on the rows of a case, so it has fewer distinct values.
     amount = max(choices, key=lambda name: table[name].nunique())
@@ -203,29 +220,45 @@ def _add_member_rows(table: pd.DataFrame, roles: Roles, free: list[str], reading
     roles["members"], roles["member"] = [amount], labels[:1]
     if amount in forecasts:
         del roles["qpf"]
-        roles |= {"qpf": rest[:1]} if (rest := named(others, NAMES["qpf"])) else {}
+        other_forecasts = named(others, NAMES["qpf"])
+        if other_forecasts:
+            roles["qpf"] = other_forecasts[:1]
     reading.note(f"each row is one member, labelled by {labels[0]}, with its amount in {amount}")
+
+
+def _member_labels(table: pd.DataFrame, roles: Roles, free: list[str], reading: Reading) -> list[str]:
+    """The columns that could say, by their names, which member a row is."""
+    if reading.variables.get("member") == "none":
+        return []
+    labels = [name for name in named(free, _MEMBER_LABELS) if table[name].nunique() > 1]
+    if "spread" in roles:  # then no members are needed, and a bare "number" or "ens" is likelier something else
+        return [name for name in labels if "member" in name_key(name)]
+    return labels
 
 
 def _join_date_and_clock(table: pd.DataFrame, roles: Roles, free: list[str]) -> None:
     """Extend a time role where the day and the hour are in separate columns."""
-
-    def is_clock(name: str) -> bool:
-        cells = [cell_text(cell) for cell in table[[name]].iloc[:50, 0]]
-        return all(_CLOCK.fullmatch(cell) for cell in cells)
-
-    def has_its_clock(name: str) -> bool:
-        return any(re.search(r"[ T](?!00:00)\d\d?:\d\d", cell_text(cell)) for cell in table[name].iloc[:50])
-
     for role in ("time", "valid_time"):
-        if len(found := roles.get(role, [])) not in (1, 3):
+        found = roles.get(role, [])
+        if len(found) not in (1, 3):  # one column, or a year, a month and a day
             continue
         stem = re.sub("(date|time)$", "", name_key(found[0])) if len(found) == 1 else ""
-        if len(found) == 1 and is_clock(found[0]):
+        if len(found) == 1 and _holds_clock_times(table, found[0]):
             days = named(free, (f"{stem}date",))[:1] or named(free, ("year", "month", "day"))
             roles[role] = [*days, *found]
-        elif not has_its_clock(found[0]):
-            keys = (f"{stem}time", f"{stem}hour", *(("hour", "hh", "cycle") if role == "time" else ()))
-            roles[role] = [*found, *[name for name in named(free, keys) if is_clock(name)][:1]]
+        elif not _has_its_clock(table[found[0]]):
+            clock_names = [f"{stem}time", f"{stem}hour"]
+            if role == "time":
+                clock_names += ["hour", "hh", "cycle"]
+            clocks = [name for name in named(free, clock_names) if _holds_clock_times(table, name)]
+            roles[role] = [*found, *clocks[:1]]
             if len(roles[role]) == 4:
                 roles[role] += named(free, ("minute",))[:1]
+
+
+def _holds_clock_times(table: pd.DataFrame, name: str) -> bool:
+    return all(_CLOCK.fullmatch(cell_text(cell)) for cell in table[[name]].iloc[:50, 0])
+
+
+def _has_its_clock(dates: pd.Series) -> bool:
+    return any(re.search(r"[ T](?!00:00)\d\d?:\d\d", cell_text(cell)) for cell in dates.iloc[:50])
