@@ -13,6 +13,8 @@ from qpfexplore.cli import OBJECTS_BETWEEN_COLLECTIONS
 # tests three times as slow. The workers, and the servers that they start, inherit this.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# A test that computes a result in two ways must not be handed the first one twice. Tests of the cache switch it on.
+os.environ["QPFEXPLORE_CACHE"] = "off"
 os.environ.setdefault("NUMBA_CACHE_DIR", str(up_to_date_cache()))
 gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from qpfexplore.cache import SharedCache
+from qpfexplore.result_cache.memory import SharedCache
 
 
 def test_visitors_who_ask_together_share_one_computation():

@@ -21,6 +21,7 @@ from .methods.saved.model import Model
 from .methods.saved.opening import open_model
 from .methods.yours.given import given
 from .methods.yours.own import from_sklearn
+from .result_cache.keeping import clear_cache
 from .sample.weather import generate_sample
 from .sources.bundled import open_innsbruck, open_sample
 from .sources.inspection import inspect_file
@@ -51,6 +52,7 @@ __all__ = [
     "Verification",
     "best_method_map",
     "calibration",
+    "clear_cache",
     "coefficient_maps",
     "compare_qpfs",
     "confidence_interval",

@@ -8,8 +8,30 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., object])
+COMPILING = "Compiling the numerical code, on this first run only"
+
+
+class _Compilations(event.Listener):
+    """numba compiles one kernel at a time, with those that it calls. Loading one from its cache is no compilation."""
+
+    under_way = 0
+
+    def on_start(self, _event: event.Event) -> None:
+        self.under_way += 1
+
+    def on_end(self, _event: event.Event) -> None:
+        self.under_way -= 1
+
+
+_compilations = _Compilations()
+event.register("numba:compile", _compilations)
+
+
+def is_compiling() -> bool:
+    return _compilations.under_way > 0
 
 
 def kernel(function: Function) -> Function:

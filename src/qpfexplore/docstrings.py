@@ -62,7 +62,7 @@ start : date, optional
     ``predictor`` names the spread to regress on, and ``min_cases`` (10) is the fewest cases that make a fit. A QPF
     under ``dry_below`` mm (0) is taken as 0. With ``equal_cover=True``, HPC's regressions promise to cover the level,
     as the other methods do. Where the cases are some leads of a larger set, ``all_leads`` is that set, so that
-    ``spatial`` can still read the others.""",
+    ``spatial`` and persistence can still read the others.""",
     "units": """
 units : {"mm", "in"}
     What amounts are shown in.""",
@@ -78,6 +78,9 @@ method : str, optional
     "shown_lead": """
 lead : float, optional
     In hours. It may be left out where there is only one.""",
+    "drawn_methods": """
+methods : sequence of str, optional
+    The ids of those to draw; by default all.""",
     "highlight": """
 highlight : sequence of str, optional
     The ids of the methods to draw bold; by default all.""",

@@ -32,6 +32,11 @@ class _Bar(threading.Thread):
     def advance(self, done: int, total: int) -> None:
         self._share = done / max(total, 1)
 
+    def _doing(self) -> str:
+        from qpfexplore.compiled import COMPILING, is_compiling  # numba is slow to load, and reading needs none
+
+        return COMPILING if is_compiling() else self._what
+
     def run(self) -> None:
         from IPython.display import HTML, display
 
@@ -39,7 +44,7 @@ class _Bar(threading.Thread):
         while not self.finished.wait(REFRESH_SECONDS if handle else PATIENCE_SECONDS):
             value = "" if self._share is None else f' value="{self._share:.2f}"'
             bar = Html(f"<progress{value}></progress>")
-            line: Any = HTML(tag("div", f"{self._what}… ", bar, f" {time.monotonic() - began:.0f} s"))
+            line: Any = HTML(tag("div", f"{self._doing()}… ", bar, f" {time.monotonic() - began:.0f} s"))
             if handle:
                 handle.update(line)
             else:

@@ -8,6 +8,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
+from qpfexplore.jobs import checkpoint, within_this_job
 from qpfexplore.messages import InputError
 
 CONNECT_SECONDS, WORKER_SECONDS = 10, 60
@@ -35,12 +36,16 @@ def _executor() -> tuple[Executor, int]:
 def map_in_order(job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """Results in the order of the items, so that sums do not depend on timing. Few wait in memory at a time."""
     if len(items) == 1 and "distributed" not in sys.modules:
+        checkpoint()
         yield job(items[0])
         return
     executor, width = _executor()
     pending: deque[Future[Result]] = deque()
+    if isinstance(executor, ThreadPoolExecutor):
+        job = within_this_job(job)
     with executor:
         for item in items:
+            checkpoint()
             pending.append(executor.submit(job, item))
             if len(pending) > 2 * width:
                 yield pending.popleft().result()

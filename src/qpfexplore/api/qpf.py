@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 
 import xarray as xr
 
@@ -10,6 +11,7 @@ from qpfexplore.cases.amounts import CATEGORY_EDGES, mm_per
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.messages import InputError
 from qpfexplore.notebook import shows_progress
+from qpfexplore.result_cache.keeping import CasesRead, keep_dataset
 from qpfexplore.sources.opening import as_cases
 from qpfexplore.verification.qpf.pair import on_common_cases, qpf_pair_dataset
 from qpfexplore.verification.qpf.quality import field_uncertainty_dataset, qpf_score_dataset, screening_dataset
@@ -17,8 +19,14 @@ from qpfexplore.verification.selection import EVERYTHING, Selection
 from qpfexplore.verification.uncertainty.intervals import GUARDED, Uncertainty, UncertaintyLike
 
 
-def _in_mm(thresholds: Sequence[float] | None, units: str) -> list[float]:
-    return list(CATEGORY_EDGES) if thresholds is None else [threshold * mm_per(units) for threshold in thresholds]
+def _in_mm(thresholds: Sequence[float] | None, units: str) -> tuple[float, ...]:
+    if thresholds is None:
+        return tuple(CATEGORY_EDGES)
+    return tuple(threshold * mm_per(units) for threshold in thresholds)
+
+
+def _kept(compute: Callable[..., xr.Dataset], cases: xr.Dataset, *settings: Hashable) -> xr.Dataset:
+    return keep_dataset([CasesRead.all_of(cases)], (compute.__name__, *settings), partial(compute, cases, *settings))
 
 
 @shows_progress("Scoring")
@@ -55,7 +63,7 @@ def qpf_scores(
     >>> qx.qpf_scores(qx.open_sample(), thresholds=[1], units="in")["threshold"].item()
     25.4
     """
-    return qpf_score_dataset(as_cases(cases), _in_mm(thresholds, units), selection, uncertainty)
+    return _kept(qpf_score_dataset, as_cases(cases), _in_mm(thresholds, units), selection, uncertainty)
 
 
 @shows_progress("Comparing")
@@ -120,7 +128,7 @@ def compare_qpfs(
     else:
         raise InputError(f"the cases have no forecast {second!r} beside the QPF; give a second set of cases")
     amounts, settings = _in_mm(thresholds, units), Uncertainty.of(uncertainty)
-    return qpf_pair_dataset(paired, names or usual, amounts, by == "lead", selection, settings)
+    return _kept(qpf_pair_dataset, paired, tuple(names or usual), amounts, by == "lead", selection, settings)
 
 
 @shows_progress("Scoring")
@@ -151,7 +159,7 @@ def field_uncertainty(
     >>> qx.field_uncertainty(qx.open_sample())["within_field_ci"].dims
     ('time', 'bound')
     """
-    return field_uncertainty_dataset(as_cases(cases), score, selection, confidence)
+    return _kept(field_uncertainty_dataset, as_cases(cases), score, selection, confidence)
 
 
 @shows_progress("Correlating")
@@ -178,4 +186,4 @@ def screen_predictors(
     >>> qx.screen_predictors(qx.open_sample())["predictor"].values.tolist()
     ['spread', 'spread_rh700', 'spread_z500']
     """
-    return screening_dataset(as_cases(cases), selection, uncertainty)
+    return _kept(screening_dataset, as_cases(cases), selection, uncertainty)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Unpack
 
 import xarray as xr
@@ -43,6 +44,7 @@ def verify(
     level: float = 0.95,
     selection: Selection = EVERYTHING,
     maps: bool = True,
+    distribution_scores: bool = True,
     progress: Progress | None = None,
     **settings: Unpack[TrainingSettings],
 ) -> Verification:
@@ -59,6 +61,8 @@ def verify(
     {selection}
     maps : bool
         False saves the memory of the sums at each point.
+    distribution_scores : bool
+        False leaves out CRPS, RPS and the Brier score, which take longer than all the others.
     {progress}
     {settings}
 
@@ -73,7 +77,15 @@ def verify(
     (2, 4)
     """
     experiment = make_experiment(cases, **settings)
-    return run_verification(experiment, resolve(methods), level, selection=selection, maps=maps, progress=progress)
+    return run_verification(
+        experiment,
+        resolve(methods),
+        level,
+        selection=selection,
+        maps=maps,
+        distribution_scores=distribution_scores,
+        progress=progress,
+    )
 
 
 @shows_progress("Forecasting")
@@ -174,7 +186,8 @@ def difference_map(
     experiment, pair = make_experiment(cases, **settings), resolve([first, second])
     test: dict = {"score": score, "correction": correction, "confidence": confidence, "uncertainty": uncertainty}
     lead_indices = range(len(experiment.leads)) if lead is None else [experiment.lead_index(lead)]
-    return paired_map(experiment, pair, lead_indices, level, selection, **test)
+    key = ("difference_map", tuple(pair), tuple(lead_indices), level, selection, *test.values())
+    return experiment.keep_dataset(key, partial(paired_map, experiment, pair, lead_indices, level, selection, **test))
 
 
 @shows_progress("Testing each point")
@@ -218,7 +231,8 @@ def best_method_map(
     ('y', 'x')
     """
     experiment = make_experiment(cases, **settings)
-    return best_map(experiment, resolve(methods), experiment.lead_index(lead), level, confidence, selection)
+    arguments = (tuple(resolve(methods)), experiment.lead_index(lead), level, confidence, selection)
+    return experiment.keep_dataset(("best_method_map", *arguments), partial(best_map, experiment, *arguments))
 
 
 @shows_progress("Correlating")
@@ -259,8 +273,8 @@ def error_correlations(
     ['width of m4', 'spread', 'season only', 'QPF only']
     """
     experiment = make_experiment(cases, **settings)
-    leads = range(len(experiment.leads))
-    return correlation_dataset(experiment, resolve(methods), leads, level, selection, uncertainty)
+    arguments = (tuple(resolve(methods)), range(len(experiment.leads)), level, selection, uncertainty)
+    return experiment.keep_dataset(("correlations", *arguments), partial(correlation_dataset, experiment, *arguments))
 
 
 @shows_progress("Checking the probabilities")
@@ -307,8 +321,11 @@ def calibration(
     experiment = make_experiment(cases, **settings)
     if any(each is not None for each in (station, lat, lon, point)):
         point = experiment.places.locate(station=station, lat=lat, lon=lon, point=point)
-    leads = range(len(experiment.leads))
-    return calibration_dataset(experiment, resolve(methods), leads, threshold, seed=seed, point=point)
+    arguments = (tuple(resolve(methods)), range(len(experiment.leads)), threshold)
+    check = partial(calibration_dataset, experiment, *arguments, seed=seed, point=point)
+    if point is not None:  # quick, and there would be an entry for each click
+        return check()
+    return experiment.keep_dataset(("calibration", *arguments, seed), check)
 
 
 @shows_progress("Fitting")

@@ -6,13 +6,15 @@ from collections.abc import Callable, Mapping
 
 import panel as pn
 
-from qpfexplore.app.bridge.actions import listener
+from qpfexplore.app.bridge.actions import action, enrol, listener
 from qpfexplore.app.bridge.controls import column, row, share, styled, text_pane
 from qpfexplore.app.bridge.page import Page, served_document
 from qpfexplore.app.shell import url
-from qpfexplore.app.shell.section import THREADS, Status
-from qpfexplore.app.shell.sidebar import Sidebar, method_buttons
+from qpfexplore.app.shell.errand import THREADS
+from qpfexplore.app.shell.method_choice import MethodButtons
+from qpfexplore.app.shell.sidebar import Sidebar
 from qpfexplore.app.shell.state import State
+from qpfexplore.app.shell.status import Status
 from qpfexplore.app.shell.upload import Upload
 from qpfexplore.app.shell.workspace import Workspace
 from qpfexplore.app.tabs.compare import Compare
@@ -40,7 +42,19 @@ TERMS = {
 }
 STAYS_IN_VIEW = {"position": "sticky", "top": "0", "max-height": "100vh", "overflow": "hidden auto"}
 SIDE_PIXELS = 218
-BACKGROUND = f"linear-gradient(to right, #f3f5f8 {SIDE_PIXELS}px, white {SIDE_PIXELS}px)"
+WIDE_SCREENS = f"""
+@media (min-width: 761px) {{
+    :host(.with-sidebar) {{ background: linear-gradient(to right, #f3f5f8 {SIDE_PIXELS}px, white {SIDE_PIXELS}px); }}
+}}
+@media (max-width: 760px) {{ :host {{ align-content: flex-start; }} }}"""
+NARROW_SCREENS = """
+@media (max-width: 760px) {
+    :host(.brand), :host(.sidebar) { width: 100% !important; max-width: none !important; }
+    :host(.brand) { margin: 6px 0 0 0 !important; padding-left: 14px; }
+    :host(.tabs) { flex: 1 1 100% !important; }
+    :host(.sidebar) { position: static !important; max-height: none !important; background: #f3f5f8; }
+    :host(.sidebar:not(.unfolded)) { display: none !important; }
+}"""
 BRAND = Html(
     '<h1 style="font-size:19px;margin:0;letter-spacing:-0.3px"><span style="color:#0072b2">qpf</span>explore</h1>'
 )
@@ -63,7 +77,10 @@ class Dashboard(pn.viewable.Viewer):
         self._methods, self._body = row(margin=(4, 0, 0, 2)), column()
         terms = (tag("p", tag("b", term), f": {text}") for term, text in TERMS.items())
         glossary = text_pane(tag("details", tag("summary", "Terms"), *terms, kind="caption"), margin=(10, 6))
-        brand = text_pane(BRAND, width=SIDE_PIXELS - 14, sizing_mode=None, margin=(0, 0, 0, 14), align="center")
+        unfolding = action(enrol(self), "sidebar", "Data and settings", "chip on-narrow-screens")
+        brand = text_pane(
+            unfolding + BRAND, width=SIDE_PIXELS - 14, sizing_mode=None, margin=(0, 0, 0, 14), align="center"
+        )
         self._header = row(brand, self._tabs, styles={"border-bottom": "1px solid #d5dbe1"})
         self._side = column(
             self._data,
@@ -75,7 +92,9 @@ class Dashboard(pn.viewable.Viewer):
             styles={"padding": "6px 8px", "flex": "none"} | (STAYS_IN_VIEW if self._location else {}),
         )
         main = column(self._methods, self.status.view, self._body, margin=(0, 8), styles=share(1, 340))
-        self._columns = row(self._side, main)
+        self._columns = row(self._side, main, stylesheets=[WIDE_SCREENS])
+        for name, part in {"brand": brand, "tabs": self._tabs, "sidebar": self._side}.items():
+            part.param.update(css_classes=[name], stylesheets=[*part.stylesheets, NARROW_SCREENS])
         self._page = Page(
             self._header, self._columns, listener(THREADS, self._download_news), sizing_mode="stretch_width", margin=0
         )
@@ -87,6 +106,11 @@ class Dashboard(pn.viewable.Viewer):
 
     def __panel__(self) -> pn.viewable.Viewable:
         return self._page
+
+    def act(self, _verb: str) -> None:
+        """On a narrow screen the sidebar is folded away, and a button brings it out above the page."""
+        is_unfolded = "unfolded" in self._side.css_classes
+        self._side.css_classes = ["sidebar"] if is_unfolded else ["sidebar", "unfolded"]
 
     def _data_options(self) -> dict[str, str]:
         options: dict[str, str] = {}
@@ -111,13 +135,13 @@ class Dashboard(pn.viewable.Viewer):
     def _open(self, query: dict[str, str]) -> None:
         workspace = self._sources[self._data.value][1]()
         state = self.state = State(workspace)
-        self._defaults = state.param.values()
+        self._defaults = state.snapshot
         self.status.clear()
         if refused := url.restore(state, query):
             self.status.warn("link", f"These parts of the link were not understood: {', '.join(refused)}")
         self.status.set("data", data_alert(workspace.cases))
         self._about_data.object = _describe(workspace)
-        self._controls[:], self._methods[:] = [Sidebar(state, self.status).view], [method_buttons(state)]
+        self._controls[:], self._methods[:] = [Sidebar(state, self.status).view], [MethodButtons(state).view]
         self._frame_the_tab()
         self.switcher = Switcher(state, self.status, "tab", TABS)
         self._tabs[:], self._body[:] = [self.switcher.bar], [self.switcher.body]
@@ -129,9 +153,9 @@ class Dashboard(pn.viewable.Viewer):
         """A seat in a contest has the whole screen, which may be a phone's."""
         is_seated = self.state.tab == "contest" and bool(self.state.contest)
         self._header.visible = self._side.visible = not is_seated
-        self._methods.visible = self.state.tab != "contest"
         tall = {"min-height": "calc(100vh - 44px)"} if self._location else {}
-        self._columns.styles = {"flex-wrap": "wrap", "background": "none" if is_seated else BACKGROUND, **tall}
+        self._columns.styles = {"flex-wrap": "wrap", **tall}
+        self._columns.css_classes = [] if is_seated else ["with-sidebar"]
 
     def _download_news(self, news: str | Exception | None) -> None:
         if isinstance(news, Exception):

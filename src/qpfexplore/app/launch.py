@@ -13,9 +13,13 @@ import xarray as xr
 
 from qpfexplore.app.bridge.page import served_document
 from qpfexplore.app.dashboard import Dashboard, Sources
-from qpfexplore.app.shell.section import THREADS
+from qpfexplore.app.shell.errand import THREADS
+from qpfexplore.app.shell.pictures import shared_picture
 from qpfexplore.app.shell.state import State
+from qpfexplore.app.shell.view import Choices
 from qpfexplore.app.shell.workspace import Workspace, opening_call
+from qpfexplore.app.tabs.explore import FIRST_PICTURES
+from qpfexplore.jobs import answering_a_visitor
 from qpfexplore.messages import InputError, tell
 from qpfexplore.methods.registry import MethodsLike
 from qpfexplore.notebook import in_notebook
@@ -49,14 +53,16 @@ def _sources(own: Workspace | None) -> Sources:
 
 def page_for(own: Workspace | None) -> Dashboard:
     query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
-    return Dashboard(_sources(own), query)
+    with answering_a_visitor():
+        return Dashboard(_sources(own), query)
 
 
 def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None, methods: MethodsLike = None) -> Dashboard:
     if not served_document() and in_notebook():
         pn.extension(inline=True)  # inline, so that the notebook asks nothing of another host
     if isinstance(cases, xr.Dataset):
-        return page_for(Workspace(as_cases(cases), own=methods))
+        # A copy, since the user may go on to change the cases while the app is open.
+        return page_for(Workspace(as_cases(cases).copy(deep=True), own=methods))
     if methods is not None:
         opened_by = "qx.open_sample()" if cases is None else opening_call([cases], {})
         return page_for(Workspace(open_sample() if cases is None else open_cases(cases), opened_by, own=methods))
@@ -67,8 +73,9 @@ def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None, methods: Meth
 
 def serve(own: Workspace | None, *, port: int, address: str, origins: list[str], show: bool) -> None:
     # While the browser starts. A first run also compiles the kernels, and the page says that it is working.
-    first = State(own or _sample_workspace()).choices()
-    THREADS.submit(first.workspace.overview, first.setup, first.chosen)
+    first_choices = Choices.of(State(own or _sample_workspace()))
+    for draw in FIRST_PICTURES:
+        THREADS.submit(shared_picture, draw, first_choices)
     gc.freeze()  # the collector would otherwise walk all the libraries, again and again, while visitors wait
     local = [f"{host}:{port}" for host in ("localhost", "127.0.0.1", address)]
     try:

@@ -22,7 +22,7 @@ from qpfexplore.plot.drawing import key
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.drawing.frame import map_frame
 from qpfexplore.plot.drawing.maps import Map
-from qpfexplore.plot.scores import CHARTED
+from qpfexplore.plot.scores import CHARTED, few_methods
 from qpfexplore.verification.report import Verification, all_warnings, heading
 from qpfexplore.verification.uncertainty.intervals import KINDS, Uncertainty
 from qpfexplore.verification.wording import (
@@ -47,7 +47,8 @@ TERMS = (
 
 def _figures(result: Verification, cases: xr.Dataset, uncertainty: Uncertainty, best: str) -> list[Chart | Map]:
     groups = ["category", "season", *(each for each in ("lead", "cycle") if result.scores(each).sizes[each] > 1)]
-    by_group = partial(plot.scores_by.definition, result, highlight=[best], uncertainty=uncertainty)
+    lines = few_methods(result, [best])
+    by_group = partial(plot.scores_by.definition, result, methods=lines, highlight=[best], uncertainty=uncertainty)
     figures: list[Chart | Map] = [plot.tradeoff.definition(result, uncertainty=uncertainty)]
     figures += [by_group(group, "interval_score") for group in groups]
     figures += [by_group(group, name) for group in groups for name in CHARTED]

@@ -13,6 +13,7 @@ import xarray as xr
 from qpfexplore.cases.layout import point_lat_lon, space_dims, space_shape
 from qpfexplore.cases.nearby import Neighbours, NeighbourSearch, in_space, window_around
 from qpfexplore.cases.surroundings import Surroundings
+from qpfexplore.jobs import checkpoint
 
 BLOCK_CASES = 1_000_000
 LAZY_BLOCK_CASES = 8_000_000
@@ -84,6 +85,7 @@ class Block:
         search = self.halo and NeighbourSearch(self.halo.places, self.halo.reach_km)
         step = max(1, TILE_CASES // self.starts.size)
         for first in range(0, self.points.size, step):
+            checkpoint()
             index: slice | np.ndarray = slice(first, first + step)
             if self.wanted is not None:
                 index = first + np.flatnonzero(self.wanted[index])

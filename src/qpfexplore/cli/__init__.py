@@ -23,6 +23,7 @@ COMMANDS = {
     "predict": "apply a saved model to a forecast",
     "prepare": "pair forecasts and observations into a store of cases, or add to one",
     "inspect": "show what a file holds, and how it is understood",
+    "cache": "show or clear the kept results, or compute them before a class",
     "sample": "write synthetic cases",
 }
 """Each is a module here. Only the one that is named is loaded, since the libraries take seconds."""

@@ -12,7 +12,7 @@ from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import valid_times
 from qpfexplore.cases.tiles import NOTHING_MORE, Tile
 from qpfexplore.contest.entries import LARGEST_AMOUNT, Entry, Outcome, Question, in_tenths
-from qpfexplore.messages import InputError, Progress
+from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Intervals, Method
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.hpc.regression import Regressions
@@ -126,7 +126,6 @@ def draw_contest(
     rounds: int,
     per_round: int,
     seed: int,
-    progress: Progress | None = None,
 ) -> Draw:
     rng = np.random.default_rng(seed)
     pool = read_pool(experiment.cases, lead_index, "spread", NOTHING_MORE)
@@ -134,7 +133,7 @@ def draw_contest(
     picked = [
         picked[first + offset] for first in range(0, len(picked), per_round) for offset in rng.permutation(per_round)
     ]
-    needs = experiment.run(methods, lead_index, COVER, progress=progress).needs
+    needs = experiment.run(methods, lead_index, COVER).needs
     questions, outcomes, answers = [], [], {method.label: list[Entry | None]() for method in methods}
     for number, (point, row) in enumerate(picked):
         qpf, spread, obs = (values[point].astype(float).round(4) for values in (pool.qpf, pool.spread, pool.obs))

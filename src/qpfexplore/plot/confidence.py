@@ -52,7 +52,7 @@ def difference(
     """
     require(result, Verification, "verify")
     first, second = (one_of(list(result.labels), each, "method") for each in (first, second))
-    table = at_confidences(result, first, second, score, uncertainty)
+    table = at_confidences(result.difference, first, second, score, uncertainty)
     (per, unit) = score_scale(score, units)
     clear = ((table["difference_low"] > 0) | (table["difference_high"] < 0)).to_numpy()
     return Chart(
@@ -85,7 +85,7 @@ def interval_kinds(
     """
     require(result, Verification, "verify")
     method = one_of(list(result.labels), method, "method")
-    kinds, (per, unit) = every_kind(result, method, score), score_scale(score, units)
+    kinds, (per, unit) = every_kind(result.table, method, score), score_scale(score, units)
     values, aware = kinds.to_numpy() / per, kinds.index.isin(FOR_DEPENDENCE)
     return Chart(
         titled("95% intervals", result.attrs, result.labels[method]),

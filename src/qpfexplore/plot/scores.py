@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from qpfexplore.cases.amounts import category_labels, mm_per
-from qpfexplore.messages import InputError
+from qpfexplore.messages import InputError, listing
 from qpfexplore.methods.hpc.levels import implied_cover
+from qpfexplore.methods.hpc.stratification import HPC_METHODS
+from qpfexplore.methods.registry import METHODS
 from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import figure
 from qpfexplore.plot.drawing.layers import BLUE, GREY, coloured_dots, coloured_lines, guide, line
@@ -29,6 +31,7 @@ GROUPS = {
     "cycle": ("cycle", "Hour of the start (UTC)"),
     "intensity": ("intensity", "QPF; heavy is from 0.25 inch"),
 }
+MOST_LINES = 6
 CHARTED = {
     "hit_rate": "Below the dashed line, a method misses more than it promised.",
     "share_below": "Over the dashed line, too many observations fall below the interval.",
@@ -45,6 +48,23 @@ def _promised(name: str, level: np.ndarray | float) -> np.ndarray | float:
 def _verified_score(result: Verification, score: str) -> str:
     require(result, Verification, "verify")
     return one_of([name for name in SCORES if name in result.scores()], score, "score")
+
+
+def few_methods(result: Verification, chosen: Collection[str]) -> list[str]:
+    """Those to draw as lines: all if they are few, and else the chosen ones, the best, and the best of HPC's."""
+    if len(result.labels) <= MOST_LINES:
+        return list(result.labels)
+    ranked = result.table()["interval_score"].sort_values(kind="stable").index.tolist()
+    hpc_ranked = [name for name in ranked if METHODS.get(name) in HPC_METHODS]
+    drawn = {*chosen, *ranked[:1], *hpc_ranked[:1]}
+    return [name for name in result.labels if name in drawn]
+
+
+def _labels_of(labels: Mapping[str, str], methods: Collection[str] | None) -> dict[str, str]:
+    wanted = [one_of(list(labels), name, "methods") for name in featured(labels, methods)]
+    if not wanted:
+        raise InputError(f"no method was chosen; choose methods= from {listing(labels)}")
+    return {name: label for name, label in labels.items() if name in wanted}
 
 
 @figure
@@ -82,6 +102,7 @@ def scores_by(
     by: str,
     score: str = "hit_rate",
     *,
+    methods: Collection[str] | None = None,
     highlight: Collection[str] | None = None,
     uncertainty: UncertaintyLike = GUARDED,
     units: str = "mm",
@@ -95,6 +116,7 @@ def scores_by(
         The groups, as for ``Verification.scores``.
     score : str
         A column of ``Verification.table``.
+    {drawn_methods}
     {highlight}
     {uncertainty}
     {units}
@@ -103,13 +125,14 @@ def scores_by(
     """
     score, by = _verified_score(result, score), one_of(list(GROUPS), by, "by")
     scores, (per, unit) = result.scores(by, uncertainty=uncertainty), score_scale(score, units)
-    x, bold = np.arange(scores.sizes[by]), featured(result.labels, highlight)
+    labels = _labels_of(result.labels, methods)
+    x, bold = np.arange(scores.sizes[by]), featured(labels, highlight)
     promised = float(_promised(score, result.attrs["level"])) if score in TAILS else None
-    values = {key: with_bounds(scores.sel(method_id=key), score, per) for key in result.labels}
+    values = {key: with_bounds(scores.sel(method_id=key), score, per) for key in labels}
     # Side by side, so that one error bar does not hide another.
     beside = [key for key in values if key in bold]
     shifts = {key: 0.25 * (index - (len(beside) - 1) / 2) / len(beside) for index, key in enumerate(beside)}
-    layers = method_lines(np.array([x + shifts.get(key, 0) for key in values]), values, bold)
+    layers = method_lines(np.array([x + shifts.get(key, 0) for key in values]), values, bold, among=result.labels)
     if promised is not None:
         layers.insert(0, guide("promised", [-0.5, x.size - 0.5], promised))
     drawn = [each if key in bold else each[[0, 0, 0]] for key, each in values.items()]
@@ -121,16 +144,20 @@ def scores_by(
         xlabel.format(units=units),
         with_units(label, unit),
         layers,
-        CHARTED.get(score, "Bold lines have their 95% intervals.") + off_the_chart(result.labels, left_out),
+        CHARTED.get(score, "Bold lines have their 95% intervals.") + off_the_chart(labels, left_out),
         ylim=ylim,
         xticks=category_labels(units) if by == "category" else ticks,
-        series=legend(result.labels, left_out),
+        series=legend(labels, left_out, among=result.labels),
     )
 
 
 @figure
 def level_curves(
-    results: Sequence[Verification], score: str = "hit_rate", *, highlight: Collection[str] | None = None
+    results: Sequence[Verification],
+    score: str = "hit_rate",
+    *,
+    methods: Collection[str] | None = None,
+    highlight: Collection[str] | None = None,
 ) -> Chart:
     """The hit rate, or one of its tails, against the nominal level.
 
@@ -140,6 +167,7 @@ def level_curves(
         From ``verify``, one for each level. A method may be missing from some.
     score : {"hit_rate", "share_below", "share_above"}
         What to draw.
+    {drawn_methods}
     {highlight}
 
     {chart}
@@ -148,12 +176,13 @@ def level_curves(
         raise InputError("this figure draws a list of what verify returns, one for each level")
     score = one_of(list(TAILS), score, "score")
     rates = pd.DataFrame({each.attrs["level"]: each.table()[score] for each in results}).T.sort_index()
-    labels = {key: label for each in results for key, label in each.labels.items()}
+    all_labels = {key: label for each in results for key, label in each.labels.items()}
+    labels = _labels_of(all_labels, methods)
     levels, label = rates.index.to_numpy(float), SCORES[score].label
     values = {key: 100 * rates[key].to_numpy() for key in labels}
     layers = [
         guide("promised", 100 * levels, _promised(score, levels)),
-        *method_lines(100 * levels, values, featured(labels, highlight)),
+        *method_lines(100 * levels, values, featured(labels, highlight), among=all_labels),
     ]
     caption = "A calibrated method follows the dashed line" + (
         "." if score == "share_above" else ", but for ties at 0."
@@ -163,7 +192,7 @@ def level_curves(
         layers.insert(1, line("implied by HPC's level", 100 * levels, implied, GREY, line_dash="dotted"))
         caption += " HPC's regressions should follow the dotted one."
     title = titled(f"{label} against level", results[0].attrs)
-    return Chart(title, "Nominal level (%)", f"{label} (%)", layers, caption, series=legend(labels))
+    return Chart(title, "Nominal level (%)", f"{label} (%)", layers, caption, series=legend(labels, among=all_labels))
 
 
 @figure

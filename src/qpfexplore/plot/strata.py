@@ -24,7 +24,8 @@ from qpfexplore.plot.picking import lead_label, require
 from qpfexplore.plot.regression import scatter
 from qpfexplore.plot.resting_on import footnote_of
 from qpfexplore.verification.comparison.best_map import BEATS_ALL, BEATS_SOME, UNCLEAR
-from qpfexplore.verification.diagnostics.strata_at_point import StrataAtPoint
+from qpfexplore.verification.diagnostics.point_fit import PointFit
+from qpfexplore.verification.diagnostics.strata_at_point import StrataAtPoint, on_the_same_cases
 
 CONTRASTED = ("m1", "m4")
 """They differ in nothing but Method 4's edges."""
@@ -79,9 +80,16 @@ def _widest(charts: list[Chart], axis: str) -> Limits:
     return float(limits.min()), float(limits.max())
 
 
+def _with_training(chart: Chart, fit: PointFit, units: str) -> str:
+    stratum = (fit.line or fit.candidates[0]).stratum.untransformed()
+    return f"{chart.xlabel}\nTrained on {stratum.label(units)}, n = {fit.n:,}"
+
+
 @figure
 def scatters(strata: StrataAtPoint, *, units: str = "mm") -> Panels:
     """Each method's ``scatter`` for one QPF, on shared axes.
+
+    All show the same verified cases: those in the range of QPF that every one of these fits serves.
 
     Parameters
     ----------
@@ -92,11 +100,12 @@ def scatters(strata: StrataAtPoint, *, units: str = "mm") -> Panels:
     {layout}
     """
     require(strata, StrataAtPoint, "strata_at")
-    charts = [scatter.definition(fit, units=units) for fit in strata.fits.values()]
+    fits = on_the_same_cases(strata)
+    charts = [scatter.definition(fit, units=units) for fit in fits]
     shared: dict = {"xlim": _widest(charts, "x"), "ylim": _widest(charts, "y"), "size": (305, 330)}
     panels = [
-        replace(chart, title=titled(fit.method.label, fit.attrs), xlabel=f"{chart.xlabel}, n = {fit.n:,}", **shared)
-        for chart, fit in zip(charts, strata.fits.values(), strict=True)
+        replace(chart, title=titled(fit.method.label, fit.attrs), xlabel=_with_training(chart, fit, units), **shared)
+        for chart, fit in zip(charts, fits, strict=True)
     ]
     return Panels(panels, 3)
 

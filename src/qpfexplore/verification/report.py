@@ -16,8 +16,6 @@ from qpfexplore.cases.traces import trace_warnings
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.markup import frame_table, in_a_cell, tag
 from qpfexplore.messages import InputError
-from qpfexplore.methods.hpc.strata import Design
-from qpfexplore.methods.probabilistic.raw_ensemble import RawEnsemble
 from qpfexplore.methods.runs.method_warnings import method_warnings_in
 from qpfexplore.methods.runs.results import with_grid_mapping
 from qpfexplore.verification import cautions
@@ -56,14 +54,16 @@ class Verification:
     labels: dict[str, str]
     attrs: dict
     _counts: CaseCounts
-    _kinds: dict[str, type]
-    """Each method's class, by id."""
-    _scored: dict = field(default_factory=dict, init=False)
+    _regression_ids: list[str]
+    _raw_ids: list[str]
+    """Of the methods that are the ensemble itself."""
+    _scored: dict = field(default_factory=dict)
     """Several charts draw on the same scores, whose intervals take a while."""
 
     @property
     def nbytes(self) -> int:
-        return self._by_start.nbytes + (0 if self._by_point is None else self._by_point.nbytes)
+        map_bytes = 0 if self._by_point is None else self._by_point.nbytes
+        return self._by_start.nbytes + 2 * map_bytes  # the maps' scores are kept beside their sums
 
     @with_shared_docs
     def scores(self, by: str | Sequence[str] = (), *, uncertainty: UncertaintyLike | None = None) -> xr.Dataset:
@@ -105,8 +105,11 @@ class Verification:
         """
         if self._by_point is None:
             raise InputError("this verification kept no maps; run it with maps=True")
-        sums = self._by_point.sum("lead", skipna=False) if pool_leads else self._by_point
-        return with_grid_mapping(described(scored(sums, SCORES, pool=False)).assign_attrs(self.attrs))
+        key = ("maps", pool_leads, None)
+        if key not in self._scored:
+            sums = self._by_point.sum("lead", skipna=False) if pool_leads else self._by_point
+            self._scored[key] = with_grid_mapping(described(scored(sums, SCORES, pool=False)))
+        return self._scored[key].copy(deep=True).assign_attrs(self.attrs)
 
     @with_shared_docs
     def table(self, *, uncertainty: UncertaintyLike | None = None) -> pd.DataFrame:
@@ -208,7 +211,7 @@ class Verification:
         """
         overall = scored(self._grouped([]), TAILS, GUARDED)
         heavy = self._tails(GUARDED).sel(intensity="heavy")
-        raw_ids, level = self._ids_of(RawEnsemble), self.attrs["level"]
+        raw_ids, level = self._raw_ids, self.attrs["level"]
         found = [
             *cautions.data_warnings(self.attrs),
             *cautions.miss_warnings(overall, heavy, self.labels, raw_ids, self._counts, level, units),
@@ -231,9 +234,6 @@ class Verification:
             tag("p", self.conclusion(), kind="note"),
             *(tag("p", each, kind="warning") for each in self.warnings()),
         )
-
-    def _ids_of(self, kind: type) -> list[str]:
-        return [method_id for method_id in self.labels if issubclass(self._kinds[method_id], kind)]
 
     def _tails(self, uncertainty: UncertaintyLike | None) -> xr.Dataset:
         return scored(self._grouped(["intensity"]), TAILS, uncertainty)
@@ -264,6 +264,11 @@ class Verification:
         return sums.transpose("method_id", *(name for name in names if name != "time"), "time", "term")
 
 
+def own_copy(result: Verification) -> Verification:
+    """For a user who may change its labels or attributes. It shares the sums, and the scores worked out from them."""
+    return replace(result, labels=dict(result.labels), attrs=dict(result.attrs))
+
+
 def winner_changes(result: Verification, confidence: float = 0.95) -> list[str]:
     """A sentence for each of season, lead and amount with which the best interval score clearly changes hands."""
     sums = result._by_start.sel(method_id=list(result.labels))
@@ -272,7 +277,7 @@ def winner_changes(result: Verification, confidence: float = 0.95) -> list[str]:
 
 def _what_may_decide(result: Verification, units: str) -> list[str]:
     """HPC's meaning of the level, the cases that were left out, and traces: each can turn a comparison."""
-    counts, regression_ids = result._counts, result._ids_of(Design)
+    counts, regression_ids = result._counts, result._regression_ids
     scores = result.table()["interval_score"].to_dict()
     found = cautions.level_warnings(result.attrs, beside_other_methods=len(regression_ids) < len(result.labels))
     found += cautions.left_out_warnings(result.attrs, counts, scores, result.labels, units)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from functools import partial
 
@@ -11,17 +12,19 @@ import xarray as xr
 from qpfexplore.cases.amounts import category_labels
 from qpfexplore.cases.layout import coords_over, point_count, space_dims, space_shape
 from qpfexplore.cases.tiles import Block
+from qpfexplore.jobs import report
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.hpc.stratification import Stratification
+from qpfexplore.methods.probabilistic.raw_ensemble import RawEnsemble
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.runs.experiment import Experiment, Run
 from qpfexplore.methods.runs.issuing import attrs_of_whole_run
 from qpfexplore.methods.yours.given import Given
 from qpfexplore.parallel import map_in_order
 from qpfexplore.verification.case_counts import CaseCounts
-from qpfexplore.verification.report import Verification
+from qpfexplore.verification.report import Verification, own_copy
 from qpfexplore.verification.scores.distributions import DISTRIBUTION_TERMS, RULES
 from qpfexplore.verification.scores.persistence import Observed
 from qpfexplore.verification.scores.sums import CASE_TERMS, CATEGORIES, INTERVAL_TERMS, References, sum_block
@@ -33,35 +36,55 @@ def run_verification(
     methods: Sequence[Method],
     level: float,
     *,
-    lead_indices: Sequence[int] | None = None,
     selection: Selection = EVERYTHING,
     maps: bool = True,
-    whole: bool = True,
+    distribution_scores: bool = True,
     progress: Progress | None = None,
 ) -> Verification:
-    """With ``whole``, methods that give a distribution also get its scores, which costs more than the intervals'."""
-    whole = whole and any(isinstance(method, DistributionMethod) for method in methods)
+    """The scores of distributions cost more than those of the intervals, so they can be left out."""
+    whole = distribution_scores and any(isinstance(method, DistributionMethod) for method in methods)
+    key = ("verify", tuple(methods), level, selection, bool(maps), whole)
+    verify = partial(_verify, experiment, methods, level, selection, maps, whole, progress)
+    result = experiment.keep(key, verify, (Verification, CaseCounts))
+    if progress:  # a result that was kept has reported none
+        total = len(experiment.leads) * point_count(experiment.cases)
+        progress(total, total)
+    return own_copy(result)
+
+
+def _verify(
+    experiment: Experiment,
+    methods: Sequence[Method],
+    level: float,
+    selection: Selection,
+    maps: bool,
+    whole: bool,
+    progress: Progress | None,
+) -> Verification:
     cases = experiment.cases
     terms = [*CASE_TERMS, *INTERVAL_TERMS, *(DISTRIBUTION_TERMS if whole else ())]
     points = point_count(experiment.cases)
-    leads = list(range(len(experiment.leads)) if lead_indices is None else lead_indices)
+    leads = list(range(len(experiment.leads)))
     windows = [selection.windows(experiment.windows[index], experiment.starts) for index in leads]
     rows, wanted = np.unique(np.concatenate([each.rows for each in windows])), selection.points(cases)
     by_start = np.zeros((len(methods), len(leads), CATEGORIES, rows.size, len(terms)))
     by_point = np.zeros((len(methods), len(leads), points if maps else 0, len(terms)))
     counts = CaseCounts()
-    for column, lead_index in enumerate(leads):
-        if not windows[column]:
+    for lead_index in leads:
+        if not windows[lead_index]:
             continue
-        run, done = experiment.run(methods, lead_index, level, windows[column], progress), column * points
+        run = experiment.run(methods, lead_index, level, windows[lead_index], progress)
+        done = lead_index * points
+        report("Scoring", done, len(leads) * points)
         blocks = experiment.blocks(lead_index, run.needs, wanted)
         references = _references(experiment, lead_index, run, blocks) if whole else [None] * len(blocks)
         for sums in map_in_order(partial(sum_block, run), list(zip(blocks, references, strict=True))):
-            by_start[:, column][:, :, np.searchsorted(rows, run.windows.rows)] += sums.by_start
+            by_start[:, lead_index][:, :, np.searchsorted(rows, run.windows.rows)] += sums.by_start
             counts.add(sums.counts)
             if maps:
-                by_point[:, column, sums.points] = sums.by_point
+                by_point[:, lead_index, sums.points] = sums.by_point
             done += sums.points.size
+            report("Scoring", done, len(leads) * points)
             if progress:
                 progress(done, len(leads) * points)
     if not by_start[..., 0].any():
@@ -80,7 +103,8 @@ def run_verification(
         labels,
         attrs_of_whole_run(experiment, methods, level, leads) | counts.attrs(methods, selection),
         counts,
-        {method.id: type(method) for method in methods},
+        [method.id for method in methods if isinstance(method, Stratification)],
+        [method.id for method in methods if isinstance(method, RawEnsemble)],
     )
 
 
@@ -97,13 +121,14 @@ def _terms_lacking(method: Method, whole: bool) -> list[str]:
 def _references(experiment: Experiment, lead_index: int, run: Run, blocks: list[Block]) -> list[References]:
     climatology = experiment.run([METHODS["climatology"]], lead_index, run.level, run.windows)
     lead = experiment.leads[lead_index]
-    return [References(lead, climatology, Observed.within(experiment.cases, block.window)) for block in blocks]
+    return [References(lead, climatology, Observed.within(experiment.all_leads, block.window)) for block in blocks]
 
 
 def _on_map(cases: xr.Dataset, by_point: np.ndarray, coords: dict) -> xr.DataArray:
     space = space_dims(cases)
     values = by_point.reshape(*by_point.shape[:2], *space_shape(cases), -1)
-    return xr.DataArray(values, coords | coords_over(cases, *space), ("method_id", "lead", *space, "term"))
+    positions = copy.deepcopy(coords_over(cases, *space))  # the result is kept, and the cases may be changed
+    return xr.DataArray(values, coords | positions, ("method_id", "lead", *space, "term"))
 
 
 def _too_thin(experiment: Experiment, methods: Sequence[Method]) -> InputError:

@@ -24,8 +24,9 @@ DATA = {
     "a silent station": STATIONS.assign(obs=STATIONS["obs"].where(STATIONS["station"] != "S0")),
     "short": STATIONS.isel(time=slice(20)),
 }
-VIEWS = [(tab, "ranking") for tab in ("explore", "strata", "forecast", "distribution")]
-VIEWS += [("compare", question) for question in ("pair", "kinds", "signals", "ranking")]
+VIEWS = [{"tab": tab} for tab in ("explore", "forecast", "distribution")]
+VIEWS += [{"tab": "strata", "strata_view": part} for part in ("maps", "fits", "designer")]
+VIEWS += [{"tab": "compare", "question": part} for part in ("pair", "kinds", "signals", "ranking")]
 REFUSALS = {("desert", "distribution"): "Too few wet training cases to show the meta-Gaussian fit"}
 """By data and tab. Every other view must draw."""
 
@@ -36,12 +37,13 @@ def test_no_view_breaks(name, caplog):
     app = qx.dashboard(DATA[name])
     state = app.state
     state.param.update(against="m1", units="in")
-    for (tab, question), method in itertools.product(VIEWS, ["m3", "hybrid", "blend", list(state.methods)[-2]]):
-        state.param.update(tab=tab, question=question, method=method)
+    for view, method in itertools.product(VIEWS, ["m3", "hybrid", "blend", list(state.methods)[-2]]):
+        state.param.update(**view, method=method)
+        tab = view["tab"]
         if (name, tab) in REFUSALS:
             assert app.status.view.object.count("<p") == 1 and REFUSALS[name, tab] in app.status.view.object
         else:
-            assert app.status.view.object == "", (tab, question, method)
+            assert app.status.view.object == "", (view, method)
     state.param.update(tab="explore", point=0)
     for field, method in itertools.product(MAP_CHOICES.values(), ["m3", "emos"]):
         state.param.update(left_map=field, method=method)
@@ -54,8 +56,8 @@ def test_every_figure_and_table_that_can_be_downloaded_has_the_credit():
     before = set(_ACTORS)
     app = qx.dashboard(STATIONS.assign_attrs(attribution="A <b>weather</b> service", license="CC-BY-4.0"))
     app.state.param.update(left_out=["metagaussian", "easyuq", "spatial"], against="m1")
-    for (tab, question), method in itertools.product(VIEWS, ["m4", "metagaussian", "spatial"]):
-        app.state.param.update(tab=tab, question=question, method=method)
+    for view, method in itertools.product(VIEWS, ["m4", "metagaussian", "spatial"]):
+        app.state.param.update(**view, method=method)
     figures = [each.figure for token, each in _ACTORS.items() if token not in before and getattr(each, "figure", None)]
     assert len(figures) > 20 and [each.title for each in figures if not each.credit] == []
     assert b"CC-BY-4.0" in file_content(figures[0], "svg") and b"CC-BY-4.0" in file_content(figures[0], "csv")
@@ -81,8 +83,8 @@ def own_methods():
 def test_own_methods_are_in_every_view(caplog):
     app = qx.dashboard(STATIONS, methods=own_methods())
     app.state.left_out = ["metagaussian", "easyuq", "blend", "climatology"]
-    for (tab, question), method in itertools.product(VIEWS, ["PastErrors", "linear", "bounds", "whole"]):
-        app.state.param.update(tab=tab, question=question, method=method)
+    for view, method in itertools.product(VIEWS, ["PastErrors", "linear", "bounds", "whole"]):
+        app.state.param.update(**view, method=method)
         assert app.status.view.object == ""
     text = " ".join(pane.object for pane in app.__panel__().select(pn.pane.HTML))
     assert text.count("<td>bounds</td>") == 2 and text.count("<td>linear</td>") == 5

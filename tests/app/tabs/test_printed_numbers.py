@@ -1,4 +1,4 @@
-"""The numbers in each tab's sentences and tables, worked out again from the intervals. test_recipes.py has figures.
+"""The numbers in each tab's sentences and tables, worked out again from the intervals. test_python_pane.py has figures.
 
 No choice is left at its default, so that a tab which forgets the unit, the lead, the level or the point is caught.
 """
@@ -124,7 +124,7 @@ def test_a_against_b_gives_the_difference_in_that_order(app, by_hand, score):
 
 
 def test_strata_scores_the_design_against_method_4(app, by_hand):
-    text = text_of(app, "strata")
+    text = text_of(app, "strata", strata_view="designer")
     design, method_4 = (by_hand.sel(method_id=name).mean() for name in ("m2", "m4"))  # a design starts as Method 2
     sentence = "Interval score # in Width # in Hit rate #% (#% below, #% above)"
     assert_says(
@@ -154,7 +154,11 @@ def test_distribution_gives_the_case_its_chances_and_the_crps(app):
 
 @pytest.mark.parametrize(
     ("tab", "choices"),
-    [("explore", {}), ("strata", {}), *(("compare", {"question": each}) for each in ("ranking", "pair", "kinds"))],
+    [
+        ("explore", {}),
+        ("strata", {"strata_view": "maps"}),
+        *(("compare", {"question": each}) for each in ("ranking", "pair", "kinds")),
+    ],
 )
 def test_each_tab_with_a_finding_says_what_it_rests_on(app, tab, choices):
     expected = "(for HPC's regressions that implies a cover of 90%); lead 48 h; starts 2020-05-01 to 2020-08-27"

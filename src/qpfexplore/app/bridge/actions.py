@@ -33,11 +33,14 @@ def enrol(actor: Actor) -> str:
     return token
 
 
+def action_attributes(token: str, verb: str) -> str:
+    """A click on an element with these reaches the actor."""
+    return f'data-token="{token}" data-verb="{escape(verb)}"'
+
+
 def action(token: str, verb: str, label: str, kind: str = "link", hint: str = "") -> Html:
     about = f' title="{escape(hint)}"' if hint else ""
-    return Html(
-        f'<button class="{kind}" data-token="{token}" data-verb="{escape(verb)}"{about}>{escape(label)}</button>'
-    )
+    return Html(f'<button class="{kind}" {action_attributes(token, verb)}{about}>{escape(label)}</button>')
 
 
 class Listener(ReactiveHTML):

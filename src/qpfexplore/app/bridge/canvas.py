@@ -24,8 +24,15 @@ from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.drawing.saving import as_bytes
 from qpfexplore.sources.store.export import safe_csv
 
+PROJECTOR_PIXELS = (1366, 768)
 BARE = {"default_tools": [], "active_tools": [], "show_legend": False}
 DOWNLOADS = {"svg": "Download this figure", "png": "Download this figure", "csv": "Download its numbers"}
+
+
+def _on_a_larger_screen(height: int) -> str:
+    """Heights suit a projector. They grow only as far as the width does too, so that a map keeps its shape."""
+    width_of_screen, height_of_screen = PROJECTOR_PIXELS
+    return f"min({100 * height / height_of_screen:.1f}vh, {100 * height / width_of_screen:.1f}vw)"
 
 
 def file_content(figure: Chart | Map, kind: str) -> bytes:
@@ -68,8 +75,8 @@ class Canvas(ABC):
         for axis in (*plot.xaxis, *plot.yaxis):
             axis.update(axis_label_text_font_style="normal", minor_tick_line_color=None, major_tick_in=0)
             axis.update(axis_line_color="#8c96a1", major_tick_line_color="#8c96a1", axis_label_standoff=2)
-        if served_document():  # heights suit a projector's 768 pixels, and grow on a taller screen
-            plot.stylesheets = [f":host {{ min-height: {self._height / 7.68:.1f}vh !important; }}"]
+        if served_document():
+            plot.stylesheets = [f":host {{ min-height: {_on_a_larger_screen(self._height)} !important; }}"]
         self._equip(self._drawn)
         self._fill(self._drawn)
         self.view[:] = [pn.pane.Bokeh(plot, margin=0), text_pane(caption, margin=(0, 6, 4, 8))]

@@ -75,9 +75,9 @@ def button(label: str, action: Callable[[], object], **options: Any) -> pn.widge
     return pn.widgets.Button(label=label, on_click=lambda _: after_typing(action), **styled(**options))
 
 
-def row(*items: Any, **options: Any) -> pn.Row:
+def row(*items: Any, flex: int = 0, least_width: int = 0, **options: Any) -> pn.Row:
     """It wraps on a narrow screen."""
-    styles = {"flex-wrap": "wrap", **options.pop("styles", {})}
+    styles = {"flex-wrap": "wrap", **(share(flex, least_width) if flex else {}), **options.pop("styles", {})}
     return WrappingRow(*items, **{"sizing_mode": "stretch_width", "margin": 0, "styles": styles, **options})
 
 

@@ -20,6 +20,17 @@ def served_document() -> Any:
     return document if document is not None and document.session_context else None
 
 
+def is_open(document: Any) -> bool:
+    """Whether the page still has its visitor. Bokeh itself takes half a minute to notice that they have left."""
+    if document is None:
+        return True
+    session = getattr(document.session_context, "session", None)
+    if session is None:  # it is being built, or has been destroyed
+        return document.session_context is not None
+    has_loaded = pn.state._loaded.get(document, False)
+    return session.connection_count > 0 or not has_loaded
+
+
 def on_page(document: Any, callback: Callable[[], None]) -> None:
     """From any thread, run a callback with the page's lock, which Bokeh's models need. Nothing if the page is gone.
 

@@ -1,123 +1,129 @@
-"""Keeps a part of the page in step with the state: computed on a thread, shown on the page's own loop."""
+"""Keeps a part of the page in step with the visitor's choices."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from collections.abc import Callable
+from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
 import panel as pn
 
-from qpfexplore.app.bridge.controls import text_pane
-from qpfexplore.app.bridge.page import in_one_message, later, nudge, on_page, served_document
-from qpfexplore.markup import Html, tag
-from qpfexplore.messages import LOG, InputError, Progress
+from qpfexplore.app.shell.calls import Call
+from qpfexplore.app.shell.errand import PATIENCE_SECONDS, Errand
+from qpfexplore.app.shell.pictures import Draw, Picture, choices_read_by, kept_picture, pictures_in_turn
+from qpfexplore.app.shell.state import State
+from qpfexplore.app.shell.status import Placeholder, Status, step_in_words
+from qpfexplore.app.shell.view import Choices
+from qpfexplore.jobs import Job, Step
+from qpfexplore.messages import InputError
 
-# Many more threads than cores, so that quick work never queues behind another visitor's slow work.
-THREADS = ThreadPoolExecutor(64, "qpfexplore")
-PATIENCE_SECONDS = 0.4
-
-
-class Status:
-    """The line that says what is being computed and what went wrong."""
-
-    def __init__(self) -> None:
-        self.view = text_pane(
-            margin=(0, 8), styles={"position": "sticky", "top": "0", "z-index": "5"}, css_classes=["status"]
-        )
-        self._messages: dict[object, Html] = {}
-
-    def set(self, owner: object, message: Html | None) -> None:
-        if self._messages.get(owner) == message:
-            return
-        self._messages = {key: text for key, text in {**self._messages, owner: message}.items() if text}
-        self.view.object = "".join(dict.fromkeys(self._messages.values()))
-
-    def clear(self) -> None:
-        for owner in list(self._messages):
-            self.set(owner, None)
-
-    def warn(self, owner: object, text: object) -> None:
-        sentence = str(text)
-        self.set(owner, tag("p", sentence[:1].upper() + sentence[1:], kind="warning"))
+DIMMED_AFTER_SECONDS = 1.5
 
 
-class Section:
+class Section(Errand):
+    """``draw`` runs on a thread and must touch no widget. It runs again when any choice that it read has changed.
+
+    ``body`` is hidden when it fails, so that no stale picture misleads.
+    """
+
     def __init__(
         self,
-        state: Any,
+        state: State,
         status: Status,
-        shown_when: Mapping[str, str],
-        depends: Sequence[str],
-        compute: Callable[[Any, Progress], Any],
+        subject: str,
+        draw: Draw,
         show: Callable[[Any], None],
-        body: pn.viewable.Viewable,
+        body: pn.layout.ListPanel,
+        *,
+        is_in_view: Callable[[], bool],
+        on_calls: Callable[[], None],
     ) -> None:
-        """``compute`` gets ``state.choices()`` and must touch no widget.
+        super().__init__(status, self._show_picture)
+        self._state, self._draw, self._fill, self._body = state, draw, show, body
+        self._is_in_view, self._on_calls = is_in_view, on_calls
+        self._placeholder = Placeholder(body, subject)
+        self._shown: Picture | None = None
+        self._asked_with, self._asked_at = Choices.of(state), 0.0
 
-        ``body`` is hidden when it fails, so that no stale picture misleads.
-        """
-        self._state, self._status, self._shown_when, self._depends = state, status, shown_when, depends
-        self._compute, self._show, self._body = compute, show, body
-        self._document = served_document()
-        self._wanted: object = None
-        self._running: Future | None = None
-        self._reported, self._has_shown = 0.0, False
-        state.param.watch(lambda *_: self.refresh(), [*depends, *shown_when])
-
-    def _shown(self) -> bool:
-        return all(getattr(self._state, name) == value for name, value in self._shown_when.items())
-
-    def _key(self) -> object:
-        return [getattr(self._state, name) for name in self._depends]
+    @property
+    def calls(self) -> tuple[Call, ...]:
+        """Those that made what is shown."""
+        return self._shown.calls if self._shown else ()
 
     def refresh(self, *, wait_seconds: float = 0) -> None:
-        if not self._shown():
+        if self._job:
+            is_nearly_done = time.monotonic() - self._asked_at < PATIENCE_SECONDS
+            if is_nearly_done or self._job_is_of_use():
+                return
+            self._give_up()
+        if not self._is_in_view():
             self._status.set(self, None)
             return
-        if self._running or self._wanted == self._key():
+        choices = Choices.of(self._state)
+        if self._shown and self._shown.is_whole and self._shown.holds_for(choices):
+            self._placeholder.hide()
             return
-        self._wanted, choices = self._key(), self._state.choices()
-        self._reported = time.monotonic()
-        future = self._running = THREADS.submit(self._compute, choices, self._report)
-        if self._document is None:
-            while not wait([future], PATIENCE_SECONDS).done:
-                self._show_progress(future, None)
-            self._finish(future)
-        elif wait_seconds and wait([future], wait_seconds).done:
-            self._finish(future)
-        else:
-            still_working = partial(on_page, self._document, partial(self._show_progress, future, None))
-            later(self._document, 1000 * PATIENCE_SECONDS, still_working)
-            future.add_done_callback(lambda _: on_page(self._document, partial(self._finish, future)))
+        self._asked_with, self._asked_at = choices, time.monotonic()
+        self._start(partial(self._work, choices), wait_seconds)
+        if self._job:
+            self.hold_place()
 
-    def _report(self, done: int, total: int) -> None:
-        if self._document is not None and time.monotonic() - self._reported > PATIENCE_SECONDS:
-            self._reported = time.monotonic()
-            on_page(self._document, partial(self._show_progress, self._running, done / total))
+    def show_if_kept(self) -> bool:
+        """Whether another visitor has had this picture, so that it could be shown with no wait."""
+        picture = kept_picture(self._draw, Choices.of(self._state))
+        if picture:
+            self._present(lambda: picture)
+        return picture is not None
 
-    def _show_progress(self, future: Future | None, share: float | None) -> None:
-        if future and not future.done() and self._shown():
-            bar = Html("<progress></progress>" if share is None else f'<progress value="{share:.2f}"></progress>')
-            self._status.set(self, tag("p", "Working… ", bar, kind="note working"))
+    def hold_place(self) -> None:
+        if not self._has_shown:
+            self._placeholder.show(step_in_words(Step()))
 
-    def _finish(self, future: Future) -> None:
-        self._running = None
-        if self._wanted != self._key():
-            self._wanted = None
+    def _work(self, choices: Choices, job: Job) -> Picture:
+        for picture in pictures_in_turn(self._draw, choices, job):
+            if not picture.is_whole:
+                self._post(partial(self._preview, job, picture))
+        return picture
+
+    def _job_is_of_use(self) -> bool:
+        now, then = Choices.of(self._state).values, self._asked_with.values
+        return self._is_in_view() and all(now[name] == then[name] for name in choices_read_by(self._draw))
+
+    def _preview(self, job: Job, picture: Picture) -> None:
+        if self._job is job and self._job_is_of_use():
+            self._present(lambda: picture)
+
+    def _still_working(self, job: Job) -> None:
+        if not self._job_is_of_use():
+            self._give_up()
             self.refresh()
-            return
-        with in_one_message(self._document, adds_figures=not self._has_shown):
-            try:
-                self._show(future.result())
-            except Exception as error:
-                if not isinstance(error, InputError):
-                    LOG.exception("A view failed")
-                self._wanted, self._body.visible = None, False
-                self._status.warn(self, error if isinstance(error, InputError) else f"This view failed: {error!r}")
-            else:
-                self._has_shown = self._body.visible = True
-                self._status.set(self, None)
-        nudge(self._document, self._status.view)
+        elif self._placeholder.is_shown:
+            self._placeholder.show(step_in_words(job.step))
+        else:
+            super()._still_working(job)
+            is_stale = self._shown is not None and not self._shown.holds_for(self._asked_with)
+            if is_stale and time.monotonic() - self._asked_at > DIMMED_AFTER_SECONDS:
+                self._placeholder.dim()
+
+    def _finish(self, job: Job, outcome: Future) -> None:
+        if self._job is job and not self._job_is_of_use():
+            self._give_up()
+            self.refresh()
+        else:
+            super()._finish(job, outcome)
+
+    def _show_picture(self, picture: Picture) -> None:
+        if picture.refusal:
+            raise InputError(picture.refusal)
+        self._fill(picture.content)
+        self._shown, self._body.visible = picture, True
+        self._placeholder.hide()
+        self._on_calls()
+
+    def _fail(self, reason: object) -> None:
+        super()._fail(reason)
+        self._shown, self._body.visible = None, False
+        self._placeholder.hide()
+        self._on_calls()

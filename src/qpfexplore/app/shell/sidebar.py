@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 import panel as pn
 
-from qpfexplore.app.bridge.controls import amount_box, button, buttons, column, control, row, styled, text_pane
+from qpfexplore.app.bridge.controls import amount_box, button, column, control, row, styled, text_pane
 from qpfexplore.app.bridge.page import TextBox
-from qpfexplore.app.shell.section import Status
 from qpfexplore.app.shell.state import State
+from qpfexplore.app.shell.status import Status
 from qpfexplore.app.shell.url import nearest_row
 from qpfexplore.cases.dates import format_time
 from qpfexplore.markup import tag
@@ -26,8 +26,10 @@ PLACE = ("Point", "point", "amount", "row")
 # Names that start with a capital are headings.
 USED_BY = {
     "explore": ("Maps", "left_map", "right_map", *PLACE, *SETUP),
-    "strata": ("Maps", "strata_map", *PLACE, *SETUP),
-    "ranking": ("Comparison", "against", "uncertainty", *CASES, *SETUP),
+    "maps": ("Maps", "strata_map", *SETUP),
+    "fits": (*PLACE, *SETUP),
+    "designer": SETUP,
+    "ranking": ("Comparison", "method", "against", "uncertainty", *CASES, *SETUP),
     "pair": ("Comparison", "against", "score", "uncertainty", "correction", *CASES, *SETUP),
     "kinds": ("Comparison", "score", *CASES, *SETUP),
     "signals": ("Comparison", "against", "uncertainty", *CASES, *SETUP),
@@ -42,15 +44,6 @@ HALF_WIDTH = {*PAIRED_SETUP, "first", "last", "season", "cycle"}
 ON_A_MAP = {"Maps", "left_map", "right_map", "strata_map", "region", "correction"}
 
 
-def method_buttons(state: State) -> pn.widgets.RadioButtonGroup:
-    group = buttons(dict(state.param.method.names), state.method, sizing_mode="stretch_width", css_classes=["methods"])
-    group.param.watch(lambda event: setattr(state, "method", event.new), "value")
-    state.param.watch(
-        lambda *_: group.param.update(options=dict(state.param.method.names), value=state.method), ["method", "custom"]
-    )
-    return group
-
-
 class Sidebar:
     """A control is built when it is first needed."""
 
@@ -59,7 +52,7 @@ class Sidebar:
         self._built: dict[str, pn.viewable.Viewable] = {}
         self._shown: list[str] = []
         self._arrange()
-        state.param.watch(lambda *_: self._arrange(), ["tab", "question", "training", "method"])
+        state.param.watch(lambda *_: self._arrange(), ["tab", "question", "strata_view", "training", "method"])
 
     def _is_of_use(self, name: str) -> bool:
         state, workspace = self._state, self._state.workspace
@@ -79,9 +72,7 @@ class Sidebar:
 
     def _arrange(self) -> None:
         state = self._state
-        names = [
-            name for name in USED_BY[state.question if state.tab == "compare" else state.tab] if self._is_of_use(name)
-        ]
+        names = [name for name in USED_BY[state.view] if self._is_of_use(name)]
         names = [
             name
             for name, after in zip(names, [*names[1:], "X"], strict=True)

@@ -3,53 +3,31 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Hashable
 from typing import Any
 
 import param
 
-from qpfexplore.app.shell.workspace import USUAL_LEVEL, Setup, Workspace
+from qpfexplore.app.shell.workspace import USUAL_LEVEL, Workspace
 from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import SEASONS, predictor_names
-from qpfexplore.cases.region import check_region
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
-from qpfexplore.methods.distribution import DistributionMethod
-from qpfexplore.methods.hpc.stratification import HPC_METHODS, Stratification, from_settings
+from qpfexplore.methods.hpc.stratification import Stratification, from_settings
 from qpfexplore.methods.probabilistic.marginals import MARGINALS
 from qpfexplore.methods.registry import METHODS
-from qpfexplore.methods.schemes.training import SCHEMES, Training, default_split
-from qpfexplore.methods.yours.given import Given, reaches
+from qpfexplore.methods.schemes.training import SCHEMES, default_split
+from qpfexplore.methods.yours.given import Given
 from qpfexplore.plot.score_maps import COEFFICIENT_MAPS, SCORE_MAPS
 from qpfexplore.verification.comparison.paired import CORRECTIONS, PAIRED_SCORES
-from qpfexplore.verification.selection import Selection
 from qpfexplore.verification.uncertainty.intervals import GUARDED, KINDS
 
 MAX_OWN_METHODS = 6
 DESIGN_NAME, FIRST_DESIGN = "Your design", "m2"
-FILTERS = ("first", "last", "season", "cycle", "region")
-LEVELS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 COEFFICIENTS = {"slope": "slope", "intercept": "intercept", "mse": "mse", "training_n": "own_n"}
 """By their names in a link."""
 SCORE_CHOICES = {label: name for name, (label, _) in SCORE_MAPS.items()}
 MAP_CHOICES = SCORE_CHOICES | {COEFFICIENT_MAPS[own][0]: name for name, own in COEFFICIENTS.items()}
-SETUP = (
-    "custom",
-    "marginal",
-    "dry_form",
-    "sites",
-    "training",
-    "split",
-    "window_days",
-    "predictor",
-    "dry_below",
-    "lead",
-    "level",
-    "equal_cover",
-    "units",
-)
-"""The parameters that nearly every picture depends on."""
 
 
 def _compact(settings: object) -> str:
@@ -95,6 +73,7 @@ class State(param.Parameterized):
     left_map = param.Selector(default="hit_rate", objects=MAP_CHOICES, label="Left map")
     right_map = param.Selector(default="mean_width", objects=MAP_CHOICES, label="Right map")
     strata_map = param.Selector(default="hit_rate", objects=SCORE_CHOICES, label="Maps of")
+    strata_view = param.Selector(objects=["maps", "fits", "designer"])
     design = param.String(doc="The settings of the design in the making, as JSON.")
     tried = param.Integer(0, bounds=(0, 10**6), doc="How many designs the visitor has scored.")
     as_is = param.Integer(0, bounds=(0, 1), doc="Whether Forecast shows the chosen start even if it only trains.")
@@ -121,6 +100,7 @@ class State(param.Parameterized):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self.workspace = workspace
+        self.choice_names = [name for name in self.param if name != "name"]
         self._offer(workspace.methods)
         self.param.lead.objects = {f"{lead:g} h": lead for lead in workspace.leads}
         self.param.predictor.objects = predictor_names(workspace.cases)
@@ -168,74 +148,12 @@ class State(param.Parameterized):
     def set_design(self, design: Stratification) -> None:
         self.design = _compact(_unusual(design))
 
-    def choices(self) -> Choices:
-        settings: dict[str, Any] = {"marginal": self.marginal, "dry_form": self.dry_form}
-        if self.sites == "apart":
-            settings |= {"per_site": True, "label": "Meta-Gaussian, sites apart"}
-        chosen = replace(self.methods["metagaussian"], **settings)  # type: ignore[type-var]
-        return Choices(self.workspace, self.methods | {chosen.id: chosen}, self.param.values())
-
-
-@dataclass(frozen=True)
-class Choices:
-    """The state at one moment, for a thread to work from while the visitor goes on."""
-
-    workspace: Workspace
-    methods: dict[str, Method]
-    values: dict[str, Any]
-
-    def __getattr__(self, name: str) -> Any:
-        return self.values[name]
+    @property
+    def view(self) -> str:
+        """The open tab, or the part of it that is open."""
+        return {"compare": self.question, "strata": self.strata_view}.get(self.tab, self.tab)
 
     @property
-    def chosen(self) -> Method:
-        return self.methods[self.method]
-
-    @cached_property
-    def setup(self) -> Setup:
-        split = self.split if self.training == "split" else None
-        window = self.window_days if self.training == "rolling" else None
-        training = Training.choose(self.workspace.starts, self.training, split, window)
-        lead_index = self.workspace.leads.index(self.lead)
-        return Setup(training, self.predictor, lead_index, self.level, self.dry_below, bool(self.equal_cover))
-
-    @property
-    def compared(self) -> tuple[Method, ...]:
-        kept = (self.method, self.against)
-        others = {
-            name for name, each in self.methods.items() if name not in self.left_out and reaches(each, self.level)
-        }
-        return tuple(method for name, method in self.methods.items() if name in kept or name in others)
-
-    @property
-    def at_every_level(self) -> tuple[Method, ...]:
-        return tuple(each for each in self.compared if all(reaches(each, level) for level in LEVELS)) or HPC_METHODS
-
-    @property
-    def distributions(self) -> tuple[DistributionMethod, ...]:
-        methods = self.methods.values()
-        return tuple(each for each in methods if isinstance(each, DistributionMethod) and reaches(each, self.level))
-
-    @property
-    def regressions(self) -> list[Stratification]:
-        """HPC's six, and the chosen method if it is another stratification."""
-        own = [self.chosen] if isinstance(self.chosen, Stratification) else []
-        return list(dict.fromkeys([*HPC_METHODS, *own]))
-
-    @property
-    def featured(self) -> list[str]:
-        return list(dict.fromkeys([self.method, self.against, "spatial"]))
-
-    @property
-    def groups(self) -> tuple[str, ...]:
-        return ("category", "season", "cycle") if self.workspace.cycles[1:] else ("category", "season")
-
-    @property
-    def selection(self) -> Selection:
-        return Selection(
-            first=self.first.strip() or None,
-            last=self.last.strip() or None,
-            seasons=() if self.season == "all" else self.season,
-            cycles=() if self.cycle == "all" else self.cycle,
-            region=check_region(self.region) if self.region.strip() else None,
-        )
+    def snapshot(self) -> dict[str, Hashable]:
+        values = {name: getattr(self, name) for name in self.choice_names}
+        return values | {"left_out": tuple(self.left_out)}

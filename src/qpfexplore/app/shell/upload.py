@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import param
@@ -13,15 +14,18 @@ import xarray as xr
 from qpfexplore.app.bridge.chart_canvas import ChartCanvas
 from qpfexplore.app.bridge.controls import button, column, control, row, text_pane
 from qpfexplore.app.bridge.file_picker import MAX_UPLOAD_BYTES, FilePicker, Receiver
+from qpfexplore.app.shell.errand import Errand
 from qpfexplore.app.shell.isolated_reading import MAX_UNPACKED_BYTES, read_isolated
 from qpfexplore.app.shell.ledger_menus import Corrections, LedgerMenus, as_options
-from qpfexplore.app.shell.section import Section, Status
+from qpfexplore.app.shell.status import Status
 from qpfexplore.app.shell.workspace import Workspace, opening_call
 from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import WARNING, notes_in, understood_in
+from qpfexplore.jobs import report
 from qpfexplore.markup import Html, data_alert, table, tag
-from qpfexplore.messages import InputError, Progress, listing
+from qpfexplore.messages import InputError, listing
 from qpfexplore.plot.pairs import pairs_chart
+from qpfexplore.result_cache.keeping import PRIVATE_ATTR
 from qpfexplore.sources.options import from_pairs
 
 FOUND = "(find it)"
@@ -61,9 +65,6 @@ class Form(param.Parameterized):
     duplicates = param.Selector(objects=["refuse", "drop"], label="Conflicting duplicates")
     encoding = param.String(label="Encoding")
     sheet = param.String(label="Sheet")
-
-    def choices(self) -> dict[str, Any]:
-        return self.param.values()
 
 
 @dataclass(frozen=True)
@@ -112,15 +113,17 @@ def _options(values: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _read(values: dict[str, Any], _progress: Progress) -> Outcome:
+def _read(values: dict[str, Any]) -> Outcome:
     if not values["paths"]:
         return Outcome(Html(), [], {})
+    report("Reading the files")
     options = _options(values)
     ledger, cases = read_isolated(values["paths"], values["obs_paths"], options)
     try:
         if isinstance(cases, str):
             raise InputError(cases)
-        workspace = Workspace(cases, opening_call(values["paths"], {"obs": values["obs_paths"], **options}))
+        opened_by = opening_call(values["paths"], {"obs": values["obs_paths"], **options})
+        workspace = Workspace(cases.assign_attrs({PRIVATE_ATTR: 1}), opened_by)
     except InputError as error:
         refusal = tag(
             "p", str(error), Html("<br>"), "The menus and boxes here stand for the --options.", kind="warning"
@@ -162,9 +165,12 @@ class Upload:
                 column(self._go, row(self._pairs.view), self._report, flex=2, least_width=320),
             ),
         )
-        depends = [name for name in form.param if name != "name"]
-        form.param.watch(lambda *_: setattr(self._go, "disabled", True), depends)
-        self._section = Section(form, status, {}, depends, _read, self._show, self._report)
+        self._reading = Errand(status, self._show)
+        form.param.watch(lambda *_: self._read_again(), list(form.param))
+
+    def _read_again(self) -> None:
+        self._go.disabled = True
+        self._reading.request(partial(_read, self._form.param.values()))
 
     def _picker(self, label: str, box: str, given_as: str) -> FilePicker:
         def use(event: Any) -> None:

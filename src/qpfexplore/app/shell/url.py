@@ -56,13 +56,18 @@ def restore(state: State, query: dict[str, str]) -> list[str]:
                 setattr(state, name, _parsed(state.param[name], text))
         except (ValueError, TypeError):
             refused.append(f"{name}={text}")
+    if "design" in query and "strata_view" not in query:  # a link from when the designer had no view of its own
+        state.strata_view = "designer"
     return refused
 
 
 def search_string(state: State, defaults: dict[str, Any], others: dict[str, str]) -> str:
     """Only what differs from the opening view, which keeps links short."""
-    query = {name: value for name, value in state.param.values().items() if value != defaults[name]}
+    query = {name: value for name, value in state.snapshot.items() if value != defaults[name]}
+    if "design" in query:
+        query["strata_view"] = state.strata_view
     if "row" in query:
-        query["start"] = format_time(state.workspace.starts[query.pop("row")])
-    texts = {name: json.dumps(value) if isinstance(value, list) else value for name, value in query.items()}
+        query["start"] = format_time(state.workspace.starts[state.row])
+        del query["row"]
+    texts = {name: json.dumps(value) if isinstance(value, tuple) else value for name, value in query.items()}
     return f"?{encoded}" if (encoded := urlencode(others | texts, safe=",:")) else ""

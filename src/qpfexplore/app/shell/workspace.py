@@ -1,68 +1,33 @@
-"""One dataset and the results computed from it, shared by all its visitors. It holds nobody's choices."""
+"""One dataset and its methods, shared by all its visitors. It holds nobody's choices."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from qpfexplore.cache import SharedCache
 from qpfexplore.cases.layout import cycle_hours, is_synthetic, require_observations
 from qpfexplore.cases.places import Places
 from qpfexplore.cases.tiles import Needs, blocks, point_block
-from qpfexplore.messages import InputError, Progress
+from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
-from qpfexplore.methods.hpc.stratification import HPC_METHODS
 from qpfexplore.methods.registry import METHODS, MethodsLike, resolve
 from qpfexplore.methods.runs.experiment import Experiment
-from qpfexplore.methods.runs.issuing import day_dataset
-from qpfexplore.methods.runs.results import Details
-from qpfexplore.methods.schemes.training import Training, Windows
+from qpfexplore.methods.schemes.training import Training
 from qpfexplore.methods.yours.given import Given
 from qpfexplore.plot.drawing.frame import map_frame
-from qpfexplore.verification.report import Verification
-from qpfexplore.verification.runner import run_verification
-from qpfexplore.verification.selection import Selection
+from qpfexplore.result_cache.keeping import pin
 
-Value = TypeVar("Value")
-CACHE = SharedCache()
-MOST_POINTS_FOR_SIX = 300_000
 USUAL_LEVEL = 0.95
+MOST_POINTS_TO_SEARCH = 100_000
 _SERIALS = itertools.count()
-
-
-@dataclass(frozen=True)
-class Setup:
-    """The choices that every result depends on."""
-
-    training: Training
-    predictor: str
-    lead_index: int
-    level: float
-    dry_below: float = 0
-    equal_cover: bool = False
-
-
-@dataclass(frozen=True)
-class Overview:
-    """The scores of a method and its companions: pooled, and at each point."""
-
-    pooled: pd.DataFrame
-    maps: xr.Dataset
-    by_start: xr.DataArray
-    """The interval score."""
-
-    @property
-    def nbytes(self) -> int:
-        return self.maps.nbytes
 
 
 def opening_call(paths: Sequence[str | PathLike[str]], options: Mapping[str, object]) -> str:
@@ -87,13 +52,18 @@ class Workspace:
     def __init__(
         self, cases: xr.Dataset, opened_by: str = "qx.open_cases(your_data)", *, own: MethodsLike = None
     ) -> None:
+        """Nothing else may change the ``cases`` from now on."""
         self.opened_by = opened_by
         require_observations(cases)
-        self.cases, self.synthetic, self._serial = cases, is_synthetic(cases), next(_SERIALS)
+        self.cases, self.synthetic, self.serial = pin(cases), is_synthetic(cases), next(_SERIALS)
         self.title = str(cases.attrs.get("title", "Your data"))
         self.starts: np.ndarray = cases["time"].values
         self.cycles: list[int] = np.unique(cycle_hours(self.starts)).tolist()
         self.leads: list[float] = cases["lead"].values.tolist()
+        self.at_lead = {
+            lead: pin(cases.isel(lead=slice(index, index + 1)), selected_from=cases)
+            for index, lead in enumerate(self.leads)
+        }
         self.own = (
             []
             if own is None or (isinstance(own, list | tuple) and not own)
@@ -109,7 +79,7 @@ class Workspace:
         self.first_point, telling_row = self._telling_case()
         self.first_row = self.starts.size - 1 if self.awaits_observations else telling_row
         if any(isinstance(each, Given) for each in self.own):
-            Experiment(cases, self.training, remember=self.cached).attrs(self.own)  # refuse a mismatch at once
+            Experiment(cases, self.training).attrs(self.own)  # refuse a mismatch at once
 
     @cached_property
     def points_with_data(self) -> int | None:
@@ -148,80 +118,10 @@ class Workspace:
                 )
         return 0, int(rows[-1])
 
-    def cached(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        return CACHE.get((self._serial, key), compute)
-
-    def experiment(self, setup: Setup) -> Experiment:
-        return Experiment(
-            self.cases,
-            setup.training,
-            predictor=setup.predictor,
-            dry_below=setup.dry_below,
-            equal_cover=setup.equal_cover,
-            remember=self.cached,
-        )
-
-    def windows(self, setup: Setup) -> Windows:
-        windows = self.experiment(setup).windows[setup.lead_index]
-        if not windows:
-            raise setup.training.nothing_to_verify(self.starts)
-        return windows
-
-    def forecast_row(self, setup: Setup, row: int) -> int:
-        """The start nearest to this one that the scheme forecasts."""
-        return int(self.windows(setup).nearest(row).rows[0])
-
-    def train(self, setup: Setup, methods: Sequence[Method], progress: Progress) -> None:
-        """Do the slow part first, with progress. Whatever comes next finds it in the cache."""
-        self.windows(setup)
-        self.experiment(setup).run(methods, setup.lead_index, setup.level, progress=progress)
-
-    def companions(self, method: Method) -> tuple[Method, ...]:
-        """HPC's six share their sums and their cases, so computing one computes all, and a switch costs nothing."""
-        return HPC_METHODS if method in HPC_METHODS and self.places.count <= MOST_POINTS_FOR_SIX else (method,)
-
-    def comparison(
-        self,
-        setup: Setup,
-        methods: Sequence[Method],
-        selection: Selection,
-        progress: Progress | None,
-        *,
-        all_leads: bool = False,
-        whole: bool = False,
-    ) -> Verification:
-        """Pooled scores only, on the selected cases."""
-
-        def compute() -> Verification:
-            leads = None if all_leads else [setup.lead_index]
-            return run_verification(
-                self.experiment(setup),
-                methods,
-                setup.level,
-                lead_indices=leads,
-                selection=selection,
-                maps=False,
-                whole=whole,
-                progress=progress,
-            )
-
-        return self.cached(
-            ("comparison", setup, tuple(methods), selection, whole, all_leads and len(self.leads) > 1), compute
-        )
-
-    def overview(self, setup: Setup, method: Method, progress: Progress | None = None) -> Overview:
-        methods = self.companions(method)
-
-        def compute() -> Overview:
-            options: dict = {"lead_indices": [setup.lead_index], "whole": False, "progress": progress}
-            result = run_verification(self.experiment(setup), methods, setup.level, **options)
-            return Overview(result.table(), result.maps().astype(np.float32), result.scores("time")["interval_score"])
-
-        return self.cached(("overview", setup, methods), compute)
-
-    def day(self, setup: Setup, method: Method, row: int, details: Details) -> xr.Dataset:
-        row = self.forecast_row(setup, row)
-        return self.cached(
-            ("day", setup, method, row, details),
-            lambda: day_dataset(self.experiment(setup), method, setup.lead_index, row, setup.level, details),
-        )
+    def place_keywords(self, point: int) -> dict[str, Any]:
+        """How to name a point to the public functions: by its station or position, if that finds it soon and surely."""
+        if self.places.count <= MOST_POINTS_TO_SEARCH:
+            keywords: dict[str, Any] = self.places.keywords(point)
+            if self.places.locate(**keywords) == point:
+                return keywords
+        return {"point": point}

@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 import panel as pn
 
-from qpfexplore.app.bridge.controls import column, text_pane
+from qpfexplore.app.bridge.controls import column
 from qpfexplore.app.bridge.map_canvas import MapCanvas, Zoom
 from qpfexplore.app.bridge.page import on_page, served_document
-from qpfexplore.app.shell.section import Section, Status
-from qpfexplore.app.shell.state import Choices, State
-from qpfexplore.app.tabs.recipes import recipe
-from qpfexplore.messages import Progress
+from qpfexplore.app.shell.calls import as_python
+from qpfexplore.app.shell.pictures import Draw
+from qpfexplore.app.shell.section import Section
+from qpfexplore.app.shell.state import State
+from qpfexplore.app.shell.status import Status
+from qpfexplore.app.tabs.python_pane import PythonPane
 
+FIRST_PICTURE_SECONDS = 0.15
+"""A tab waits this long for its first picture, which saves a journey to the browser and back."""
 TAB_STYLE = """
 .bk-btn { border: none !important; background: none !important; box-shadow: none !important; border-radius: 0; }
 .bk-btn { font-size: 14px !important; padding: 7px 16px !important; color: #4d5966 !important; }
 .bk-btn.bk-active { box-shadow: inset 0 -3px #0072b2 !important; color: #1d2733 !important; }
 .bk-btn:focus-visible { outline: 2px solid #0072b2 !important; outline-offset: -2px; }
+.bk-btn-group { flex-wrap: wrap; } .bk-btn { flex: none !important; }
+@media (max-width: 760px) {
+    .bk-btn { font-size: 13px !important; padding: 9px 5px !important; flex: auto !important; }
+}
 """
 
 
@@ -40,29 +47,42 @@ class Tab:
     key: str
     title: str
     view: pn.viewable.Viewable
+    python: PythonPane
 
     def __init__(self, state: State, status: Status) -> None:
         self.state, self.status, self.workspace = state, status, state.workspace
         self.sections: list[Section] = []
 
-    def shown_when(self) -> dict[str, str]:
-        return {"tab": self.key}
-
     def section(
-        self,
-        depends: Sequence[str],
-        compute: Callable[[Choices, Progress], Any],
-        show: Callable[[Any], None],
-        body: pn.viewable.Viewable,
-    ) -> pn.viewable.Viewable:
-        self.sections.append(Section(self.state, self.status, self.shown_when(), depends, compute, show, body))
+        self, subject: str, draw: Draw, show: Callable[[Any], None], body: pn.layout.ListPanel
+    ) -> pn.layout.ListPanel:
+        """``subject`` is what the page calls it while it is not ready. Returns the ``body``."""
+        hooks: dict = {"is_in_view": lambda: self.state.view == self.key, "on_calls": self._write_python}
+        self.sections.append(Section(self.state, self.status, subject, draw, show, body, **hooks))
         return body
 
-    def recipe(self) -> pn.viewable.Viewable:
-        """The Python that reproduces the tab, for its end."""
-        pane = text_pane(css_classes=["recipe"], margin=(22, 8))
-        depends = [name for name in self.state.param if name != "name"]
-        return self.section(depends, lambda choices, _: recipe(choices), partial(setattr, pane, "object"), pane)
+    def with_python(self, *parts: pn.viewable.Viewable) -> pn.Column:
+        """The tab's parts, and beneath them the calls that made them."""
+        self.python = PythonPane()
+        return column(*parts, self.python.view)
+
+    def open(self) -> None:
+        """Show at once what is ready. The rest holds its place, and starts when the page has been drawn."""
+        waiting = [section for section in self.sections if not section.show_if_kept()]
+        for section in waiting:
+            if section is self.sections[0]:
+                section.refresh(wait_seconds=FIRST_PICTURE_SECONDS)
+            else:
+                section.hold_place()
+                on_page(served_document(), section.refresh)
+        self.state.param.watch(lambda *_: self._refresh(), self.state.choice_names)
+
+    def _refresh(self) -> None:
+        for section in self.sections:
+            section.refresh()
+
+    def _write_python(self) -> None:
+        self.python.show(as_python(call for section in self.sections for call in section.calls))
 
     def open_day(self, start: np.datetime64) -> None:
         self.state.param.update(row=int(np.searchsorted(self.workspace.starts, start)), as_is=1, tab="forecast")
@@ -83,7 +103,7 @@ class Switcher:
         self._kinds, self.tabs = {kind.key: kind for kind in kinds}, dict[str, Tab]()
         options = {kind.title: kind.key for kind in kinds}
         self.bar = pn.widgets.RadioButtonGroup.from_param(
-            state.param[name], options=options, margin=0, stylesheets=[TAB_STYLE]
+            state.param[name], options=options, margin=0, stylesheets=[TAB_STYLE], sizing_mode="stretch_width"
         )
         self.body = column()
         self._show()
@@ -93,12 +113,8 @@ class Switcher:
         key = getattr(self._state, self._name)
         if key not in self.tabs:
             tab = self._kinds[key](self._state, self._status)
-            for section in tab.sections[:1]:
-                section.refresh(wait_seconds=0.15)
-            # The page opens on its first picture; the rest follows once that is drawn.
-            for section in tab.sections[1:]:
-                on_page(served_document(), section.refresh)
             self.tabs[key] = tab
+            tab.open()
             self.body.append(tab.view)
         for name, tab in self.tabs.items():
             tab.view.visible = name == key

@@ -11,25 +11,26 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cache import SharedCache
 from qpfexplore.cases.box_sums import surroundings_of
 from qpfexplore.cases.dates import DateLike, format_time, parse_date
 from qpfexplore.cases.layout import predictor_names, provenance, require_observations
 from qpfexplore.cases.places import Places
+from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import NOTHING_MORE, Block, Needs, Tile, blocks, point_block
 from qpfexplore.cases.traces import check_dry_below, qpf_with_dry_below
 from qpfexplore.messages import InputError, Progress, listing, tell
 from qpfexplore.methods.base import Forecaster, Intervals, Method, check_level
-from qpfexplore.methods.distribution import DistributionMethod
+from qpfexplore.methods.distribution import DistributionMethod, Trained
 from qpfexplore.methods.hpc.levels import level_attrs
 from qpfexplore.methods.hpc.regression import MIN_CASES, Regressions
 from qpfexplore.methods.hpc.strata import Design, designs_among
 from qpfexplore.methods.runs.method_warnings import position_warnings, with_warnings
 from qpfexplore.methods.runs.pooled import Pooled, needs_of, read_pool, train_refits
-from qpfexplore.methods.schemes.refits import refit_schedule
+from qpfexplore.methods.schemes.refits import Refit, refit_schedule
 from qpfexplore.methods.schemes.training import Training, Windows
 from qpfexplore.methods.yours.given import Given, Lookup
 from qpfexplore.parallel import map_in_order
+from qpfexplore.result_cache.keeping import CasesRead, keep, keep_dataset
 from qpfexplore.sources.common.reading import blaming
 from qpfexplore.sources.opening import as_cases
 from qpfexplore.sources.pair.given_match import Matched, doubts_about, match_given
@@ -61,11 +62,10 @@ def require_training_data(cases: xr.Dataset, predictor: str) -> None:
         raise InputError(f"predictor {predictor!r} is not in the data; it has {', '.join(predictor_names(cases))}")
 
 
-def _holding(all_leads: xr.Dataset, cases: xr.Dataset) -> xr.Dataset:
-    whole, leads = as_cases(all_leads), cases["lead"].values
-    if not np.isin(leads, whole["lead"].values).all() or not whole["qpf"].sel(lead=leads).equals(cases["qpf"]):
+def _require_selected_from(all_leads: xr.Dataset, cases: xr.Dataset) -> None:
+    leads = cases["lead"].values
+    if not np.isin(leads, all_leads["lead"].values).all() or not all_leads["qpf"].sel(lead=leads).equals(cases["qpf"]):
         raise InputError("all_leads must be the cases that these were selected from, with the same starts and points")
-    return whole
 
 
 class Experiment:
@@ -78,17 +78,20 @@ class Experiment:
         min_cases: int = MIN_CASES,
         dry_below: float = 0,
         equal_cover: bool = False,
-        remember: Callable[[Hashable, Callable[[], Any]], Any] | None = None,
         all_leads: xr.Dataset | None = None,
     ) -> None:
-        """``remember`` keeps trained methods; the app shares one between experiments on the same cases."""
-        self._remember = remember or SharedCache().get
         require_training_data(cases, predictor)
         self.training, self.predictor, self.min_cases = training, predictor, min_cases
         self.dry_below, self.equal_cover = check_dry_below(dry_below), bool(equal_cover)
         self._as_given = cases
-        self.cases = self._with_dry_below("cases", cases)
-        self._all_leads = None if all_leads is None else self._with_dry_below("all leads", _holding(all_leads, cases))
+        self._cases_read = self._all_leads_read = CasesRead.all_of(cases)
+        self.cases = self.all_leads = self._with_dry_below(cases, self._cases_read)
+        if all_leads is not None:
+            all_leads = self._as_given = as_cases(all_leads)
+            self._all_leads_read = CasesRead.all_of(all_leads)
+            if self._all_leads_read.contents is not self._cases_read.contents:
+                _require_selected_from(all_leads, cases)
+            self.all_leads = self._with_dry_below(all_leads, self._all_leads_read)
         self.starts: np.ndarray = cases["time"].values
         self.leads: list[float] = cases["lead"].values.tolist()
         self.windows = [training.windows(self.starts, lead) for lead in self.leads]
@@ -96,13 +99,31 @@ class Experiment:
             raise training.nothing_to_verify(self.starts)
 
     def remember(self, key: Hashable, compute: Callable[[], Result]) -> Result:
-        """Another ``dry_below`` makes other cases, so what was worked out under one does not serve another."""
-        return self._remember((self.dry_below, key), compute)
+        """For what is quick to make again: it is kept only while these very cases are in use."""
+        leads = (self._cases_read.leads, self._all_leads_read.leads)
+        return self._cases_read.contents.remember((leads, self.dry_below, key), compute)
 
-    def _with_dry_below(self, name: str, cases: xr.Dataset) -> xr.Dataset:
+    def keep(self, key: Hashable, compute: Callable[[], Result], kinds: Sequence[type]) -> Result:
+        """For a whole result. ``key`` holds all that it depends on beside this experiment."""
+        return keep([self._cases_read, self._all_leads_read], (key, self._settings, self.equal_cover), compute, kinds)
+
+    def keep_dataset(self, key: Hashable, compute: Callable[[], xr.Dataset]) -> xr.Dataset:
+        return keep_dataset([self._cases_read, self._all_leads_read], (key, self._settings, self.equal_cover), compute)
+
+    @property
+    def _settings(self) -> Hashable:
+        return self.training, self.predictor, self.min_cases, self.dry_below
+
+    def _read_for(self, lead_index: int, *, looks_around: bool) -> list[CasesRead]:
+        """A fit at one lead serves wherever the cases have that lead, unless it reads the others too."""
+        own_lead = replace(self._cases_read, leads=(self.leads[lead_index],))
+        return [own_lead, self._all_leads_read] if looks_around else [own_lead]
+
+    def _with_dry_below(self, cases: xr.Dataset, read: CasesRead) -> xr.Dataset:
         if not self.dry_below:
             return cases
-        return cases.assign(qpf=self.remember(("qpf", name), partial(qpf_with_dry_below, cases, self.dry_below)))
+        dried = partial(qpf_with_dry_below, cases, self.dry_below)
+        return cases.assign(qpf=read.contents.remember(("qpf", read.leads, self.dry_below), dried))
 
     @property
     def places(self) -> Places:
@@ -143,22 +164,26 @@ class Experiment:
         return {index: slice(windows.first[0], windows.stop[-1]) for index, windows in by_lead.items()}
 
     def pooled(self, method: DistributionMethod, lead_index: int, progress: Progress | None = None) -> Pooled:
-        def train() -> Pooled:
+        def train() -> list[Refit]:
             pool = self.pool(method, lead_index)
             schedule = refit_schedule(self.windows[lead_index], pool, self.training, self.min_cases)
             if not method.forgets:
                 schedule = [replace(refit, history=slice(0, refit.history.stop)) for refit in schedule]
-            return Pooled(method, train_refits(method, pool, schedule, progress), pool.surroundings)
+            return train_refits(method, pool, schedule, progress)
 
-        return self.remember(("trained", method, lead_index, self.training, self.predictor, self.min_cases), train)
+        read = self._read_for(lead_index, looks_around=method.looks_around)
+        refits = keep(read, ("trained", method, self._settings), train, (Refit, Trained, type(method)))
+        return Pooled(method, refits, self._surroundings(method, lead_index))
 
     def pool(self, method: DistributionMethod, lead_index: int) -> Tile:
         pool = read_pool(self.cases, lead_index, self.predictor, needs_of([method], self.cases))
+        return replace(pool, surroundings=self._surroundings(method, lead_index))
+
+    def _surroundings(self, method: DistributionMethod, lead_index: int) -> Surroundings | None:
         if not method.looks_around:
-            return pool
-        return replace(
-            pool, surroundings=surroundings_of(self.cases, self.leads[lead_index], all_leads=self._all_leads)
-        )
+            return None
+        gather = partial(surroundings_of, self.cases, self.leads[lead_index], all_leads=self.all_leads)
+        return keep(self._read_for(lead_index, looks_around=True), ("surroundings", self.dry_below), gather, None)
 
     def run(
         self,
@@ -175,7 +200,8 @@ class Experiment:
         for method in methods:
             if isinstance(method, Given):
                 method.require(level)
-                forecasters.append(Lookup(method, self._matched(method), lead_index))
+                index_in_all_leads = self._all_leads_read.leads.index(self.leads[lead_index])
+                forecasters.append(Lookup(method, self._matched(method), index_in_all_leads))
             elif isinstance(method, DistributionMethod):
                 forecasters.append(self.pooled(method, lead_index, progress))
         windows = self.windows[lead_index] if windows is None else windows
@@ -209,15 +235,16 @@ class Experiment:
         return with_warnings(attrs, [*cautions, *position_warnings(methods, self.cases)])
 
     def _matched(self, method: Given) -> Matched:
+        """Against all the leads, since values for one that was not selected are no sign of a mistake."""
         with blaming(method.file or method.label):
-            return self.remember(("matched", method), lambda: match_given(method.values, self.cases))
+            return self.remember(("matched", method), lambda: match_given(method.values, self.all_leads))
 
     def _cautions(self, method: Given, level: float | None) -> list[str]:
-        rows = [windows.rows for windows in self.windows]
-        doubts = self.remember(
-            ("doubts", method, self.training),
-            lambda: doubts_about(method.values, self._matched(method), self._as_given, rows),
-        )
+        def find_doubts() -> list[str]:
+            rows = [self.training.windows(self.starts, lead).rows for lead in self._all_leads_read.leads]
+            return doubts_about(method.values, self._matched(method), self._as_given, rows)
+
+        doubts = self.remember(("doubts", method, self.training), find_doubts)
         return [method.caution(level), *(f"{method.label} {doubt}" for doubt in doubts)]
 
 

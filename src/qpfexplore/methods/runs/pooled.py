@@ -13,6 +13,7 @@ import xarray as xr
 from qpfexplore.cases.layout import point_count, point_lat_lon, standard_order
 from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import Block, Needs, Tile, blocks, thinned
+from qpfexplore.jobs import checkpoint, report
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Intervals
 from qpfexplore.methods.distribution import Distribution, DistributionMethod, Predictors, Trained
@@ -87,8 +88,10 @@ def train_refits(
     method: DistributionMethod, pool: Tile, schedule: list[Refit], progress: Progress | None = None
 ) -> list[Refit]:
     refits, histories = [], [pool.at_starts(refit.history) if refit.enough else None for refit in schedule]
+    report(f"Training {method.label}", 0, len(schedule))
     for refit, trained in zip(schedule, map_in_order(partial(_trained, method), histories), strict=True):
         refits.append(replace(refit, trained=trained))
+        report(f"Training {method.label}", len(refits), len(schedule))
         if progress:
             progress(len(refits), len(schedule))
     return refits
@@ -107,6 +110,7 @@ def forecast_tile(
         known &= np.isfinite(cases.members).any(axis=-1)
     distributions, outside = [], np.full(cases.qpf.shape, UNKNOWN, np.int8)
     for starts, trained, local in groups:
+        checkpoint()
         index, parameters = np.nonzero(known & starts), trained.parameters
         if index[0].size:
             forecast = Distribution(trained.method, parameters, Predictors.of(cases, index, local))
@@ -133,11 +137,6 @@ class Pooled:
             if refit.trained and index in serving
         ]
         return {self.method.id: forecast_tile(self.method, tile.at_starts(windows.rows), groups, level)}
-
-    @property
-    def nbytes(self) -> int:
-        learnt = [each for refit in self.refits if refit.trained for each in refit.trained.parameters.values()]
-        return sum(getattr(each, "nbytes", 0) for each in (*learnt, self.surroundings))
 
     def serving(self, row: int) -> Refit:
         return next(refit for refit in reversed(self.refits) if refit.first_row <= row)

@@ -27,6 +27,11 @@ class Refit:
     trained: Trained | None = None
     """None until it is trained, and for good where there were not enough cases."""
 
+    @property
+    def nbytes(self) -> int:
+        learnt = self.trained.parameters.values() if self.trained else ()
+        return sum(getattr(each, "nbytes", 0) for each in learnt)
+
 
 def refit_periods(windows: Windows, starts: np.ndarray, training: Training) -> np.ndarray:
     """A number for each start. A window that moves or grows is renewed every 30 days, or three times a window."""

@@ -23,20 +23,26 @@ def method_colours(ids: Collection[str]) -> dict[str, str]:
     return colours | {name: OWN_COLOURS[index % len(OWN_COLOURS)] for index, name in enumerate(own)}
 
 
-def legend(labels: Mapping[str, str], left_out: np.ndarray | None = None) -> list[tuple[str, str]]:
-    colours, off = method_colours(labels), np.zeros(len(labels), bool) if left_out is None else left_out
+def legend(
+    labels: Mapping[str, str], left_out: np.ndarray | None = None, *, among: Collection[str] = ()
+) -> list[tuple[str, str]]:
+    """Where these methods are only some of a result's, ``among`` has them all, so that each keeps its colour."""
+    colours = method_colours(among or labels)
+    off = np.zeros(len(labels), bool) if left_out is None else left_out
     return [
         (f"{label} (off the chart)" if is_off else label, colours[name])
         for (name, label), is_off in zip(labels.items(), off, strict=True)
     ]
 
 
-def method_lines(x: np.ndarray, values: Mapping[str, np.ndarray], featured: Collection[str]) -> list[Layer]:
+def method_lines(
+    x: np.ndarray, values: Mapping[str, np.ndarray], featured: Collection[str], *, among: Collection[str] = ()
+) -> list[Layer]:
     """A line a method; the featured ones are bold, with error bars if their values come with bounds.
 
-    ``x`` is shared, or has a row a method.
+    ``x`` is shared, or has a row a method. ``among`` is as for ``legend``.
     """
-    colours, lines, points = method_colours(values), [], []
+    colours, lines, points = method_colours(among or values), [], []
     places = dict(zip(values, np.broadcast_to(x, (len(values), x.shape[-1])), strict=True))
     for name in sorted(values, key=lambda name: name in featured):
         x, (y, *bounds), bold = places[name], np.atleast_2d(values[name]), name in featured

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import pandas as pd
 
-from qpfexplore.verification.report import Verification
 from qpfexplore.verification.scores.definitions import score_named
 from qpfexplore.verification.uncertainty.intervals import FOR_PROPORTIONS, KINDS, Uncertainty
 
@@ -13,18 +14,17 @@ REPLICATES = 20_000
 """Enough to place the ends of a 99.9% interval."""
 
 
-def every_kind(result: Verification, method_id: str, score: str) -> pd.DataFrame:
+def every_kind(table: Callable[..., pd.DataFrame], method_id: str, score: str) -> pd.DataFrame:
+    """``table`` is that of a ``Verification``."""
     kinds = [kind for kind in KINDS if score_named(score).trials or kind not in FOR_PROPORTIONS]
-    rows = [
-        result.table(uncertainty=kind).loc[method_id, [score, f"{score}_low", f"{score}_high"]].tolist()
-        for kind in kinds
-    ]
+    rows = [table(uncertainty=kind).loc[method_id, [score, f"{score}_low", f"{score}_high"]].tolist() for kind in kinds]
     return pd.DataFrame(rows, pd.Index(kinds, name="kind"), ["estimate", "low", "high"])
 
 
-def at_confidences(result: Verification, first: str, second: str, score: str, kind: str) -> pd.DataFrame:
+def at_confidences(difference: Callable[..., tuple], first: str, second: str, score: str, kind: str) -> pd.DataFrame:
+    """``difference`` is that of a ``Verification``."""
     settings = [Uncertainty(kind=kind, confidence=each, replicates=REPLICATES) for each in CONFIDENCES]
-    rows = [result.difference(first, second, score=score, uncertainty=each) for each in settings]
+    rows = [difference(first, second, score=score, uncertainty=each) for each in settings]
     return pd.DataFrame(
         rows, pd.Index(CONFIDENCES, name="confidence"), ["difference", "difference_low", "difference_high"]
     )

@@ -27,6 +27,11 @@ from qpfexplore.verification.diagnostics.shares import predictor_shares
 ANALOGUES = 15
 
 
+def _own_copy(parameters: Parameters) -> Parameters:
+    """A fit is kept for later calls, so a user must not be able to change it."""
+    return {name: each.copy() if isinstance(each, np.ndarray) else each for name, each in parameters.items()}
+
+
 def _with_typed_qpf(tile: Tile, row: int, history: slice, qpf: float) -> Tile:
     """The case with another QPF, and the ensemble that the most similar training forecasts had, scaled to it."""
     past = tile.at_starts(history)
@@ -143,7 +148,11 @@ def case_distributions(
 ) -> CaseDistributions:
     place, row = experiment.places.describe(point), int(experiment.windows[lead_index].nearest(row).rows[0])
     found = {method.id: _case_distribution(experiment, method, lead_index, point, row, qpf) for method in methods}
-    forecasts = {name: replace(each, attrs=provenance(experiment.cases)) for name, each in found.items() if each}
+    forecasts = {
+        name: replace(each, parameters=_own_copy(each.parameters), attrs=provenance(experiment.cases))
+        for name, each in found.items()
+        if each
+    }
     if not forecasts:
         raise InputError(f"{place} has no forecast for this start; choose another point or start")
     case = next(iter(forecasts.values())).cases
@@ -218,4 +227,4 @@ def opened_metagaussian(
     if parameters is None or np.count_nonzero(x * y) < 3:
         raise InputError("too few wet training cases to show the meta-Gaussian fit; choose another start or scheme")
     attrs = experiment.attrs([method]) | {"place": place, "lead": experiment.leads[lead_index]}
-    return MetaGaussianFit(method, parameters, x, y, attrs)
+    return MetaGaussianFit(method, _own_copy(parameters), x, y, attrs)

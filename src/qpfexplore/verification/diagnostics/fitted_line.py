@@ -74,6 +74,10 @@ class Sample:
         qpf, spread, obs = (array[points, rows].astype(float) for array in (tile.qpf, tile.spread, tile.obs))
         return cls(tile.starts[rows], qpf, spread, np.abs(obs - qpf), obs)
 
+    def __getitem__(self, kept: np.ndarray) -> Sample:
+        issued = {name: values[kept] for name, values in self.issued.items()}
+        return Sample(self.times[kept], self.qpf[kept], self.spread[kept], self.ae[kept], self.obs[kept], issued)
+
     def table(self) -> pd.DataFrame:
         columns = {"qpf": self.qpf, "spread": self.spread, "obs": self.obs, "ae": self.ae, **self.issued}
         return pd.DataFrame(columns, pd.Index(self.times, name="time"), dtype=float)

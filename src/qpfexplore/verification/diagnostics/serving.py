@@ -59,7 +59,7 @@ def _all_fits(
         dataset = coefficient_dataset(cases, regressions, pieces, slice(*window))
         return np.stack([dataset[name].values.reshape(-1, len(regressions.strata)) for name in FIT_FIELDS], axis=-1)
 
-    key = ("fits", experiment.predictor, lead_index, tuple(regressions.strata), needs, window)
+    key = ("fits", experiment.predictor, experiment.min_cases, lead_index, tuple(regressions.strata), needs, window)
     return regressions, experiment.remember(key, fit)
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,19 @@ class StrataAtPoint:
     def __repr__(self) -> str:
         synthetic = " (synthetic)" if self.issued.attrs.get("synthetic") else ""
         return f"{self.issued.attrs['place']}{synthetic}\n{self.table().round(2).to_string()}"
+
+
+def on_the_same_cases(strata: StrataAtPoint) -> list[PointFit]:
+    """Each fit with only the verified cases that all of them have. A coarse method's fit serves more QPFs."""
+    fits = list(strata.fits.values())
+    shared_starts = functools.reduce(np.intersect1d, [fit.verified.times for fit in fits])
+
+    def narrowed(fit: PointFit) -> PointFit:
+        kept = np.isin(fit.verified.times, shared_starts)
+        residuals = fit.verified_residuals[kept] if fit.line else fit.verified_residuals
+        return replace(fit, verified=fit.verified[kept], side=fit.side[kept], verified_residuals=residuals)
+
+    return [narrowed(fit) for fit in fits]
 
 
 def strata_at_point(

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from qpfexplore.app.bridge.controls import column
-from qpfexplore.app.shell.section import Status
 from qpfexplore.app.shell.state import State
+from qpfexplore.app.shell.status import Status
 from qpfexplore.app.tabs.compare.kinds import Kinds
 from qpfexplore.app.tabs.compare.pair import Pair
 from qpfexplore.app.tabs.compare.ranking import Ranking
@@ -18,4 +18,4 @@ class Compare(Tab):
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
         self.switcher = Switcher(state, status, "question", (Ranking, Pair, Kinds, Signals))
-        self.view = column(self.switcher.bar, self.switcher.body, self.recipe())
+        self.view = column(self.switcher.bar, self.switcher.body)

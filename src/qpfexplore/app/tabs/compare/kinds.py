@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from qpfexplore import plot
 from qpfexplore.app.bridge.chart_canvas import ChartCanvas
 from qpfexplore.app.bridge.controls import column, row, text_pane
-from qpfexplore.app.shell.section import Status
-from qpfexplore.app.shell.state import Choices, State
-from qpfexplore.app.tabs.compare.question import COMPARED, Question
+from qpfexplore.app.shell.state import State
+from qpfexplore.app.shell.status import Status
+from qpfexplore.app.shell.view import View
 from qpfexplore.app.tabs.downloads import Table, TableView
-from qpfexplore.app.tabs.tab import show_each
+from qpfexplore.app.tabs.tab import Tab, show_each
 from qpfexplore.markup import Html, tag
-from qpfexplore.messages import Progress
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.picking import score_scale
 from qpfexplore.verification.basis import basis_sentences
@@ -26,7 +27,7 @@ from qpfexplore.verification.uncertainty.intervals import KINDS
 from qpfexplore.verification.wording import with_interval
 
 
-class Kinds(Question):
+class Kinds(Tab):
     key, title = "kinds", "Kinds of interval"
 
     def __init__(self, state: State, status: Status) -> None:
@@ -35,9 +36,7 @@ class Kinds(Question):
         self._charts = [ChartCanvas(230, 34), ChartCanvas(230, 34), *(ChartCanvas(190, 34) for _ in range(3))]
         views = [canvas.view for canvas in self._charts]
         body = column(self._lesson, row(views[0], self._table.view, views[1]), row(*views[2:]))
-        self.view = column(
-            self.section([*COMPARED, "method", "score"], _picture, self._show, body),
-        )
+        self.view = self.with_python(self.section("The kinds of interval", _picture, self._show, body))
 
     def _show(self, picture: tuple[Html, Table, list[Chart]]) -> None:
         self._lesson.object, table, charts = picture
@@ -45,14 +44,17 @@ class Kinds(Question):
         show_each(self._charts, charts)
 
 
-def _picture(choices: Choices, progress: Progress) -> tuple[Html, Table, list[Chart]]:
-    method, (per, units) = choices.chosen, score_scale(choices.score, choices.units)
-    require_score([method], choices.score)
-    result = choices.workspace.comparison(
-        choices.setup, [method], choices.selection, progress, whole=choices.score == "crps"
-    )
-    kinds, label = every_kind(result, method.id, choices.score), f"{SCORES[choices.score].label} ({units})"
-    series = result.scores("time")[choices.score].sel(method_id=method.id).dropna("time") / per
+def _picture(view: View) -> tuple[Html, Table, list[Chart]]:
+    method, score = view.chosen, view.score
+    per, units = score_scale(score, view.units)
+    require_score([method], score)
+    result = view.verified("result", [method], selection=view.selection, distribution_scores=score == "crps")
+    kinds = every_kind(partial(view.calls.ask, result.table), method.id, score)
+    label = f"{SCORES[score].label} ({units})"
+    by_start = view.calls.make("by_start", result.scores, "time")
+    series = (by_start[score].isel(method_id=0).dropna("time") / per).assign_attrs(by_start.attrs)
+    how = f"[{score!r}].isel(method_id=0).dropna('time') / {per}).assign_attrs("
+    view.calls.name("series", series, "(", by_start, how, by_start, ".attrs)")
     inflation = float(variance_inflation(series.values))
     lesson = (
         f"For {method.label}, dependence from one start to the next makes the inflated interval about "
@@ -61,10 +63,8 @@ def _picture(choices: Choices, progress: Progress) -> tuple[Html, Table, list[Ch
         "for a large miss that the record has not shown; it is the one to quote."
     )
     names, values = [KINDS[kind] for kind in kinds.index], kinds.to_numpy() / per
-    charts = [
-        each.definition(result, choices.score, units=choices.units) for each in (plot.interval_kinds, plot.score_series)
-    ]
-    charts += [each.definition(series.assign_attrs(result.attrs)) for each in (plot.acf, plot.pacf, plot.qq)]
+    charts = [view.draw(each, result, score) for each in (plot.interval_kinds, plot.score_series)]
+    charts += [view.calls.draw(each, series) for each in (plot.acf, plot.pacf, plot.qq)]
     shown = pd.DataFrame(
         {
             "Kind": names,
@@ -73,5 +73,5 @@ def _picture(choices: Choices, progress: Progress) -> tuple[Html, Table, list[Ch
             ],
         }
     )
-    table = Table(method.label, shown, kinds.assign(method=method.id, score=choices.score))
+    table = Table(method.label, shown, kinds.assign(method=method.id, score=score))
     return tag("p", lesson, " ", basis_sentences(result.attrs), kind="note"), table, charts

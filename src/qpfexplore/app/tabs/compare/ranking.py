@@ -8,137 +8,168 @@ from functools import partial
 import panel as pn
 
 from qpfexplore import plot
+from qpfexplore.api.runs import verify
 from qpfexplore.app.bridge.chart_canvas import ChartCanvas
-from qpfexplore.app.bridge.controls import WIDGET_STYLE, column, heading, row, styled, text_pane
-from qpfexplore.app.shell.section import Status
-from qpfexplore.app.shell.state import LEVELS, Choices, State
-from qpfexplore.app.tabs.compare.question import COMPARED, Question
+from qpfexplore.app.bridge.controls import column, heading, row, text_pane
+from qpfexplore.app.shell.method_choice import method_tick_boxes
+from qpfexplore.app.shell.pictures import shown_in_turn
+from qpfexplore.app.shell.state import State
+from qpfexplore.app.shell.status import Status
+from qpfexplore.app.shell.view import View
+from qpfexplore.app.shell.workspace import Workspace
 from qpfexplore.app.tabs.downloads import Table, TableView
-from qpfexplore.app.tabs.tab import show_each
+from qpfexplore.app.tabs.tab import Tab, show_each
 from qpfexplore.cases.layout import CHECK
 from qpfexplore.markup import Html, folded_warnings, tag
-from qpfexplore.messages import Progress
+from qpfexplore.messages import listed
+from qpfexplore.methods.base import Method
+from qpfexplore.methods.hpc.stratification import HPC_METHODS
 from qpfexplore.methods.yours.given import reaches
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.drawing.key import key
 from qpfexplore.plot.drawing.series import legend
-from qpfexplore.plot.scores import CHARTED
-from qpfexplore.verification.report import TAILS, Verification, all_warnings
+from qpfexplore.plot.scores import CHARTED, few_methods
+from qpfexplore.verification.cautions import TEXTBOOK
+from qpfexplore.verification.report import TAILS, Verification
+from qpfexplore.verification.uncertainty.intervals import GUARDED
 from qpfexplore.verification.wording import BOARD_TERMS, heavy_rain_cells, heavy_rain_title, leaderboard_cells
 
-Picture = tuple[list[Html], list[Table], list[Chart]]
+LEVELS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
+WHICH_LINES = "The sidebar's two methods are bold. Of many methods, only the best and the best of HPC's join them."
 
 
-class Ranking(Question):
+class Ranking(Tab):
     key, title = "ranking", "Leaderboard"
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
-        self._verdict, self._legend = text_pane(css_classes=["conclusion"]), text_pane(margin=(6, 8, 0, 8))
-        self._warnings, attrs = text_pane(css_classes=["warnings"]), self.workspace.cases.attrs
-        self._tables = [TableView("leaderboard", attrs), TableView("heavy_rain", attrs)]
-        trade = ChartCanvas(260, 34)
-        leads, *groups = (
-            [ChartCanvas(220, 34, with_series=False) for _ in CHARTED] for _ in ("lead", *state.choices().groups)
-        )
-        levels = [ChartCanvas(220, 34, with_series=False) for _ in TAILS]
-        self._charts = [trade, *(canvas for group in groups for canvas in group)]
-        depends = [*COMPARED, "method", "against", "left_out"]
-        top = column(
-            self._verdict,
-            row(self._tables[0].view),
-            self._warnings,
-            row(self._tables[1].view, trade.view),
-            heading("What a pooled score hides", "The two chosen methods are bold."),
-            self._legend,
+        parts = [self._leaderboard(), self._by_group()]
+        if len(self.workspace.leads) > 1:
+            verdict = text_pane(css_classes=["all-leads"], margin=(10, 8, 0, 8))
+            canvases = _canvases(len(CHARTED))
+            body = column(verdict, _side_by_side(canvases))
+            parts.append(self.section("The scores by lead", _by_lead, partial(show_each, [verdict, *canvases]), body))
+        canvases = _canvases(len(TAILS))
+        body = column(_side_by_side(canvases))
+        parts.append(self.section("The scores by level", _by_level, partial(show_each, canvases), body))
+        self.view = self.with_python(method_tick_boxes(state), *parts)
+
+    def _leaderboard(self) -> pn.layout.ListPanel:
+        verdict, warnings = text_pane(css_classes=["conclusion"]), text_pane(css_classes=["warnings"])
+        table = TableView("leaderboard", self.workspace.cases.attrs)
+        body = column(verdict, row(table.view), warnings, min_height=380)
+        return self.section("The leaderboard", _leaderboard, partial(show_each, [verdict, table, warnings]), body)
+
+    def _by_group(self) -> pn.layout.ListPanel:
+        heavy_rain, tradeoff = TableView("heavy_rain", self.workspace.cases.attrs), ChartCanvas(260, 34)
+        colours = text_pane(margin=(6, 8, 0, 8))
+        groups = [_canvases(len(CHARTED)) for _ in _groups(self.workspace)]
+        body = column(
+            row(heavy_rain.view, tradeoff.view),
+            heading("What a pooled score hides", WHICH_LINES),
+            colours,
             *map(_side_by_side, groups),
         )
-        self.section(depends, _overview, self._show_overview, top)
-        over_all_leads = text_pane(css_classes=["all-leads"], margin=(10, 8, 0, 8))
-        by_lead = column(over_all_leads, _side_by_side(leads), visible=len(self.workspace.leads) > 1)
-        below = column(by_lead, _side_by_side(levels))
-        self.section(depends, _by_lead_and_level, partial(show_each, [over_all_leads, *leads, *levels]), below)
-        self.view = column(self._method_boxes(), top, below)
+        places = [heavy_rain, tradeoff, colours, *(canvas for group in groups for canvas in group)]
+        return self.section("Heavy rain, and the scores by amount", _by_group, partial(show_each, places), body)
 
-    def _method_boxes(self) -> pn.widgets.CheckBoxGroup:
-        state = self.state
-        boxes = pn.widgets.CheckBoxGroup(
-            inline=True, **styled(stylesheets=[WIDGET_STYLE, ".bk-input-group { flex-wrap: wrap; }"])
-        )
 
-        def follow(*_: object) -> None:
-            options = {method.label: name for name, method in state.methods.items()}
-            boxes.param.update(options=options, value=[name for name in state.methods if name not in state.left_out])
-
-        follow()
-        state.param.watch(follow, "custom")
-        boxes.param.watch(
-            lambda e: setattr(state, "left_out", [name for name in state.methods if name not in e.new]), "value"
-        )
-        return boxes
-
-    def _show_overview(self, picture: Picture) -> None:
-        (self._verdict.object, self._warnings.object, self._legend.object), tables, charts = picture
-        show_each([*self._tables, *self._charts], [*tables, *charts])
+def _canvases(count: int) -> list[ChartCanvas]:
+    return [ChartCanvas(220, 34, with_series=False) for _ in range(count)]
 
 
 def _side_by_side(canvases: list[ChartCanvas]) -> pn.Row:
     return row(*(canvas.view for canvas in canvases))
 
 
-def _by(choices: Choices, result: Verification, group: str) -> list[Chart]:
-    bold = (choices.method, choices.against)
-    settings: dict = {"highlight": bold, "uncertainty": choices.uncertainty, "units": choices.units}
-    return [plot.scores_by.definition(result, group, name, **settings) for name in CHARTED]
+def _groups(workspace: Workspace) -> tuple[str, ...]:
+    return ("category", "season", "cycle") if len(workspace.cycles) > 1 else ("category", "season")
 
 
-def _tables(choices: Choices, result: Verification) -> list[Table]:
-    board, units = result.leaderboard(uncertainty=choices.uncertainty), choices.units
+def _compared(view: View) -> list[Method]:
+    """The ticked methods that have an interval at this level, and always the sidebar's two."""
+    ticked = {name for name, each in view.methods.items() if name not in view.left_out and reaches(each, view.level)}
+    if len(ticked) < len(view.methods):  # else the board need not be drawn again when those two change
+        ticked |= {view.method, view.against}
+    return [method for name, method in view.methods.items() if name in ticked]
+
+
+def _verified(view: View, methods: list[Method]) -> Verification:
+    return view.verified("result", view.calls.name("methods", methods), selection=view.selection)
+
+
+def _lines(view: View, result: Verification) -> dict[str, list[str]]:
+    """Which methods a chart draws, and which of them in bold."""
+    bold = list(dict.fromkeys([view.method, view.against]))
+    return {"methods": few_methods(result, bold), "highlight": bold}
+
+
+def _scores_by(view: View, result: Verification, group: str, lines: dict[str, list[str]]) -> list[Chart]:
+    return [view.draw(plot.scores_by, result, group, name, **lines, uncertainty=view.uncertainty) for name in CHARTED]
+
+
+def _cautions(view: View, result: Verification) -> Html:
+    warnings = [each for each in view.calls.ask(result.warnings, units=view.units) if not each.startswith(CHECK)]
+    if view.uncertainty != GUARDED:
+        warnings.append(TEXTBOOK)
+    absent = [
+        tag("p", f"{method.label} has no {100 * view.level:g}% interval, so it is left out.", kind="note")
+        for method in view.methods.values()
+        if not reaches(method, view.level)
+    ]
+    return tag("div", folded_warnings(warnings), *absent)
+
+
+@shown_in_turn
+def _leaderboard(view: View) -> list[Html | Table]:
+    result = _verified(view, view.ready(_compared(view)))
+    board = view.calls.ask(result.leaderboard, uncertainty=view.uncertainty)
     about = (
         f"The same {board['n'].iloc[0]:,} unseen cases for all. The interval score is the width plus a penalty for "
         f"each miss: lower is better. {BOARD_TERMS} In brackets, 95% confidence intervals; judge a difference in A "
         "against B, not by their overlap."
     )
-    heavy = (
-        f"The {board['heavy_n'].iloc[0]:,} cases where much rain was forecast. A miss below is rain that did not come."
-    )
-    return [
-        Table(f"Leaderboard at {choices.lead:g} h", leaderboard_cells(board, result.labels, units), board, about),
-        Table(heavy_rain_title(units), heavy_rain_cells(board, result.labels), board.filter(like="heavy_"), heavy),
+    table = Table(f"Leaderboard at {view.lead:g} h", leaderboard_cells(board, result.labels, view.units), board, about)
+    if view.to_come:
+        to_come = listed([method.label for method in view.to_come])
+        waiting = tag("p", f"Still to come: {to_come}. The verdict waits until all are in.", kind="note")
+        return [waiting, replace(table, title=f"{table.title}, so far"), Html()]
+    return [tag("p", view.calls.ask(result.conclusion), kind="note"), table, _cautions(view, result)]
+
+
+def _by_group(view: View) -> list[Html | Table | Chart]:
+    result = _verified(view, _compared(view))
+    board = view.calls.ask(result.leaderboard, uncertainty=view.uncertainty)
+    count = board["heavy_n"].iloc[0]
+    about = f"The {count:,} cases where much rain was forecast. A miss below is rain that did not come."
+    cells = heavy_rain_cells(board, result.labels)
+    heavy_rain = Table(heavy_rain_title(view.units), cells, board.filter(like="heavy_"), about)
+    tradeoff = view.draw(plot.tradeoff, result, uncertainty=view.uncertainty)
+    lines = _lines(view, result)
+    charts = [chart for group in _groups(view.workspace) for chart in _scores_by(view, result, group, lines)]
+    colours = legend({name: result.labels[name] for name in lines["methods"]}, among=result.labels)
+    shared_legend = tag("div", key(replace(tradeoff, layers=[], series=colours)), kind="caption")
+    return [heavy_rain, tradeoff, shared_legend, *charts]
+
+
+def _by_lead(view: View) -> list[Html | Chart]:
+    methods = _compared(view)
+    lines = _lines(view, _verified(view, methods))  # so the leaderboard also gets the cores first
+    scored = {"level": view.level, "selection": view.selection, "maps": False, "distribution_scores": False}
+    result = view.calls.make("every_lead", verify, view.all_leads, methods=methods, **scored, unpack=view.settings)
+    verdict = tag("p", tag("b", "Over all leads: "), view.calls.ask(result.conclusion), kind="note")
+    return [verdict, *_scores_by(view, result, "lead", lines)]
+
+
+def _by_level(view: View) -> list[Chart]:
+    compared = _compared(view)
+    lines = _lines(view, _verified(view, compared))
+    methods = [each for each in compared if all(reaches(each, level) for level in LEVELS)] or list(HPC_METHODS)
+    if methods == compared:
+        methods = compared  # the list that has a name in the Python
+    by_level = [
+        view.verified(f"at_{100 * level:g}", methods, level=level, selection=view.selection) for level in LEVELS
     ]
-
-
-def _absent(choices: Choices) -> list[Html]:
-    labels = [each.label for each in choices.methods.values() if not reaches(each, choices.level)]
-    return [
-        tag("p", f"{label} has no {100 * choices.level:g}% interval, so it is left out.", kind="note")
-        for label in labels
-    ]
-
-
-def _overview(choices: Choices, progress: Progress) -> Picture:
-    result = choices.workspace.comparison(choices.setup, choices.compared, choices.selection, progress)
-    warnings = [each for each in all_warnings(result, choices.uncertainty, choices.units) if not each.startswith(CHECK)]
-    trade = plot.tradeoff.definition(result, uncertainty=choices.uncertainty, units=choices.units)
-    colours = tag("div", key(replace(trade, layers=[], series=legend(result.labels))), kind="caption")
-    cautions = tag("div", folded_warnings(warnings), *_absent(choices))
-    words = [tag("p", result.conclusion(), kind="note"), cautions, colours]
-    charts = [trade, *(chart for group in choices.groups for chart in _by(choices, result, group))]
-    return words, _tables(choices, result), charts
-
-
-def _by_lead_and_level(choices: Choices, progress: Progress) -> list[Html | Chart]:
-    workspace, setup, compared = choices.workspace, choices.setup, (choices.compared, choices.selection)
-    workspace.comparison(setup, *compared, progress)  # the leaderboard gets the cores first
-    result, by_level = workspace.comparison(setup, *compared, progress, all_leads=True), []
-    for done, level in enumerate(LEVELS):
-        progress(done, len(LEVELS))
-        by_level.append(
-            workspace.comparison(replace(setup, level=level), choices.at_every_level, choices.selection, None)
-        )
-    bold = (choices.method, choices.against)
-    levels = [plot.level_curves.definition(by_level, name, highlight=bold) for name in TAILS]
-    verdict = Html()
-    if len(workspace.leads) > 1:
-        verdict = tag("p", tag("b", "Over all leads: "), result.conclusion(), kind="note")
-    return [verdict, *_by(choices, result, "lead"), *levels]
+    view.calls.name("by_level", by_level)
+    lines["methods"] = [name for name in lines["methods"] if name in by_level[0].labels] or list(by_level[0].labels)
+    return [view.calls.draw(plot.level_curves, by_level, name, **lines) for name in TAILS]

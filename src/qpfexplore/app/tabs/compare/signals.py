@@ -9,23 +9,22 @@ import xarray as xr
 
 from qpfexplore import plot
 from qpfexplore.api.qpf import compare_qpfs, field_uncertainty, qpf_scores, screen_predictors
+from qpfexplore.api.runs import error_correlations
 from qpfexplore.app.bridge.chart_canvas import ChartCanvas
 from qpfexplore.app.bridge.controls import column, row
 from qpfexplore.app.bridge.map_canvas import MapCanvas
-from qpfexplore.app.shell.section import Status
-from qpfexplore.app.shell.state import Choices, State
-from qpfexplore.app.tabs.compare.question import COMPARED, Question
+from qpfexplore.app.shell.state import State
+from qpfexplore.app.shell.status import Status
+from qpfexplore.app.shell.view import View
 from qpfexplore.app.tabs.downloads import Table, TableView, map_download
-from qpfexplore.app.tabs.tab import show_each
+from qpfexplore.app.tabs.tab import Tab, show_each
 from qpfexplore.cases.amounts import format_amount, mm_per
-from qpfexplore.messages import Progress
-from qpfexplore.verification.qpf.correlations import correlation_dataset
 from qpfexplore.verification.qpf.quality import ERROR_SCORES, EVENT_SCORES
 from qpfexplore.verification.score_tables import as_table
 from qpfexplore.verification.wording import cells
 
 
-class Signals(Question):
+class Signals(Tab):
     key, title = "signals", "The QPF and its predictors"
 
     def __init__(self, state: State, status: Status) -> None:
@@ -37,15 +36,15 @@ class Signals(Question):
         self._tables = [TableView(name, self.workspace.cases.attrs) for name in names]
         self._map = MapCanvas(300)
         views = [table.view for table in self._tables]
-        top = row(column(row(views[0]), row(views[1]), flex=1))
+        top = row(column(row(views[0]), row(views[1]), flex=1, least_width=300))
         if self.workspace.frame:
-            self._map.view.insert(0, map_download(self.workspace, [self._map], "predictor"))
-            top.append(self._map.view)
+            export = map_download(self.workspace, [self._map], "predictor")
+            top.append(column(row(self._map.view), export, flex=1, least_width=270))
         body = column(top, row(*views[2:4]), row(charts[0].view))
         if self.workspace.has_second_qpf:
             body.extend([row(views[4]), row(*(canvas.view for canvas in charts[1:]))])
         show = partial(show_each, [*self._tables, self._map, *charts])
-        self.view = column(self.section([*COMPARED, "method", "against"], _picture, show, body))
+        self.view = self.with_python(self.section("The QPF's own scores", _picture, show, body))
 
 
 def _two_qpfs_table(two: xr.Dataset, units: str) -> Table:
@@ -64,15 +63,12 @@ def _predictor_table(screened: xr.Dataset) -> Table:
     )
 
 
-def _correlation_table(choices: Choices) -> Table:
-    setup, methods = choices.setup, list(dict.fromkeys([choices.chosen, choices.methods[choices.against]]))
-    experiment = choices.workspace.experiment(setup)
-    numbers = as_table(
-        correlation_dataset(
-            experiment, methods, [setup.lead_index], setup.level, choices.selection, choices.uncertainty
-        )
-    )
-    names = [*(f"Width of {method.label}" for method in methods), setup.predictor, "Season and place only", "√QPF only"]
+def _correlation_table(view: View) -> Table:
+    methods = list(dict.fromkeys([view.chosen, view.opponent]))
+    scored = {"level": view.level, "selection": view.selection, "uncertainty": view.uncertainty}
+    correlations = view.run("correlations", error_correlations, methods=methods, **scored)
+    numbers = as_table(view.calls.show(correlations))
+    names = [*(f"Width of {method.label}" for method in methods), view.predictor, "Season and place only", "√QPF only"]
     shown = pd.DataFrame(
         {"Signal": names, "Pearson": cells(numbers, "pearson"), "Spearman": cells(numbers, "spearman")}
     )
@@ -109,24 +105,22 @@ def _event_table(scores: xr.Dataset, units: str) -> Table:
     return Table("The QPF by threshold", pd.DataFrame(shown), numbers, caption)
 
 
-def _picture(choices: Choices, _progress: Progress) -> list:
-    workspace, units, selection = choices.workspace, choices.units, choices.selection
-    cases = workspace.cases.isel(lead=[choices.setup.lead_index])
-    options = {"selection": selection, "uncertainty": choices.uncertainty}
-    key = (choices.lead, *options.values())
-    screened = workspace.cached(("screened", key), lambda: screen_predictors(cases, **options))
-    scores = workspace.cached(("qpf", key), lambda: qpf_scores(cases, **options))
-    fields = workspace.cached(("fields", key), lambda: field_uncertainty(cases, selection=selection))
+def _picture(view: View) -> list:
+    calls, units = view.calls, view.units
+    scored = {"selection": view.selection, "uncertainty": view.uncertainty}
+    screened = calls.make("screened", screen_predictors, view.cases, **scored)
+    scores = calls.make("scores", qpf_scores, view.cases, **scored)
+    fields = calls.make("fields", field_uncertainty, view.cases, selection=view.selection)
     tables = [
-        _predictor_table(screened),
-        _correlation_table(choices),
-        _error_table(scores, fields, units),
+        _predictor_table(calls.show(screened)),
+        _correlation_table(view),
+        _error_table(calls.show(scores), calls.show(fields), units),
         _event_table(scores, units),
     ]
-    picture = plot.predictor_map.definition(screened, choices.predictor) if workspace.frame else None
-    charts = [plot.field_errors.definition(fields, units=units)]
-    if workspace.has_second_qpf:
-        two = workspace.cached(("two", key), lambda: compare_qpfs(cases, "ensemble_mean", **options))
-        tables.append(_two_qpfs_table(two, units))
-        charts += [plot.qpf_comparison.definition(two, name, units=units) for name in EVENT_SCORES]
+    picture = calls.draw(plot.predictor_map, screened, view.predictor) if view.workspace.frame else None
+    charts = [view.draw(plot.field_errors, fields)]
+    if view.workspace.has_second_qpf:
+        two = calls.make("two", compare_qpfs, view.cases, "ensemble_mean", **scored)
+        tables.append(_two_qpfs_table(calls.show(two), units))
+        charts += [view.draw(plot.qpf_comparison, two, name) for name in EVENT_SCORES]
     return [*tables, picture, *charts]

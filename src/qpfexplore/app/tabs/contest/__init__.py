@@ -6,18 +6,26 @@ import panel as pn
 
 from qpfexplore.app.bridge.controls import button, column, row, text_pane
 from qpfexplore.app.bridge.page import repeatedly
-from qpfexplore.app.shell.section import Status
 from qpfexplore.app.shell.state import State
+from qpfexplore.app.shell.status import Status
 from qpfexplore.app.tabs.contest.lobby import Invitation, Lobby, join_form
 from qpfexplore.app.tabs.contest.play import Play
 from qpfexplore.app.tabs.contest.results import Results
-from qpfexplore.app.tabs.recipes import contest_recipe
+from qpfexplore.app.tabs.python_pane import PythonPane
 from qpfexplore.app.tabs.tab import Tab
 from qpfexplore.contest.score_book import ScoreBook, default_path
 from qpfexplore.markup import tag
 from qpfexplore.messages import InputError
 
 REFRESH_MILLISECONDS = 2500
+FROM_THE_EXPORT = """import pandas as pd
+import qpfexplore as qx
+
+entries = pd.read_csv('entries.csv')  # from All entries (CSV), once a case has been answered
+standings = qx.contest_standings(entries)
+print(standings)
+page = qx.plot.contest_habits(entries, {name}, units={units!r})"""
+"""The page's own calls read the score book, and would give its answers away."""
 
 
 class Contest(Tab):
@@ -67,7 +75,9 @@ class Contest(Tab):
         return [title, *body, self._leave_button(), self._recipe(None if seat.is_teacher else seat.name)]
 
     def _recipe(self, player: str | None) -> pn.pane.HTML:
-        return text_pane(contest_recipe(player, self.state.units), css_classes=["recipe"], margin=(14, 8))
+        name = repr(player) if player else "standings.index[0]"
+        self.python = PythonPane(FROM_THE_EXPORT.format(name=name, units=self.state.units))
+        return self.python.view
 
     def _follow(self) -> None:
         """Others' entries appear without a reload."""

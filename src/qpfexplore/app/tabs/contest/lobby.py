@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+from functools import partial
 from html import escape
 from urllib.parse import urlsplit
 
@@ -11,14 +12,17 @@ import param
 import segno
 
 from qpfexplore.app.bridge.controls import TOUCH_STYLE, button, column, control, row, styled, text_pane
-from qpfexplore.app.shell.section import Section, Status
-from qpfexplore.app.shell.state import Choices, State
+from qpfexplore.app.shell.errand import Errand
+from qpfexplore.app.shell.state import State
+from qpfexplore.app.shell.status import Status
+from qpfexplore.app.shell.view import Choices, View
 from qpfexplore.cases.credit import credit_line
 from qpfexplore.contest.drawing import can_play, draw_contest
 from qpfexplore.contest.entries import LONGEST_NAME
 from qpfexplore.contest.score_book import ScoreBook, Seat
 from qpfexplore.markup import Html, key_numbers, tag
-from qpfexplore.messages import InputError, Progress
+from qpfexplore.messages import InputError
+from qpfexplore.methods.runs.experiment import make_experiment
 
 ONLY_HERE = "Phones cannot reach this address. Serve with --address, and open this page by the machine's name."
 RULES = tag(
@@ -41,7 +45,6 @@ class Lobby(param.Parameterized):
     rounds = param.Integer(3, bounds=(1, 12), label="Rounds")
     per_round = param.Integer(5, bounds=(1, 20), label="Cases a round")
     seed = param.Integer(0, bounds=(0, 10**9), label="Seed")
-    order = param.Parameter(doc="Set to make a contest: who it is for, and the state at that moment.")
 
     def __init__(self, state: State, status: Status, book: ScoreBook) -> None:
         super().__init__(seed=secrets.randbelow(10**6))
@@ -69,28 +72,22 @@ class Lobby(param.Parameterized):
             text_pane(teacher, margin=(24, 8, 0, 8)),
             row(*settings, for_class),
         )
-        self._section = Section(self, status, {}, ["order"], self._draw, self._enter, column())
-
-    def choices(self) -> dict:
-        return self.param.values()
+        self._drawing = Errand(status, self._enter)
 
     def _make(self, *, alone: bool) -> None:
-        self.order = (alone, self._state.choices(), object())
+        self._drawing.request(partial(self._draw, View(Choices.of(self._state)), self.param.values(), alone))
 
-    def _draw(self, values: dict, progress: Progress) -> tuple[str, str]:
-        choices: Choices
-        alone, choices, _ = values["order"]
-        workspace, setup = choices.workspace, choices.setup
-        workspace.windows(setup)
+    def _draw(self, view: View, values: dict, alone: bool) -> tuple[str, str]:
+        workspace = view.workspace
+        experiment = make_experiment(workspace.cases, **view.settings)
         size = {name: values[name] for name in ("rounds", "per_round", "seed")}
-        methods = [each for each in choices.methods.values() if can_play(each)]
-        describe = workspace.places.describe
-        draw = draw_contest(workspace.experiment(setup), methods, setup.lead_index, describe, progress=progress, **size)
+        methods = [each for each in view.methods.values() if can_play(each)]
+        draw = draw_contest(experiment, methods, experiment.lead_index(view.lead), workspace.places.describe, **size)
         hours = workspace.cases.attrs.get("accumulation_hours")
         about = ", ".join(
             filter(
                 None,
-                [workspace.title, hours and f"{hours:g}-hour totals", choices.lead and f"{choices.lead:g} h ahead"],
+                [workspace.title, hours and f"{hours:g}-hour totals", view.lead and f"{view.lead:g} h ahead"],
             )
         )
         about = ". ".join(filter(None, [about, credit_line(workspace.cases.attrs).rstrip(".")]))

@@ -7,21 +7,22 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-import param
-import xarray as xr
 
 from qpfexplore import plot
+from qpfexplore.api.closer import qpf_histogram
 from qpfexplore.app.bridge.chart_canvas import DragCanvas
 from qpfexplore.app.bridge.controls import button, buttons, column, row, styled, text_pane
 from qpfexplore.app.bridge.page import TextBox
-from qpfexplore.app.shell.section import Section
-from qpfexplore.app.shell.state import DESIGN_NAME, SETUP, Choices, design_of
+from qpfexplore.app.shell.errand import Errand
+from qpfexplore.app.shell.state import DESIGN_NAME, State, design_of
+from qpfexplore.app.shell.status import Status
+from qpfexplore.app.shell.view import Choices, View
 from qpfexplore.app.tabs.downloads import download
-from qpfexplore.app.tabs.strata.trials import Trial, Trials, difference_map, trial
+from qpfexplore.app.tabs.strata.trials import Trial, Trials, named_design, trial, trial_map
 from qpfexplore.app.tabs.tab import Tab
+from qpfexplore.jobs import report
 from qpfexplore.markup import tag
-from qpfexplore.messages import InputError, Progress
-from qpfexplore.methods.hpc.edge_search import best_edges, training_histogram
+from qpfexplore.messages import InputError
 from qpfexplore.methods.hpc.strata import MAX_RADIUS_KM
 from qpfexplore.methods.hpc.stratification import Stratification
 from qpfexplore.plot.drawing.chart import Chart
@@ -35,62 +36,46 @@ def _rounded(place: float) -> float:
     return float(f"{10**place:.2g}")
 
 
-def _histogram(choices: Choices, _progress: Progress) -> Chart:
-    workspace, setup = choices.workspace, choices.setup
-    workspace.windows(setup)
-    counts: xr.DataArray = workspace.cached(
-        ("histogram", setup), lambda: training_histogram(workspace.experiment(setup), setup.lead_index)
-    )
-    return plot.design_edges.definition(counts, design_of(choices.design), units=choices.units)
+def _histogram(view: View) -> Chart:
+    return view.draw(plot.design_edges, view.run("histogram", qpf_histogram), named_design(view))
 
 
-class _Search(param.Parameterized):
-    order = param.Parameter(doc="Set to search for edges: the visitor's choices at that moment.")
-
-    def choices(self) -> Choices:
-        return self.order[0]
-
-
-def _suggested(choices: Choices, _progress: Progress) -> Stratification:
-    design, setup = design_of(choices.design).changed(units=choices.units), choices.setup
-    edges = best_edges(choices.workspace.experiment(setup), design, setup.lead_index, setup.level)
-    return design.changed(edges=edges, units=design.units)
+def _suggested(view: View) -> Stratification:
+    report("Cross-validating edges")
+    design = design_of(view.design).changed(units=view.units)
+    return design.suggest_edges(view.cases, level=view.level, **view.settings)
 
 
-class Designer:
-    def __init__(self, tab: Tab) -> None:
-        self._state, self._status, self._is_following = tab.state, tab.status, False
-        self._chart = DragCanvas("x", self._dragged, self._tapped, 215, least_width=340)
-        self._trials, self._verdict = Trials(tab.state), text_pane(css_classes=["design"])
-        self._search, self._found = _Search(), text_pane(css_classes=["found"])
-        self._searching = Section(self._search, tab.status, {}, ["order"], _suggested, self._take_edges, column())
-        depends = [*SETUP, "design"]
-        left = column(
-            self._form(),
-            tab.section(depends, _histogram, self._chart.show, row(self._chart.view)),
-            self._keeping(),
-            self._found,
-            flex=5,
-            least_width=400,
-        )
-        right = column(tab.section(depends, trial, self._show_trial, self._verdict), flex=4, least_width=340)
-        if tab.workspace.frame:
-            canvas = tab.point_map(230)
-            right.append(tab.section(depends, difference_map, canvas.show, row(canvas.view)))
-        self.view = row(left, right)
+class Designer(Tab):
+    key, title = "designer", "Design your own"
+
+    def __init__(self, state: State, status: Status) -> None:
+        super().__init__(state, status)
+        self._is_following = False
+        self._chart = DragCanvas("x", self._dragged, self._tapped, 320, least_width=340)
+        self._trials, self._verdict = Trials(state), text_pane(css_classes=["design"])
+        self._searching, self._found = Errand(status, self._take_edges), text_pane(css_classes=["found"])
+        hint = text_pane(tag("p", "Drag an edge, click to add one, or click its ✕ to remove it."), margin=(8, 8, 0, 8))
+        histogram = self.section("The histogram", _histogram, self._chart.show, column(hint, row(self._chart.view)))
+        left = column(self._form(), histogram, self._keeping(), self._found, flex=5, least_width=400)
+        score = self.section("Your design's score", trial, self._show_trial, column(self._verdict, min_height=150))
+        right = column(score, flex=4, least_width=340)
+        if self.workspace.frame:
+            canvas = self.point_map(260)
+            right.append(self.section("The difference from Method 4", trial_map, canvas.show, row(canvas.view)))
+        self.view = self.with_python(row(left, right, margin=(6, 0, 0, 0)))
         self._follow()
-        tab.state.param.watch(lambda *_: self._follow(), ["design", "units"])
+        state.param.watch(lambda *_: self._follow(), ["design", "units"])
 
     @property
     def _design(self) -> Stratification:
-        return design_of(self._state.design).changed(units=self._state.units)
+        return design_of(self.state.design).changed(units=self.state.units)
 
     def _form(self) -> pn.Column:
-        workspace = self._state.workspace
         start = pn.widgets.Select(label="Start from", **styled(width=120))
         self._start, self._edges = start, TextBox(**styled())
         self._offer_starts()
-        self._state.param.watch(lambda _: self._offer_starts(), "custom")
+        self.state.param.watch(lambda _: self._offer_starts(), "custom")
         start.param.watch(lambda event: self._begin(event.new), "value")
         self._edges.param.watch(lambda event: self._change(edges=event.new.replace(",", " ").split()), "value")
         self._options = {
@@ -103,7 +88,7 @@ class Designer:
                 start=0,
                 end=MAX_RADIUS_KM,
                 step=50,
-                visible=bool(workspace.frame),
+                visible=bool(self.workspace.frame),
                 **styled(width=110),
             ),
             "with_dry": pn.widgets.Checkbox(label="Dry cases train too", **styled(width=150)),
@@ -125,7 +110,7 @@ class Designer:
 
     def _offer_starts(self) -> None:
         """The blank stands for a design that has been changed, so that any method can be chosen afresh."""
-        methods = [each for each in self._state.methods.values() if isinstance(each, Stratification)]
+        methods = [each for each in self.state.methods.values() if isinstance(each, Stratification)]
         self._start.options = {"–": ""} | {each.label: each.id for each in methods}
 
     def _follow(self) -> None:
@@ -134,22 +119,22 @@ class Designer:
         self._edges.param.update(value=shown, label=f"Edges ({design.units})")
         for name, widget in self._options.items():
             widget.value = getattr(design, name)
-        methods = [each for each in self._state.methods.values() if isinstance(each, Stratification)]
+        methods = [each for each in self.state.methods.values() if isinstance(each, Stratification)]
         self._start.value = next(
             (each.id for each in methods if each.changed(DESIGN_NAME, units=design.units) == design), ""
         )
         self._is_following = False
 
     def _begin(self, method_id: str) -> None:
-        method = self._state.methods.get(method_id)
+        method = self.state.methods.get(method_id)
         if not self._is_following and isinstance(method, Stratification):
-            self._state.set_design(method)
+            self.state.set_design(method)
 
     def _change(self, **settings: Any) -> None:
         if self._is_following:
             return
         try:
-            self._state.set_design(self._design.changed(units=self._state.units, **settings))
+            self.state.set_design(self._design.changed(units=self.state.units, **settings))
         except InputError as error:
             self._found.object = tag("p", f"Not changed: {error}.", kind="warning")
             self._follow()
@@ -173,16 +158,16 @@ class Designer:
             self._change(edges=sorted(edges - {edge}))
 
     def _suggest(self) -> None:
-        self._search.order = (self._state.choices(), object())
+        self._searching.request(partial(_suggested, View(Choices.of(self.state))))
 
     def _take_edges(self, found: Stratification) -> None:
-        self._change(edges=found.changed(units=self._state.units).edges)
+        self._change(edges=found.changed(units=self.state.units).edges)
         edges = ", ".join(f"{edge:g}" for edge in found.edges)
         outcome = f"found the edges {edges} {found.units}" if edges else "found no edge that helps"
         self._found.object = tag("p", f"Cross-validation on the training cases alone {outcome}.", kind="caption")
 
     def _show_trial(self, outcome: Trial) -> None:
-        self._verdict.object = self._trials.verdict(outcome)
+        self._verdict.object = self._trials.with_caution(outcome)
 
     def _named(self) -> Stratification:
         return self._design.changed(self._name.value.strip())
@@ -190,9 +175,9 @@ class Designer:
     def _keep(self) -> None:
         try:
             kept = self._named()
-            self._state.set_own_methods([*(each for each in self._state.own_methods() if each.id != kept.id), kept])
+            self.state.set_own_methods([*(each for each in self.state.own_methods() if each.id != kept.id), kept])
         except InputError as error:
             self._found.object = tag("p", str(error), kind="warning")
         else:
-            self._state.method = kept.id
+            self.state.method = kept.id
             self._found.object = tag("p", f"{kept.id} is now in every tab, and in this page's address.", kind="note")

@@ -9,13 +9,13 @@ from builders import PastErrors, sample, slow, station_cases
 
 import qpfexplore as qx
 from qpfexplore.app.bridge.canvas import Canvas
-from qpfexplore.app.tabs.recipes import recipe
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.drawing.maps import Map
 
 STATIONS = station_cases(days=380, stations=3, members=4, leads=(24, 48), step="12h")
 GRID = sample(lead=[0], time=slice(260), y=slice(2, 6), x=slice(37, 42))
-VIEWS = [{"tab": tab} for tab in ("explore", "strata", "forecast", "distribution")]
+VIEWS = [{"tab": tab} for tab in ("explore", "forecast", "distribution")]
+VIEWS += [{"tab": "strata", "strata_view": each} for each in ("maps", "fits", "designer")]
 VIEWS += [{"tab": "compare", "question": each} for each in ("ranking", "pair", "kinds", "signals")]
 FEW = ["m1", "m2", "hybrid", "metagaussian", "easyuq", "blend", "raw", "climatology"]
 SETTINGS = {
@@ -34,6 +34,13 @@ def fingerprint(figure):
     else:
         numbers = np.concatenate([layer.along(axis) for layer in figure.layers for axis in "xy"])
     return figure.title, numbers
+
+
+def python_of(app):
+    tab = app.switcher.tabs[app.state.tab]
+    if app.state.view != app.state.tab:
+        tab = tab.switcher.tabs[app.state.view]
+    return html.unescape(re.search("<pre>(.*)</pre>", tab.python.view.object, re.S)[1])
 
 
 def record(monkeypatch, kind, method):
@@ -64,11 +71,8 @@ def test_a_recipe_draws_every_figure_of_its_tab(dashboard, view, monkeypatch, ca
     app.state.param.update(**view)
     assert app.status.view.object == "" and shown
     charts, maps = (record(monkeypatch, kind, "for_users") for kind in (Chart, Map))
-    code = html.unescape(re.search("<pre>(.*)</pre>", recipe(app.state.choices()), re.S)[1])
-    assert code in html.unescape(app.switcher.tabs[view["tab"]].view[-1].object)
-    exec(code, {"your_data": cases, "your_methods": own})
+    exec(python_of(app), {"your_data": cases, "your_methods": own})
     assert capsys.readouterr().out
     drawn = dict(charts + maps)
-    for title, numbers in shown:
-        if "by lead" not in title or cases.sizes["lead"] > 1:
-            np.testing.assert_allclose(drawn[title], numbers, rtol=1e-4, atol=1e-6, err_msg=title)
+    for title, numbers in dict(shown).items():  # a figure may have been shown before the slow methods were in
+        np.testing.assert_allclose(drawn[title], numbers, rtol=1e-4, atol=1e-6, err_msg=title)

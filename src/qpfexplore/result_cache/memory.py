@@ -1,0 +1,72 @@
+"""Results shared between threads, within a bound on memory."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from cachetools import LRUCache
+
+from qpfexplore.jobs import Job, current_job, follow
+
+Value = TypeVar("Value")
+CACHE_BYTES = 512 * 2**20
+SMALLEST_ENTRY = 2**17
+"""Small results are charged this much, which also bounds their number."""
+_INTERRUPTED = object()
+
+
+def _charge(value: object) -> int:
+    parts = value if isinstance(value, list | tuple) else [value]
+    return max(sum(getattr(part, "nbytes", 0) for part in parts), SMALLEST_ENTRY)
+
+
+class SharedCache:
+    """Least recently used out first. Visitors who ask for the same thing at once wait for one computation."""
+
+    def __init__(self, max_bytes: int = CACHE_BYTES) -> None:
+        self._done: LRUCache = LRUCache(max_bytes, _charge)
+        self._running: dict[Hashable, tuple[Job | None, Future]] = {}
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        while True:
+            with self._lock:
+                if key in self._done:
+                    return self._done[key]
+                is_mine = key not in self._running
+                job, result = self._running.setdefault(key, (current_job(), Future()))
+            if is_mine:
+                return self._compute(key, compute, result)
+            follow(job, result)
+            if result.result() is not _INTERRUPTED:
+                return result.result()
+
+    def peek(self, key: Hashable) -> Any:
+        """The result if it is there, and else None."""
+        with self._lock:
+            return self._done.get(key)
+
+    def clear(self) -> None:
+        with self._lock:
+            self._done.clear()
+
+    def _compute(self, key: Hashable, compute: Callable[[], Value], result: Future) -> Value:
+        try:
+            value = compute()
+        except BaseException as error:
+            with self._lock:
+                del self._running[key]
+            if isinstance(error, Exception):
+                result.set_exception(error)
+            else:  # it was stopped, which says nothing about the result: whoever waits for it takes over
+                result.set_result(_INTERRUPTED)
+            raise
+        with self._lock, suppress(ValueError):  # a result larger than the whole cache is not kept
+            del self._running[key]
+            self._done[key] = value
+        result.set_result(value)
+        return value
