@@ -1,25 +1,25 @@
 """25 visitors at once on loopback, as bare websockets, so that the server alone is measured.
 
+They arrive together, and act together: alone, and beside others who keep the server busy with Compare.
+
 python benchmarks/crowd.py [DATA]
 """
 
 import asyncio
 import json
 import re
-import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
+import psutil
+from timing import served_afresh
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from browser_tools import served
-
-VISITORS, ROUNDS, PATIENCE_SECONDS = 25, 4, 45
+VISITORS, ROUNDS, PATIENCE_SECONDS = 25, 4, 120
+IDLE_AFTER_SECONDS = 40
 
 
 def models(part: object) -> Iterator[dict]:
@@ -32,8 +32,8 @@ def models(part: object) -> Iterator[dict]:
 class LightVisitor:
     """It speaks Bokeh's protocol, and draws nothing."""
 
-    async def open(self, address: str) -> None:
-        page = await AsyncHTTPClient().fetch(address, request_timeout=PATIENCE_SECONDS)
+    async def open(self, address: str, query: str = "", until: tuple[str, ...] = ("MSE by QPF", "Hit rate · ")) -> None:
+        page = await AsyncHTTPClient(max_clients=VISITORS).fetch(address + query, request_timeout=PATIENCE_SECONDS)
         token = re.search(r'"token":\s*"([^"]+)"', page.body.decode())[1]
         self.socket = await websocket_connect(
             f"ws{address[4:]}ws", subprotocols=["bokeh", token], max_message_size=2**28
@@ -43,7 +43,9 @@ class LightVisitor:
         self.send("PULL-DOC-REQ", {})
         await self.hears('"roots"')
         self.event("document_ready", [])
-        await self.hears("MSE by QPF", "Hit rate · ")
+        await self.hears(*until)
+
+    def find_controls(self) -> None:
         found = [each for text in self.heard for each in models(json.loads(text))]
         self.buttons = next(each for each in found if "Method 0" in str(each.get("attributes", {}).get("labels")))
         figures = (each for each in found if each["name"] == "Plot")
@@ -76,27 +78,78 @@ class LightVisitor:
         return time.perf_counter() - began
 
 
-async def measure(address: str, count: int) -> dict[str, list[float]]:
-    visitors, rng = [LightVisitor() for _ in range(count)], np.random.default_rng(count)
+async def arrive(address: str, count: int) -> tuple[list[LightVisitor], float]:
+    """The visitors, and the seconds until the last has the whole page."""
+    visitors, began = [LightVisitor() for _ in range(count)], time.perf_counter()
+    await asyncio.gather(*(visitor.open(address) for visitor in visitors))
+    seconds = time.perf_counter() - began
     for visitor in visitors:
-        await visitor.open(address)
+        visitor.find_controls()
+    return visitors, seconds
+
+
+async def act(visitors: list[LightVisitor], seed: int) -> dict[str, list[float]]:
+    """Each clicks a point of their own first, so that no two ask for the same scatter."""
+    rng = np.random.default_rng(seed)
     times: dict[str, list[float]] = {"method switch": [], "map click": []}
     for turn in range(ROUNDS):
         await asyncio.sleep(1)
-        times["method switch"] += await asyncio.gather(*(one.switch((turn + i) % 4) for i, one in enumerate(visitors)))
-        await asyncio.sleep(1)
-        places = rng.uniform([-1.4e6, -4e5], [1.1e6, 4e5], (count, 2)).tolist()
+        places = rng.uniform([-1.4e6, -4e5], [1.1e6, 4e5], (len(visitors), 2)).tolist()
         times["map click"] += await asyncio.gather(*(one.click(*at) for one, at in zip(visitors, places, strict=True)))
+        await asyncio.sleep(1)
+        times["method switch"] += await asyncio.gather(*(one.switch((turn + i) % 4) for i, one in enumerate(visitors)))
     return times
 
 
+async def open_compare(address: str, windows_in_days: range) -> list[LightVisitor]:
+    """Each has a window of their own, so that nothing which they need is kept or shared."""
+    visitors = [LightVisitor() for _ in windows_in_days]
+    queries = [f"?tab=compare&training=rolling&window_days={days}" for days in windows_in_days]
+    await asyncio.gather(*(one.open(address, query, ()) for one, query in zip(visitors, queries, strict=True)))
+    await asyncio.sleep(3)
+    return visitors
+
+
+def leave(visitors: list[LightVisitor]) -> None:
+    for visitor in visitors:
+        visitor.socket.close()
+
+
+def report(what: str, times: dict[str, list[float]], beside: dict[str, list[float]], baseline: str) -> None:
+    print(what)
+    for name, seconds in times.items():
+        median, high = np.percentile(seconds, [50, 95])
+        ratio = high / np.percentile(beside[name], 95)
+        print(
+            f"  {name}: median {median:.2f} s, 95th percentile {high:.2f} s, {ratio:.1f} times {baseline}", flush=True
+        )
+
+
+async def measure(address: str, server: psutil.Process) -> None:
+    await arrive(address, 1)  # the first visitor of all waits for the server's own first work
+    lone, lone_seconds = await arrive(address, 1)
+    alone = await act(lone, 0)
+    print(
+        f"a lone visitor: page {lone_seconds:.2f} s", *(f"{k} {np.median(v):.3f} s" for k, v in alone.items()), sep=", "
+    )
+    visitors, seconds = await arrive(address, VISITORS)
+    print(f"{VISITORS} arrive at once: {seconds:.1f} s until the last has the page")
+    quiet = await act(visitors, 1)
+    report("on a quiet server", quiet, alone, "a lone visitor's")
+    others = await open_compare(address, range(80, 83))
+    report("while three others wait for Compare", await act(visitors, 2), quiet, "the quiet figure")
+    leave(others)
+    report("after they have left", await act(visitors, 3), quiet, "the quiet figure")
+    leave(visitors)
+    leave(await open_compare(address, range(70, 76)))
+    await asyncio.sleep(IDLE_AFTER_SECONDS)
+    cores = server.cpu_percent(interval=3) / 100
+    print(f"{IDLE_AFTER_SECONDS} s after six visitors opened Compare and left: {cores:.2f} cores in use")
+
+
 def main(*data: str) -> None:
-    with served(*data, stderr=subprocess.DEVNULL) as (address, _):
-        alone, together = (asyncio.run(measure(address, count)) for count in (1, VISITORS))
-    for name, seconds in together.items():
-        (median, high), single = np.percentile(seconds, [50, 95]), np.median(alone[name])
-        print(f"{name}: median {median:.2f} s, 95th percentile {high:.2f} s")
-        print(f"  that is {high / single:.0f} times a lone visitor's {single:.3f} s")
+    with served_afresh(*data) as (address, process):
+        asyncio.run(measure(address, psutil.Process(process.pid)))
 
 
 if __name__ == "__main__":

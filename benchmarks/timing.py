@@ -1,7 +1,16 @@
+"""What the benchmarks share. Importing this switches the cache of results off, or a second run would take no time."""
+
+import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+os.environ["QPFEXPLORE_CACHE"] = "off"
 
 _PEAK = """
 import resource, subprocess, sys
@@ -18,6 +27,23 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - began)
     return min(times)
+
+
+def with_cache_in(folder: str | Path) -> dict[str, str]:
+    """The environment of a process that keeps its results as a user's does, but in this folder."""
+    return os.environ | {"QPFEXPLORE_CACHE": "disk", "XDG_CACHE_HOME": str(folder)}
+
+
+@contextmanager
+def served_afresh(*data: str) -> Iterator[tuple[str, subprocess.Popen]]:
+    """A server that has kept no result yet."""
+    from browser_tools import served
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        served(*data, env=with_cache_in(folder), stderr=subprocess.DEVNULL) as server,
+    ):
+        yield server
 
 
 def peak_gigabytes(command: list[str]) -> tuple[float, str]:

@@ -50,6 +50,7 @@ pre { white-space: pre-wrap; overflow-wrap: anywhere; }
 .alert p { color: #8a0019; font-weight: 600; }
 /* Out of the flow, so that the page does not jump under the pointer. */
 .working { position: absolute; right: 0; top: 2px; box-shadow: 0 1px 4px #0004; }
+:host(.served) .working { position: fixed; right: 10px; top: auto; bottom: 6px; }
 .waiting { height: 100%; box-sizing: border-box; padding: 12px; border: 1px dashed #c3cad2; border-radius: 6px; }
 .waiting { color: #4d5966; font-size: 12.5px; } progress { width: 90px; vertical-align: middle; }
 :host(.placeholder) > div { height: 100%; }

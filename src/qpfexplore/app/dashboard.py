@@ -11,7 +11,6 @@ from qpfexplore.app.bridge.controls import column, row, share, styled, text_pane
 from qpfexplore.app.bridge.page import Page, served_document
 from qpfexplore.app.shell import url
 from qpfexplore.app.shell.errand import THREADS
-from qpfexplore.app.shell.method_choice import MethodButtons
 from qpfexplore.app.shell.sidebar import Sidebar
 from qpfexplore.app.shell.state import State
 from qpfexplore.app.shell.status import Status
@@ -74,7 +73,7 @@ class Dashboard(pn.viewable.Viewer):
             **styled(),
         )
         self._about_data, self._controls, self._tabs = text_pane(margin=(0, 6)), column(), row(align="end")
-        self._methods, self._body = row(margin=(4, 0, 0, 2)), column()
+        self._body = column()
         terms = (tag("p", tag("b", term), f": {text}") for term, text in TERMS.items())
         glossary = text_pane(tag("details", tag("summary", "Terms"), *terms, kind="caption"), margin=(10, 6))
         unfolding = action(enrol(self), "sidebar", "Data and settings", "chip on-narrow-screens")
@@ -91,14 +90,14 @@ class Dashboard(pn.viewable.Viewer):
             sizing_mode=None,
             styles={"padding": "6px 8px", "flex": "none"} | (STAYS_IN_VIEW if self._location else {}),
         )
-        main = column(self._methods, self.status.view, self._body, margin=(0, 8), styles=share(1, 340))
+        main = column(self.status.view, self._body, margin=(0, 8), styles=share(1, 340))
         self._columns = row(self._side, main, stylesheets=[WIDE_SCREENS])
         for name, part in {"brand": brand, "tabs": self._tabs, "sidebar": self._side}.items():
             part.param.update(css_classes=[name], stylesheets=[*part.stylesheets, NARROW_SCREENS])
         self._page = Page(
             self._header, self._columns, listener(THREADS, self._download_news), sizing_mode="stretch_width", margin=0
         )
-        self._open(self._query)
+        self._open(self._query, is_a_link=bool(self._query))
         if key not in sources:
             self.status.warn("link", "The link's data is not on this server, so other data is shown.")
         self._upload: Upload | None = None
@@ -120,28 +119,32 @@ class Dashboard(pn.viewable.Viewer):
 
     def _data_chosen(self) -> None:
         uploading = self._data.value == "form"
-        self._controls.visible = self._tabs.visible = self._methods.visible = self._about_data.visible = not uploading
+        self._controls.visible = self._tabs.visible = self._about_data.visible = not uploading
         if uploading:
             self.status.clear()
             self._upload = self._upload or Upload(self.status, self._use_upload)
             self._body[:] = [self._upload.view]
         else:
-            self._open({name: getattr(self.state, name) for name in ("units", "tab", "contest", "key")})
+            self._open(
+                {name: getattr(self.state, name) for name in ("units", "tab", "contest", "key")}, is_a_link=False
+            )
 
     def _use_upload(self, workspace: Workspace) -> None:
         self._sources["upload"] = (workspace.title, lambda: workspace)
         self._data.param.update(options=self._data_options(), value="upload")
 
-    def _open(self, query: dict[str, str]) -> None:
+    def _open(self, query: dict[str, str], *, is_a_link: bool) -> None:
         workspace = self._sources[self._data.value][1]()
         state = self.state = State(workspace)
         self._defaults = state.snapshot
+        if not is_a_link:
+            state.go_to_first_view()
         self.status.clear()
         if refused := url.restore(state, query):
             self.status.warn("link", f"These parts of the link were not understood: {', '.join(refused)}")
         self.status.set("data", data_alert(workspace.cases))
         self._about_data.object = _describe(workspace)
-        self._controls[:], self._methods[:] = [Sidebar(state, self.status).view], [MethodButtons(state).view]
+        self._controls[:] = [Sidebar(state, self.status).view]
         self._frame_the_tab()
         self.switcher = Switcher(state, self.status, "tab", TABS)
         self._tabs[:], self._body[:] = [self.switcher.bar], [self.switcher.body]

@@ -73,9 +73,10 @@ def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None, methods: Meth
 
 def serve(own: Workspace | None, *, port: int, address: str, origins: list[str], show: bool) -> None:
     # While the browser starts. A first run also compiles the kernels, and the page says that it is working.
-    first_choices = Choices.of(State(own or _sample_workspace()))
+    first_state = State(own or _sample_workspace())
+    first_state.go_to_first_view()
     for draw in FIRST_PICTURES:
-        THREADS.submit(shared_picture, draw, first_choices)
+        THREADS.submit(shared_picture, draw, Choices.of(first_state))
     gc.freeze()  # the collector would otherwise walk all the libraries, again and again, while visitors wait
     local = [f"{host}:{port}" for host in ("localhost", "127.0.0.1", address)]
     try:

@@ -12,15 +12,16 @@ from qpfexplore.messages import InputError
 from qpfexplore.plot.case_tips import START, sample_tips
 from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import Panels, figure
-from qpfexplore.plot.drawing.layers import BLUE, ORANGE, bars, dots, guide, segments
+from qpfexplore.plot.drawing.layers import BLUE, ORANGE, bars, boxes, dots, guide, segments
 from qpfexplore.plot.picking import require
 from qpfexplore.verification.diagnostics.autocorrelation import correlogram, normal_qq, on_time_axis, time_step
 from qpfexplore.verification.diagnostics.point_fit import PointFit
 from qpfexplore.verification.diagnostics.residuals import Diagnostics
 
+PALE_GREY = "#d9dee4"
 SMALL = (305, 310)
 CORRELOGRAMS = {
-    "acf": ("Autocorrelation", "By chance alone, one bar in twenty passes the bounds."),
+    "acf": ("Autocorrelation", "By chance alone, one bar in twenty leaves the grey band."),
     "pacf": ("Partial ACF", "The same, given the shorter lags, as far as gaps allow."),
 }
 
@@ -45,17 +46,16 @@ def _correlogram(source: PointFit | xr.DataArray, name: str) -> Chart:
         series = _known(source)
         step = time_step(series["time"].values)
         lags = correlogram(on_time_axis(series["time"].values, series.values, step))
-    lag, bound = lags["lag"].values, lags[f"{name}_bound"].values.repeat(2)
-    across = np.add.outer(lag, [-0.3, 0.3]).ravel()  # so that a lag with no neighbour still shows its bound
-    tips = {"Lag": lag, name.upper(): lags[name].values, "Bound": bound[::2], "Pairs": lags["pairs"].values}
-    both_sides = np.r_[across, np.nan, across]
+    lag, bound = lags["lag"].values, lags[f"{name}_bound"].values
+    tips = {"Lag": lag, name.upper(): lags[name].values, "Bound": bound, "Pairs": lags["pairs"].values}
     layers = [
+        boxes("95% bounds", lag - 0.5, -bound, lag + 0.5, bound, PALE_GREY),
         segments(name.upper(), lag, 0, lag, lags[name].values, BLUE, line_width=3).tipped(tips),
-        guide("95% bounds", both_sides, np.r_[bound, np.nan, -bound]),
     ]
     if name == "acf":
+        across = np.add.outer(lag, [-0.5, 0.5]).ravel()  # so that a lag with no neighbour still shows its bound
         wider = lags["ma1_bound"].values.repeat(2)
-        layers.append(guide("MA(1)", both_sides, np.r_[wider, np.nan, -wider], ORANGE))
+        layers.append(guide("MA(1)", np.r_[across, np.nan, across], np.r_[wider, np.nan, -wider], ORANGE))
     hours, (title, caption) = step / np.timedelta64(1, "h"), CORRELOGRAMS[name]
     xlabel = "Lag (days)" if hours == 24 else f"Lag ({hours:g} h steps)"
     reach = 1.08 * min(1, np.nanmax([0.05, *np.abs(np.concatenate([layer.along("y") for layer in layers]))]))

@@ -24,8 +24,8 @@ label { color: #4d5966; font-size: 11.5px; }
 TOUCH_STYLE = WIDGET_STYLE + ".bk-input, .bk-btn { min-height: 42px; font-size: 16px; }"
 """Under 16 pixels, a phone zooms in on a box that is typed in."""
 CHOICE_STYLE = """
-.bk-btn-group { flex-wrap: wrap; gap: 4px; }
-.bk-btn { flex: none !important; font-size: 12.5px !important; padding: 4px 10px !important; }
+.bk-btn-group { flex-wrap: wrap; gap: 3px; }
+.bk-btn { flex: none !important; font-size: 12.5px !important; padding: 4px 7px !important; }
 .bk-btn { border: 1px solid #c3cad2 !important; border-radius: 14px !important; box-shadow: none !important; }
 .bk-btn { background: white !important; color: #1d2733 !important; }
 .bk-btn:hover { border-color: #0072b2 !important; }
@@ -95,9 +95,9 @@ def heading(title: str, about: str = "") -> pn.pane.HTML:
     return text_pane(markup.tag("h2", title, " ", markup.tag("small", about)), margin=(18, 8, 4, 8))
 
 
-def buttons(options: dict[str, Any], value: Any, **settings: Any) -> pn.widgets.RadioButtonGroup:
+def buttons(options: dict[str, Any], value: Any, style: str = "", **settings: Any) -> pn.widgets.RadioButtonGroup:
     """One of a few, by one click."""
-    return Buttons(options=options, value=value, margin=(3, 6), stylesheets=[CHOICE_STYLE], **settings)
+    return Buttons(options=options, value=value, margin=(3, 6), stylesheets=[CHOICE_STYLE + style], **settings)
 
 
 def amount_box(parameter: param.Parameter, **options: Any) -> pn.widgets.FloatInput:

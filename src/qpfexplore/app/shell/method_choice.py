@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import panel as pn
 
-from qpfexplore.app.bridge.controls import WIDGET_STYLE, buttons, row, text_pane
+from qpfexplore.app.bridge.controls import WIDGET_STYLE, buttons, row
 from qpfexplore.app.shell.state import State
-from qpfexplore.markup import tag
 from qpfexplore.methods.base import Method
-from qpfexplore.methods.distribution import DistributionMethod
-from qpfexplore.methods.hpc.stratification import HPC_METHODS, Stratification
+from qpfexplore.methods.hpc.stratification import HPC_METHODS
 
 GROUPS = ("HPC's", "Others")
-OFFERED_IN: dict[str, type] = {
-    **dict.fromkeys(("explore", "forecast", "pair", "kinds", "signals"), object),
-    "fits": Stratification,
-    "distribution": DistributionMethod,
-}
-"""The kind of method whose button does something in each view. The other views have no buttons."""
-WRAPPING_BOXES = ".bk-input-group { flex-wrap: wrap; }"
+GROUP_STYLE = """
+:host {{ display: flex; align-items: baseline; max-width: calc(100% - 12px); }}
+:host::before {{ content: "{name}"; flex: none; margin-right: 6px; color: #5d6874; }}
+:host::before {{ font-size: 10.5px; font-weight: 700; letter-spacing: 0.06em; text-transform: uppercase; }}
+.bk-input-group {{ flex-wrap: wrap; }}
+"""
+"""A group's name is a style and no pane of its own, since each pane slows the page's opening."""
 
 
 def _grouped(methods: list[Method]) -> list[dict[str, str]]:
@@ -29,45 +26,37 @@ def _grouped(methods: list[Method]) -> list[dict[str, str]]:
     return [{each.label: each.id for each in methods if (each in HPC_METHODS) == is_hpc} for is_hpc in (True, False)]
 
 
-def _labelled_groups(make_widget: Callable[[], pn.widgets.Widget]) -> tuple[list[pn.widgets.Widget], list[pn.Row]]:
-    widgets = [make_widget() for _ in GROUPS]
-    rows = []
-    for name, widget in zip(GROUPS, widgets, strict=True):
-        label = text_pane(tag("h4", name), sizing_mode=None, width=46, margin=(9, 0, 0, 6))
-        rows.append(row(label, widget, sizing_mode=None, styles={"flex-wrap": "nowrap", "max-width": "100%"}))
-    return widgets, rows
-
-
 class MethodButtons:
-    def __init__(self, state: State) -> None:
-        self._state, self._is_following = state, False
-        self._buttons, self._rows = _labelled_groups(lambda: buttons({}, None, styles={"flex": "1 1 auto"}))
-        self.view = row(*self._rows, css_classes=["methods"], styles={"column-gap": "14px"})
+    """Of the methods of one kind: those whose button does something in a view."""
+
+    def __init__(self, state: State, kind: type) -> None:
+        self._state, self._kind, self._is_following = state, kind, False
+        self._groups = [buttons({}, None, GROUP_STYLE.format(name=name)) for name in GROUPS]
+        self.view = row(*self._groups, css_classes=["methods"], margin=(4, 0, 0, 2))
         self._follow()
-        for group in self._buttons:
+        for group in self._groups:
             group.param.watch(self._pressed, "value")
-        state.param.watch(lambda *_: self._follow(), ["method", "custom", "tab", "question", "strata_view"])
+        state.param.watch(lambda *_: self._follow(), ["method", "custom"])
 
     def _pressed(self, event: Any) -> None:
         if not self._is_following and event.new is not None:
             self._state.method = event.new
 
     def _follow(self) -> None:
-        state, kind = self._state, OFFERED_IN.get(self._state.view)
-        offered = [each for each in state.methods.values() if kind and isinstance(each, kind)]
+        chosen = self._state.method
+        offered = [each for each in self._state.methods.values() if isinstance(each, self._kind)]
         self._is_following = True
-        for group, line, options in zip(self._buttons, self._rows, _grouped(offered), strict=True):
-            line.visible = bool(options)
-            if options and group.options != options:
-                group.options = options
-            group.value = state.method if state.method in options.values() else None
+        for group, options in zip(self._groups, _grouped(offered), strict=True):
+            if group.options != options or not options:
+                group.param.update(options=options, visible=bool(options))
+            group.value = chosen if chosen in options.values() else None
         self._is_following = False
 
 
 def method_tick_boxes(state: State) -> pn.Row:
     """Which methods the leaderboard has."""
-    style = {"margin": (7, 6, 3, 6), "stylesheets": [WIDGET_STYLE, WRAPPING_BOXES], "styles": {"flex": "1 1 auto"}}
-    groups, rows = _labelled_groups(lambda: pn.widgets.CheckBoxGroup(inline=True, **style))
+    styles = [[WIDGET_STYLE, GROUP_STYLE.format(name=name)] for name in GROUPS]
+    groups = [pn.widgets.CheckBoxGroup(inline=True, margin=(6, 6, 3, 8), stylesheets=each) for each in styles]
 
     def offer(*_: object) -> None:
         for group, options in zip(groups, _grouped(list(state.methods.values())), strict=True):
@@ -82,4 +71,4 @@ def method_tick_boxes(state: State) -> pn.Row:
     state.param.watch(offer, "custom")
     for group in groups:
         group.param.watch(ticked, "value")
-    return row(*rows, styles={"column-gap": "14px"})
+    return row(*groups)

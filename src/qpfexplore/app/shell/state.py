@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import json
 from collections.abc import Hashable
+from dataclasses import asdict
 from typing import Any
 
 import param
 
+from qpfexplore.api.settings import TYPICAL_QPF
 from qpfexplore.app.shell.workspace import USUAL_LEVEL, Workspace
 from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import SEASONS, predictor_names
@@ -69,7 +71,7 @@ class State(param.Parameterized):
     units = param.Selector(objects={"mm": "mm", "inches": "in"}, label="Units")
     point = param.Integer(0)
     row = param.Integer(0, doc="The chosen forecast start, as an index along time.")
-    amount = param.Number(3.0, bounds=(0, 1e4), doc="A QPF in mm; Explore shows the stratum that serves it.")
+    amount = param.Number(TYPICAL_QPF, bounds=(0, 1e4), doc="A QPF in mm; Explore shows the stratum that serves it.")
     left_map = param.Selector(default="hit_rate", objects=MAP_CHOICES, label="Left map")
     right_map = param.Selector(default="mean_width", objects=MAP_CHOICES, label="Right map")
     strata_map = param.Selector(default="hit_rate", objects=SCORE_CHOICES, label="Maps of")
@@ -117,8 +119,8 @@ class State(param.Parameterized):
             predictor="spread",
             training=workspace.training.scheme,
             split=format_time(default_split(workspace.starts)),
-            point=workspace.first_point,
-            row=workspace.first_row,
+            point=workspace.usual_view.point,
+            row=workspace.usual_view.row,
         )
 
     def _offer(self, methods: dict[str, Method]) -> None:
@@ -147,6 +149,10 @@ class State(param.Parameterized):
 
     def set_design(self, design: Stratification) -> None:
         self.design = _compact(_unusual(design))
+
+    def go_to_first_view(self) -> None:
+        """For a visitor who comes with no link."""
+        self.param.update(**asdict(self.workspace.first_view))
 
     @property
     def view(self) -> str:

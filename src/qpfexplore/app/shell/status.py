@@ -5,9 +5,17 @@ from __future__ import annotations
 import panel as pn
 
 from qpfexplore.app.bridge.controls import text_pane
+from qpfexplore.app.bridge.page import served_document
 from qpfexplore.compiled import COMPILING, is_compiling
 from qpfexplore.jobs import Step
 from qpfexplore.markup import Html, tag
+
+WAITING_STYLE = """
+:host(.not-ready) { position: relative; min-height: 70px; }
+:host(.not-ready) > :not(.placeholder) { visibility: hidden; opacity: 0; }
+:host(.out-of-date) { opacity: 0.35; }
+.placeholder { position: absolute !important; inset: 4px 8px; width: auto !important; height: auto !important; }
+"""
 
 
 def step_in_words(step: Step) -> Html:
@@ -21,9 +29,9 @@ class Status:
     """The line at the top of the page."""
 
     def __init__(self) -> None:
-        self.view = text_pane(
-            margin=(0, 8), styles={"position": "sticky", "top": "0", "z-index": "5"}, css_classes=["status"]
-        )
+        stays_in_view = {"position": "sticky", "top": "0", "z-index": "5"}
+        classes = ["status", "served"] if served_document() else ["status"]
+        self.view = text_pane(margin=(0, 8), styles=stays_in_view, css_classes=classes)
         self._messages: dict[object, Html] = {}
         self._work: dict[object, Html] = {}
 
@@ -59,27 +67,24 @@ class Placeholder:
     def __init__(self, body: pn.layout.ListPanel, subject: str) -> None:
         self._body, self._subject = body, subject
         self._pane: pn.pane.HTML | None = None
-        self._usual_styles = dict(body.styles)
+        body.stylesheets = [WAITING_STYLE]
 
     @property
     def is_shown(self) -> bool:
-        return self._pane is not None and self._pane.visible
+        return "not-ready" in self._body.css_classes
 
     def show(self, words: Html) -> None:
         if self._pane is None:
-            covering = {"position": "absolute", "inset": "4px 8px", "visibility": "visible", "width": "auto"}
-            self._pane = text_pane(styles=covering, margin=0, sizing_mode=None, css_classes=["placeholder"])
+            self._pane = text_pane(margin=0, sizing_mode=None, css_classes=["placeholder"])
             self._body.append(self._pane)
-            hidden = {"position": "relative", "visibility": "hidden", "min-height": "70px"}
-            self._body.styles = self._usual_styles | hidden
         self._pane.object = tag("div", tag("b", self._subject), " ", words, kind="waiting")
+        self._body.css_classes = ["not-ready"]
 
     def dim(self) -> None:
         """For a part that still shows the picture of earlier choices."""
-        self._body.styles = self._usual_styles | {"opacity": "0.35"}
+        self._body.css_classes = ["out-of-date"]
 
     def hide(self) -> None:
+        self._body.css_classes = []
         if self._pane is not None:
             self._pane.visible = False
-        if self._body.styles != self._usual_styles:
-            self._body.styles = self._usual_styles

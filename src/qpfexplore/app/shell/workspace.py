@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from qpfexplore.app.shell.first_view import first_views
 from qpfexplore.cases.layout import cycle_hours, is_synthetic, require_observations
 from qpfexplore.cases.places import Places
-from qpfexplore.cases.tiles import Needs, blocks, point_block
+from qpfexplore.cases.tiles import Needs, point_block
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.registry import METHODS, MethodsLike, resolve
@@ -76,8 +77,9 @@ class Workspace:
             raise InputError(f"two methods have the label {twice[0]!r}; give yours another")
         self.frame, self.places = map_frame(cases), Places(cases)
         self.training = Training.choose(self.starts, None, None, None)
-        self.first_point, telling_row = self._telling_case()
-        self.first_row = self.starts.size - 1 if self.awaits_observations else telling_row
+        self.usual_view, self.first_view = first_views(cases, self.training.windows(self.starts, self.leads[0]))
+        if self.awaits_observations:
+            self.usual_view = self.first_view = replace(self.usual_view, row=self.starts.size - 1)
         if any(isinstance(each, Given) for each in self.own):
             Experiment(cases, self.training).attrs(self.own)  # refuse a mismatch at once
 
@@ -100,23 +102,8 @@ class Workspace:
         """Whether the ensemble mean is another forecast than the QPF."""
         if "ensemble_mean" not in self.cases:
             return False
-        tile = point_block(self.cases, 0, self.first_point, needs=Needs(("ensemble_mean",))).read()
+        tile = point_block(self.cases, 0, self.usual_view.point, needs=Needs(("ensemble_mean",))).read()
         return tile.ensemble_mean is not None and bool((np.abs(tile.ensemble_mean - tile.qpf) > 0.01).any())
-
-    def _telling_case(self) -> tuple[int, int]:
-        """Where to open: a point with many wet forecasts (traces count little), on its wettest verified day."""
-        windows = self.training.windows(self.starts, self.leads[0])
-        rows = windows.rows if windows else np.arange(self.starts.size)
-        pieces = blocks(self.cases, 0)
-        for index in np.argsort(np.abs(np.arange(len(pieces)) - len(pieces) // 2)):
-            tile = pieces[index].read()
-            wet = np.where(tile.complete(), tile.qpf, 0)
-            if wet[:, rows].any():
-                point = int((np.minimum(wet, 1).sum(axis=1) * wet[:, rows].any(axis=1)).argmax())
-                return int(tile.points[point]), int(
-                    rows[np.minimum(wet[point], np.nan_to_num(tile.obs[point]))[rows].argmax()]
-                )
-        return 0, int(rows[-1])
 
     def place_keywords(self, point: int) -> dict[str, Any]:
         """How to name a point to the public functions: by its station or position, if that finds it soon and surely."""

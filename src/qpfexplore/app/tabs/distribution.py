@@ -20,6 +20,7 @@ from qpfexplore.app.tabs.tab import Tab, show_each
 from qpfexplore.cases.amounts import category_labels, format_amount, mm_per
 from qpfexplore.markup import tag
 from qpfexplore.messages import listed
+from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.verification.basis import basis_sentences
 from qpfexplore.verification.report import comparison_warnings
 from qpfexplore.verification.uncertainty.intervals import GUARDED
@@ -28,6 +29,7 @@ from qpfexplore.verification.wording import cells
 
 class DistributionTab(Tab):
     key, title = "distribution", "Distribution"
+    methods_offered = DistributionMethod
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
@@ -46,7 +48,7 @@ class DistributionTab(Tab):
 
         about, parts = text_pane(), [ChartCanvas(200, 34) for _ in range(3)]
         inside = column(heading("Inside the meta-Gaussian method"), about, row(*(each.view for each in parts)))
-        self.view = self.with_python(
+        self.view = self.framed(
             self.section("The case's distributions", _case, self._show, case),
             self.section("Calibration", _calibration, partial(show_each, [*charts, by_category]), come_true),
             self.section("The scores of the distributions", _scores, scores.show, row(scores.view, min_height=190)),

@@ -37,6 +37,7 @@ PointPicture = tuple[Chart, Html, Html | Chart, Sequence[Chart | Map]]
 
 class Explore(Tab):
     key, title = "explore", "Explore"
+    methods_offered = object
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
@@ -62,7 +63,7 @@ class Explore(Tab):
         else:
             overview = column(self._pooled)
             point = column(row(self._scatter.view, self._summary), row(*beside), self._more)
-        self.view = self.with_python(
+        self.view = self.framed(
             self.section("The scores", _overview, self._show_overview, overview),
             self.section("The chosen point", _point_picture, self._show_point, point),
         )

@@ -49,6 +49,7 @@ class DayPicture:
 
 class Forecast(Tab):
     key, title = "forecast", "Forecast"
+    methods_offered = object
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
@@ -75,7 +76,7 @@ class Forecast(Tab):
         if self._maps:
             cell = row(chance.view, flex=1, least_width=270)
             bottom.append(self.section("The chance of rain", _chance_map, chance.show, cell))
-        self.view = self.with_python(day, point)
+        self.view = self.framed(day, point)
 
     def act(self, verb: str) -> None:
         """A click on one of the worst days, or on the newest."""

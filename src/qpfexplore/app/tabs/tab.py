@@ -12,6 +12,7 @@ from qpfexplore.app.bridge.controls import column
 from qpfexplore.app.bridge.map_canvas import MapCanvas, Zoom
 from qpfexplore.app.bridge.page import on_page, served_document
 from qpfexplore.app.shell.calls import as_python
+from qpfexplore.app.shell.method_choice import MethodButtons
 from qpfexplore.app.shell.pictures import Draw
 from qpfexplore.app.shell.section import Section
 from qpfexplore.app.shell.state import State
@@ -48,6 +49,8 @@ class Tab:
     title: str
     view: pn.viewable.Viewable
     python: PythonPane
+    methods_offered: type | None = None
+    """The kind of method that gets a button here; ``object`` for every method."""
 
     def __init__(self, state: State, status: Status) -> None:
         self.state, self.status, self.workspace = state, status, state.workspace
@@ -61,10 +64,11 @@ class Tab:
         self.sections.append(Section(self.state, self.status, subject, draw, show, body, **hooks))
         return body
 
-    def with_python(self, *parts: pn.viewable.Viewable) -> pn.Column:
-        """The tab's parts, and beneath them the calls that made them."""
+    def framed(self, *parts: pn.viewable.Viewable) -> pn.Column:
+        """The tab's parts, with its method buttons above them, and beneath them the calls that made them."""
         self.python = PythonPane()
-        return column(*parts, self.python.view)
+        buttons = [MethodButtons(self.state, self.methods_offered).view] if self.methods_offered else []
+        return column(*buttons, *parts, self.python.view)
 
     def open(self) -> None:
         """Show at once what is ready. The rest holds its place, and starts when the page has been drawn."""

@@ -146,9 +146,13 @@ def segments(label: str, x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayL
     return _layer(hv.Segments, label, {"color": color, "line_width": 2, **style}, x0=x0, y0=y0, x1=x1, y1=y1)
 
 
+def boxes(label: str, x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayLike, color: str) -> Layer:
+    return _layer(hv.Rectangles, label, {"color": color, "line_width": 0}, x0=x0, y0=y0, x1=x1, y1=y1)
+
+
 def bars(label: str, x: ArrayLike, height: ArrayLike, width: float = 0.7, color: str = BLUE) -> Layer:
     left, right = np.subtract(x, width / 2), np.add(x, width / 2)
-    return _layer(hv.Rectangles, label, {"color": color, "line_width": 0}, x0=left, y0=0, x1=right, y1=height)
+    return boxes(label, left, 0, right, height, color)
 
 
 def words(x: float, y: ArrayLike, lines: Sequence[str]) -> Layer:

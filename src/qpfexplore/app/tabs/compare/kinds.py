@@ -29,6 +29,7 @@ from qpfexplore.verification.wording import with_interval
 
 class Kinds(Tab):
     key, title = "kinds", "Kinds of interval"
+    methods_offered = object
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
@@ -36,7 +37,7 @@ class Kinds(Tab):
         self._charts = [ChartCanvas(230, 34), ChartCanvas(230, 34), *(ChartCanvas(190, 34) for _ in range(3))]
         views = [canvas.view for canvas in self._charts]
         body = column(self._lesson, row(views[0], self._table.view, views[1]), row(*views[2:]))
-        self.view = self.with_python(self.section("The kinds of interval", _picture, self._show, body))
+        self.view = self.framed(self.section("The kinds of interval", _picture, self._show, body))
 
     def _show(self, picture: tuple[Html, Table, list[Chart]]) -> None:
         self._lesson.object, table, charts = picture

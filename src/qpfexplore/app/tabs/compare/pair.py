@@ -34,6 +34,7 @@ from qpfexplore.verification.wording import cells
 
 class Pair(Tab):
     key, title = "pair", "A against B"
+    methods_offered = object
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
@@ -49,7 +50,7 @@ class Pair(Tab):
             export = map_download(self.workspace, [canvas], "difference")
             on_the_map = column(row(canvas.view), export, flex=3, least_width=270)
             body.insert(0, self.section("The difference at each point", _difference_map, canvas.show, on_the_map))
-        self.view = self.with_python(self._verdict, body)
+        self.view = self.framed(self._verdict, body)
         pooled.param.watch(lambda event: setattr(self._verdict, "visible", event.new), "visible")
 
     def _show_pooled(self, picture: tuple[Html, Chart, Table]) -> None:

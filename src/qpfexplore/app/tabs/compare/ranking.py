@@ -52,7 +52,7 @@ class Ranking(Tab):
         canvases = _canvases(len(TAILS))
         body = column(_side_by_side(canvases))
         parts.append(self.section("The scores by level", _by_level, partial(show_each, canvases), body))
-        self.view = self.with_python(method_tick_boxes(state), *parts)
+        self.view = self.framed(method_tick_boxes(state), *parts)
 
     def _leaderboard(self) -> pn.layout.ListPanel:
         verdict, warnings = text_pane(css_classes=["conclusion"]), text_pane(css_classes=["warnings"])

@@ -26,6 +26,7 @@ from qpfexplore.verification.wording import cells
 
 class Signals(Tab):
     key, title = "signals", "The QPF and its predictors"
+    methods_offered = object
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
@@ -44,7 +45,7 @@ class Signals(Tab):
         if self.workspace.has_second_qpf:
             body.extend([row(views[4]), row(*(canvas.view for canvas in charts[1:]))])
         show = partial(show_each, [*self._tables, self._map, *charts])
-        self.view = self.with_python(self.section("The QPF's own scores", _picture, show, body))
+        self.view = self.framed(self.section("The QPF's own scores", _picture, show, body))
 
 
 def _two_qpfs_table(two: xr.Dataset, units: str) -> Table:

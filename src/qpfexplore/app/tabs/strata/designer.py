@@ -63,7 +63,7 @@ class Designer(Tab):
         if self.workspace.frame:
             canvas = self.point_map(260)
             right.append(self.section("The difference from Method 4", trial_map, canvas.show, row(canvas.view)))
-        self.view = self.with_python(row(left, right, margin=(6, 0, 0, 0)))
+        self.view = self.framed(row(left, right, margin=(6, 0, 0, 0)))
         self._follow()
         state.param.watch(lambda *_: self._follow(), ["design", "units"])
 

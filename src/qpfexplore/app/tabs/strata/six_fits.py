@@ -29,6 +29,7 @@ from qpfexplore.verification.diagnostics.strata_at_point import on_the_same_case
 
 class SixFits(Tab):
     key, title = "fits", "Six fits at a point"
+    methods_offered = Stratification
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
@@ -44,7 +45,7 @@ class SixFits(Tab):
         if self.workspace.frame:
             chooser = self.point_map(260)
             parts.append(self.section("The map", _point_chooser, chooser.show, row(chooser.view, max_width=620)))
-        self.view = self.with_python(*parts)
+        self.view = self.framed(*parts)
 
 
 def _table(numbers: pd.DataFrame, method: Method, units: str) -> Table:

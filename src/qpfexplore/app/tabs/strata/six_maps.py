@@ -38,7 +38,7 @@ class SixMaps(Tab):
         title = heading("Why Method 4 is narrow, and where it pays")
         body = column(title, lesson, row(*(each.view for each in charts)))
         parts.append(self.section("The scores by amount", _by_category, partial(show_each, [lesson, *charts]), body))
-        self.view = self.with_python(*parts)
+        self.view = self.framed(*parts)
 
     def _maps(self) -> pn.Row:
         zoom, caption = Zoom(), text_pane(margin=(0, 8))
