@@ -15,7 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 import psutil
 from timing import served_afresh
-from tornado.httpclient import AsyncHTTPClient
+from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
 VISITORS, ROUNDS, PATIENCE_SECONDS = 25, 4, 120
@@ -36,7 +36,9 @@ class LightVisitor:
         page = await AsyncHTTPClient(max_clients=VISITORS).fetch(address + query, request_timeout=PATIENCE_SECONDS)
         token = re.search(r'"token":\s*"([^"]+)"', page.body.decode())[1]
         self.socket = await websocket_connect(
-            f"ws{address[4:]}ws", subprotocols=["bokeh", token], max_message_size=2**28
+            HTTPRequest(f"ws{address[4:]}ws", connect_timeout=PATIENCE_SECONDS, request_timeout=PATIENCE_SECONDS),
+            subprotocols=["bokeh", token],
+            max_message_size=2**28,
         )
         self.heard: list[str] = []
         await self.hears("ACK")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import gc
+import os
 from os import PathLike
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import panel as pn
 import xarray as xr
 
 from qpfexplore.app.bridge.page import served_document
+from qpfexplore.app.bridge.quick_defaults import use_quick_defaults
 from qpfexplore.app.dashboard import Dashboard, Sources
 from qpfexplore.app.shell.errand import THREADS
 from qpfexplore.app.shell.pictures import shared_picture
@@ -53,6 +55,8 @@ def _sources(own: Workspace | None) -> Sources:
 
 def page_for(own: Workspace | None) -> Dashboard:
     query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
+    if served_document():
+        use_quick_defaults()
     with answering_a_visitor():
         return Dashboard(_sources(own), query)
 
@@ -77,6 +81,7 @@ def serve(own: Workspace | None, *, port: int, address: str, origins: list[str],
     first_state.go_to_first_view()
     for draw in FIRST_PICTURES:
         THREADS.submit(shared_picture, draw, Choices.of(first_state))
+    os.environ.setdefault("BOKEH_VALIDATE_DOC", "no")  # else Bokeh looks through each new page for faults of ours
     gc.freeze()  # the collector would otherwise walk all the libraries, again and again, while visitors wait
     local = [f"{host}:{port}" for host in ("localhost", "127.0.0.1", address)]
     try:

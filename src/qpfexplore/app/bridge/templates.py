@@ -11,7 +11,7 @@ from typing import Any
 
 import holoviews as hv
 from bokeh.model import Model
-from bokeh.models import ColorBar
+from bokeh.models import AllIndices, ColorBar, UnionRenderers
 from cachetools import LRUCache
 
 MAX_TEMPLATES = 100
@@ -30,8 +30,10 @@ class Drawn:
 def _render(overlay: hv.Overlay) -> Drawn:
     plot = hv.renderer("bokeh").get_plot(overlay)
     handles = [subplot.handles for subplot in plot.subplots.values()]
+    all_rows, policy = AllIndices(), UnionRenderers()  # they hold nothing, so one of each serves all the layers
     for renderer in plot.state.renderers:  # nothing is ever selected, and these are most of the models
         renderer.update(selection_glyph=None, nonselection_glyph=None, hover_glyph=None, muted_glyph=None)
+        renderer.view.filter, renderer.data_source.selection_policy = all_rows, policy
     bar = plot.state.select_one(ColorBar)
     return Drawn(plot.state, [each["source"] for each in handles], bar and bar.color_mapper)
 
