@@ -9,8 +9,11 @@ import time
 
 import numpy as np
 import psutil
-from latency import METHODS, SETTLED, STOPWATCH, Visitor, chromium, served
+from latency import METHODS, SETTLED, STOPWATCH, Visitor, chromium
 from playwright.sync_api import Browser
+
+# isort: split
+from browser_tools import served
 
 import qpfexplore as qx
 

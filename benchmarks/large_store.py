@@ -10,8 +10,10 @@ from pathlib import Path
 import dask.array
 import numpy as np
 import xarray as xr
-from latency import Visitor, chromium, served
 from timing import best_time, peak_gigabytes
+
+# isort: split
+from browser_tools import Visitor, chromium, served
 
 import qpfexplore as qx
 from qpfexplore.sources.store.write import write_dataset

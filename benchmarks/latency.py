@@ -12,9 +12,10 @@ from subprocess import DEVNULL
 
 import numpy as np
 from playwright.sync_api import Browser
+from timing import served_afresh
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from browser_tools import Visitor, chromium, free_port, running, served
+# isort: split
+from browser_tools import Visitor, chromium, free_port, running
 
 METHODS = ["Method 0", "Method 1", "Method 2", "Method 3", "Hybrid", "Method 4"]
 STOPWATCH = """() => {
@@ -67,9 +68,8 @@ def measure(browser: Browser, address: str, last_figure: str, repeats: int = 30)
 
 def designer(browser: Browser, address: str, repeats: int = 15) -> list[float]:
     """Each design is new, so nothing comes from a cache."""
-    visitor = Visitor(browser, address + "?tab=strata")
-    for title in ("Best interval score", "AE bound", "Your design − Method 4"):
-        visitor.figure(title)
+    visitor = Visitor(browser, address + "?tab=strata&strata_view=designer")
+    visitor.figure("Your design − Method 4")
     visitor.page.evaluate(STOPWATCH)
     times = [timed(visitor, partial(visitor.type, "Edges (mm)", f"{1 + turn / 10:g}, 9")) for turn in range(repeats)]
     visitor.close()
@@ -80,7 +80,7 @@ def main(*data: str) -> None:
     port, quiet = free_port(), {"stderr": DEVNULL, "stdout": DEVNULL}
     bare = [sys.executable, "-m", "panel", "serve", Path(__file__).with_name("bare_app.py"), "--address", "127.0.0.1"]
     with chromium() as browser:
-        with served(*data, **quiet) as (address, _):
+        with served_afresh(*data) as (address, _):
             ours, designs = measure(browser, address, "MSE by QPF"), designer(browser, address)
         with running([*bare, "--port", port], port, "/bare_app", **quiet) as (address, _):
             floor = measure(browser, address, "Hit rate")

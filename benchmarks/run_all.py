@@ -11,6 +11,7 @@ SCRIPTS = [
     "fit_times",
     "figures",
     "latency",
+    "leaderboard",
     "large_store",
     "large_table",
     "archives",
@@ -25,7 +26,7 @@ with tempfile.TemporaryDirectory() as folder:
         for data in {
             "latency": [[conus32], []],
             "classroom": [[conus32]],
-            "crowd": [[conus32]],
+            "crowd": [[]],
             "whole_process": [[conus32]],
         }.get(script, [[]]):
             print(f"\n{script}", *(Path(name).name for name in data), flush=True)

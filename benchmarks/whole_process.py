@@ -14,8 +14,9 @@ from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
+from timing import with_cache_in
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+# isort: split
 from browser_tools import served
 from grib_archive import grib2_total, message, over
 
@@ -52,9 +53,10 @@ def in_turn(commands: list[list], repeats: int, tidy: Path | None = None) -> lis
     for turn, index in np.ndindex(times.shape):
         if tidy:
             shutil.rmtree(tidy, ignore_errors=True)
-        began = time.perf_counter()
-        subprocess.run(commands[index], check=True, **QUIET)
-        times[turn, index] = time.perf_counter() - began
+        with tempfile.TemporaryDirectory() as empty_cache:
+            began = time.perf_counter()
+            subprocess.run(commands[index], check=True, env=with_cache_in(empty_cache), **QUIET)
+            times[turn, index] = time.perf_counter() - began
     return times.min(axis=0).tolist()
 
 

@@ -4,6 +4,8 @@ import sys
 import time
 from pathlib import Path
 
+from playwright.sync_api import expect
+
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 from browser_tools import Visitor, chromium, served  # noqa: E402
@@ -13,7 +15,7 @@ GAUGES = Path(sys.argv[1], "east_africa/stations.csv.gz")
 
 def take(visitor: Visitor, name: str) -> None:
     time.sleep(2)
-    visitor.page.get_by_text("Working…").wait_for(state="hidden")
+    expect(visitor.page.locator(".working, .waiting").locator("visible=true")).to_have_count(0, timeout=120_000)
     visitor.page.mouse.move(0, 0)
     visitor.page.screenshot(path=ROOT / f"docs/images/{name}.png")
     assert not visitor.problems, visitor.problems

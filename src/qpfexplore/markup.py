@@ -54,7 +54,8 @@ pre { white-space: pre-wrap; overflow-wrap: anywhere; }
 .waiting { height: 100%; box-sizing: border-box; padding: 12px; border: 1px dashed #c3cad2; border-radius: 6px; }
 .waiting { color: #4d5966; font-size: 12.5px; } progress { width: 90px; vertical-align: middle; }
 :host(.placeholder) > div { height: 100%; }
-.on-narrow-screens { display: none; float: right; margin: 0 8px 0 0; padding: 5px 12px; font-size: 13px; }
+.on-narrow-screens { display: none; float: right; margin: -3px 4px 0 0; }
+.on-narrow-screens .chip { padding: 5px 10px; }
 @media (max-width: 760px) { .on-narrow-screens { display: block; } }
 .badge { background: #ffe9b8; color: #5c4100; padding: 1px 7px; border-radius: 9px; font-size: 11.5px; }
 """

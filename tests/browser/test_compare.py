@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from builders import sample
+from playwright.sync_api import expect
 
 import qpfexplore as qx
 from qpfexplore.cli import main
@@ -19,6 +20,7 @@ def test_an_own_stratification_joins_the_leaderboard_and_the_recipe_reproduces_i
     visitor = visit(sample_app + HPC_ONLY + "&season=JJA")
     visitor.text("In heavy rain")
     visitor.press("Strata")
+    visitor.press("Design your own")
     visitor.type("Name of the method", "=1+<i>$$x$$")
     visitor.press("Keep as a method")
     visitor.text("is now in every tab")
@@ -37,6 +39,7 @@ def test_a_drawn_region_filters_the_difference_map(visit, sample_app):
     visitor = visit(sample_app + "?tab=compare&question=pair")
     visitor.figure("Pooled difference")
     visitor.drag("Method 4 − Method 0", (0, 0), (8e5, -7e5))
+    visitor.page.get_by_text("This view in Python").click()
     visitor.text("region=(")
     region = [float(edge) for edge in visitor.page.get_by_label("Region (W, S, E, N)").input_value().split(",")]
     assert region == pytest.approx([-96, 32.6, -87.1, 38.9], abs=0.5)
@@ -52,6 +55,7 @@ def test_a_drawn_region_filters_the_difference_map(visit, sample_app):
 def test_each_question_draws_and_its_recipe_runs(visit, sample_app, question, title, capsys):
     visitor = visit(f"{sample_app}?tab=compare&question={question}&training=rolling&score=hit_rate")
     visitor.figure(title)
+    expect(visitor.page.locator(".waiting").locator("visible=true")).to_have_count(0, timeout=90_000)
     exec(visitor.page.locator(".recipe pre").text_content(), {})
     assert capsys.readouterr().out
 

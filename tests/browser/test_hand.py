@@ -94,7 +94,7 @@ def test_the_slider_and_the_worst_days_choose_the_day(visit, sample_app):
 
 @pytest.mark.slow
 def test_the_sidebar_holds_what_the_tab_uses_and_counts_the_points_with_data(visit, sample_app):
-    visitor = visit(sample_app + '?left_out=["spatial"]')  # or Compare would keep the server busy for later tests
+    visitor = visit(sample_app)
     visitor.text(f"{int(CASES['obs'].notnull().any('time').sum())} points with data")
     against, left_map = (visitor.page.get_by_label(label) for label in ("Compare with", "Left map"))
     assert (against.count(), left_map.count()) == (0, 1)

@@ -9,6 +9,7 @@ from qpfexplore.methods.hpc.stratification import HPC_METHODS
 pytestmark = pytest.mark.slow
 
 CASES = sample(lead=[0])
+DESIGNER = "?tab=strata&strata_view=designer"
 EDGES, LAST = "Edges on the QPF", "Your design − Method 4"
 LIMITS = "view => [view.frame.x_range, view.frame.y_range].flatMap(range => [range.start, range.end])"
 SCALE = """view => {
@@ -18,7 +19,7 @@ SCALE = """view => {
 
 
 def drawn_whole(visitor):
-    for title in ("Best interval score", "Width by QPF", "AE bound against QPF", EDGES, LAST):
+    for title in (EDGES, LAST):
         visitor.figure(title)
 
 
@@ -33,11 +34,14 @@ def has_edges(visitor, text):
 
 def test_six_methods_share_a_scale_and_axes_and_follow_a_click(visit, sample_app):
     visitor = visit(sample_app + "?tab=strata&strata_map=mean_width")
-    drawn_whole(visitor)
+    for title in ("Best interval score", "Width by QPF"):
+        visitor.figure(title)
     scales = [visitor.figure(f"width (mm) · {each.label}").evaluate(SCALE) for each in HPC_METHODS]
     assert scales == 6 * scales[:1]
     cell = CASES.isel(y=12, x=30)
     visitor.click_map("width (mm) · Method 2", cell["x"], cell["y"])
+    visitor.page.wait_for_url("**point=*")
+    visitor.press("Six fits at a point")
     visitor.text(f"Grid point {float(cell['lat']):.2f}, {float(cell['lon']):.2f}: each method's fit")
     limits = [visitor.figure(f"^{each.label} · synthetic").evaluate(LIMITS) for each in HPC_METHODS]
     assert limits == 6 * limits[:1]
@@ -50,7 +54,7 @@ def test_six_methods_share_a_scale_and_axes_and_follow_a_click(visit, sample_app
 
 
 def test_edges_are_dragged_added_removed_and_typed_and_the_tries_are_counted(visit, sample_app):
-    visitor = visit(sample_app + "?tab=strata")
+    visitor = visit(sample_app + DESIGNER)
     drawn_whole(visitor)
     visitor.text("You have tried 0 designs")
     handle = visitor.figure(EDGES).evaluate(LIMITS)[3] / 1.1
@@ -70,7 +74,7 @@ def test_edges_are_dragged_added_removed_and_typed_and_the_tries_are_counted(vis
 
 
 def test_a_design_is_set_suggested_linked_and_saved(visit, sample_app):
-    visitor = visit(sample_app + "?tab=strata")
+    visitor = visit(sample_app + DESIGNER)
     drawn_whole(visitor)
     visitor.choose("Start from", "Method 4")
     shows_score_of(visitor, "m4")

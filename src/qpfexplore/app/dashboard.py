@@ -50,6 +50,7 @@ NARROW_SCREENS = """
 @media (max-width: 760px) {
     :host(.brand), :host(.sidebar) { width: 100% !important; max-width: none !important; }
     :host(.brand) { margin: 6px 0 0 0 !important; padding-left: 14px; }
+    :host(.brand) > div { width: 100%; }
     :host(.tabs) { flex: 1 1 100% !important; }
     :host(.sidebar) { position: static !important; max-height: none !important; background: #f3f5f8; }
     :host(.sidebar:not(.unfolded)) { display: none !important; }
@@ -76,10 +77,8 @@ class Dashboard(pn.viewable.Viewer):
         self._body = column()
         terms = (tag("p", tag("b", term), f": {text}") for term, text in TERMS.items())
         glossary = text_pane(tag("details", tag("summary", "Terms"), *terms, kind="caption"), margin=(10, 6))
-        unfolding = action(enrol(self), "sidebar", "Data and settings", "chip on-narrow-screens")
-        brand = text_pane(
-            unfolding + BRAND, width=SIDE_PIXELS - 14, sizing_mode=None, margin=(0, 0, 0, 14), align="center"
-        )
+        self._unfolding = action(enrol(self), "sidebar", "Data and settings", "chip")
+        brand = self._brand = text_pane(width=SIDE_PIXELS - 14, sizing_mode=None, margin=(0, 0, 0, 14), align="center")
         self._header = row(brand, self._tabs, styles={"border-bottom": "1px solid #d5dbe1"})
         self._side = column(
             self._data,
@@ -144,6 +143,10 @@ class Dashboard(pn.viewable.Viewer):
             self.status.warn("link", f"These parts of the link were not understood: {', '.join(refused)}")
         self.status.set("data", data_alert(workspace.cases))
         self._about_data.object = _describe(workspace)
+        badge = (
+            tag("span", "Synthetic", kind="badge") if workspace.synthetic else ""
+        )  # the sidebar's may be folded away
+        self._brand.object = tag("div", badge, " ", self._unfolding, kind="on-narrow-screens") + BRAND
         self._controls[:] = [Sidebar(state, self.status).view]
         self._frame_the_tab()
         self.switcher = Switcher(state, self.status, "tab", TABS)

@@ -115,6 +115,8 @@ class ChartCanvas(Canvas):
         if self._cases and len(self._cases.canvases) > 1:
             tools.insert(0, BoxSelectTool(renderers=[], description="Select cases"))
             plot.on_event(SelectionGeometry, self._boxed)
+        if self.figure.dates:  # their labels are long, and would run into each other on a phone
+            plot.xaxis.ticker.desired_num_ticks = 4
         plot.add_tools(*tools, *self._hovers.values())
         plot.toolbar.active_drag = tools[0] if tools else None
         plot.toolbar_location = "right" if self._zoom else None

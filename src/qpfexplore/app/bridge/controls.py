@@ -34,9 +34,12 @@ CHOICE_STYLE = """
 """
 
 
-def text_pane(content: str = "", **options: Any) -> pn.pane.HTML:
+def text_pane(content: str = "", flex: int = 0, least_width: int = 0, **options: Any) -> pn.pane.HTML:
     options = {"sizing_mode": "stretch_width", "margin": (4, 8), **options}
-    return Text(content, disable_math=True, stylesheets=[markup.STYLE], **options)
+    # Panel overrules a text pane's own least width, so that goes in a stylesheet.
+    sharing = "".join(f"{name}: {value} !important;" for name, value in share(flex, least_width).items())
+    stylesheets = [markup.STYLE, f":host {{ {sharing} }}"] if flex else [markup.STYLE]
+    return Text(content, disable_math=True, stylesheets=stylesheets, **options)
 
 
 def styled(**options: Any) -> dict[str, Any]:

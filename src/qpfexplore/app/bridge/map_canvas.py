@@ -34,6 +34,7 @@ from qpfexplore.plot.drawing.frame import Bounds
 from qpfexplore.plot.drawing.layers import plain
 from qpfexplore.plot.drawing.maps import AREA_COLOURS, NO_POINTS, Map
 
+LONGEST_TITLE = 56
 FULL_SIZE_HEIGHT = 220
 """In pixels. On a smaller map the stations' marks shrink too."""
 
@@ -171,8 +172,9 @@ class MapCanvas(Canvas):
         drawn.figure.title.text = plain(self._title())
 
     def _title(self) -> str:
-        """A terse map is narrow, so its title breaks after the method, or its lead and "synthetic" would be cut off."""
+        """A long title, or a terse map's, breaks after the method, or its lead and "synthetic" could be cut off."""
         parts = self.figure.title.split(" · ")
-        if not self._terse or len(parts) <= 2:
+        is_too_long = self._terse or len(self.figure.title) > LONGEST_TITLE
+        if not is_too_long or len(parts) <= 2:
             return self.figure.title
         return " · ".join(parts[:2]) + "\n" + " · ".join(parts[2:])

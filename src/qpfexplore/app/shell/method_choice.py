@@ -32,7 +32,7 @@ class MethodButtons:
     def __init__(self, state: State, kind: type) -> None:
         self._state, self._kind, self._is_following = state, kind, False
         self._groups = [buttons({}, None, GROUP_STYLE.format(name=name)) for name in GROUPS]
-        self.view = row(*self._groups, css_classes=["methods"], margin=(4, 0, 0, 2))
+        self.view = row(css_classes=["methods"], margin=(4, 0, 0, 2))
         self._follow()
         for group in self._groups:
             group.param.watch(self._pressed, "value")
@@ -47,10 +47,13 @@ class MethodButtons:
         offered = [each for each in self._state.methods.values() if isinstance(each, self._kind)]
         self._is_following = True
         for group, options in zip(self._groups, _grouped(offered), strict=True):
-            if group.options != options or not options:
-                group.param.update(options=options, visible=bool(options))
+            if group.options != options:
+                group.options = options
             group.value = chosen if chosen in options.values() else None
         self._is_following = False
+        with_methods = [group for group in self._groups if group.options]
+        if self.view.objects != with_methods:
+            self.view.objects = with_methods
 
 
 def method_tick_boxes(state: State) -> pn.Row:

@@ -9,7 +9,7 @@ from qpfexplore import plot
 from qpfexplore.api.closer import coefficient_maps, fit_at, intervals_at
 from qpfexplore.api.runs import calibration
 from qpfexplore.app.bridge.chart_canvas import NO_STARTS, Cases, ChartCanvas
-from qpfexplore.app.bridge.controls import column, row, share, text_pane
+from qpfexplore.app.bridge.controls import column, row, text_pane
 from qpfexplore.app.bridge.map_canvas import Zoom
 from qpfexplore.app.shell.state import COEFFICIENTS, State
 from qpfexplore.app.shell.status import Status
@@ -44,8 +44,8 @@ class Explore(Tab):
         self._pooled = text_pane(css_classes=["pooled"], margin=(4, 8, 2, 8))
         self._cases, zoom = Cases(self.open_day), Zoom()
         self._maps = [self.point_map(245, zoom, flex=7) for _ in range(2 if self.workspace.frame else 0)]
-        self._summary = text_pane(styles=share(4, 230), css_classes=["summary"])
-        self._verdicts = text_pane(styles=share(6, 330), css_classes=["verdicts"])
+        self._summary = text_pane(flex=4, least_width=230, css_classes=["summary"])
+        self._verdicts = text_pane(flex=6, least_width=330, css_classes=["verdicts"])
         self._scatter = ChartCanvas(270, 48, 7, zoom=True, cases=self._cases, least_width=320)
         acf, pacf = (ChartCanvas(270, flex=4, least_width=190) for _ in range(2))
         qq = ChartCanvas(270, flex=4, cases=self._cases, least_width=190)

@@ -56,7 +56,7 @@ class Forecast(Tab):
         self._headline, self._case = text_pane(css_classes=["headline"]), text_pane(css_classes=["case"])
         self._token = enrol(self)
         zoom = Zoom()
-        self._worst = text_pane(css_classes=["worst"], styles=share(3, 330), align="center")
+        self._worst = text_pane(css_classes=["worst"], flex=3, least_width=330, align="center")
         self._slider = pn.widgets.IntSlider(
             start=0, end=1, show_value=False, **styled(styles=share(2, 220), margin=(2, 14))
         )

@@ -45,7 +45,7 @@ class Pair(Tab):
         body = row(self.section("The pooled difference", _pooled, self._show_pooled, pooled))
         if self.workspace.frame:
             canvas = MapCanvas(
-                400, 34, on_region=lambda box: setattr(state, "region", ", ".join(f"{edge:.2f}" for edge in box))
+                360, 34, on_region=lambda box: setattr(state, "region", ", ".join(f"{edge:.2f}" for edge in box))
             )
             export = map_download(self.workspace, [canvas], "difference")
             on_the_map = column(row(canvas.view), export, flex=3, least_width=270)
