@@ -29,5 +29,5 @@ nav:
   - Start: [tour.md, install.md]
   - How to: [own-files.md, archives.md, stores.md, notebooks.md, own-methods.md, teaching.md]
   - Reference:
-      [findings.md, methods.md, verification.md, dashboard.md, data.md, ledger.md, formats.md, commands.md,
+      [findings.md, methods.md, verification.md, dashboard.md, cache.md, data.md, ledger.md, formats.md, commands.md,
        api.md, performance.md, extending.md, testing.md]

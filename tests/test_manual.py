@@ -64,6 +64,9 @@ def surroundings(page, files, tmp_path, monkeypatch, request):
     """What the page's commands expect to find. Returns the addresses to put in place of those that it shows."""
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "here"))
     monkeypatch.setattr("qpfexplore.app.launch.serve", lambda own, **_: qx.dashboard(own and own.cases))
+    if page.stem == "cache":
+        monkeypatch.setenv("QPFEXPLORE_CACHE", "disk")
+        monkeypatch.setattr("qpfexplore.result_cache.folder.user_cache_path", lambda *_, **__: tmp_path)
     shown, addresses = "".join(text for _, text in blocks(page)), {"$HOME": "."}
     if "cases.zarr" in shown and "-o cases.zarr" not in shown:
         qx.open_cases("cases.csv").to_zarr("cases.zarr", zarr_format=2)

@@ -28,7 +28,19 @@ RETURNED = (
     "MetaGaussianFit",
     "StrataAtPoint",
 )
-LAYERS = ["cases", "sample", "sources", "methods", "verification", "api", "contest", "plot", "app", "cli"]
+LAYERS = [
+    "cases",
+    "result_cache",
+    "sample",
+    "sources",
+    "methods",
+    "verification",
+    "api",
+    "contest",
+    "plot",
+    "app",
+    "cli",
+]
 
 
 @pytest.mark.parametrize("method", EXPECTED["upper"])

@@ -49,6 +49,7 @@ class Commit:
         os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
         # The order of a set shows in some attributes, and would differ from process to process.
         os.environ["PYTHONHASHSEED"] = "0"
+        os.environ["QPFEXPLORE_CACHE"] = "off"  # it is the computing that is compared
         process = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
         process.submit(_load_package, self._tree, self._scratch).result()
         return process
