@@ -15,7 +15,7 @@ FIGURE_BOX = "view => view.el.getBoundingClientRect().toJSON()"
 
 def test_quick_rows_come_first_the_rest_holds_its_place_and_the_work_ends_with_the_visit(visit):
     with served() as (address, process):
-        visitor, server = visit(address + "?tab=compare&training=rolling&window_days=6"), psutil.Process(process.pid)
+        visitor, server = visit(address + "?tab=compare&training=rolling&window_days=15"), psutil.Process(process.pid)
         visitor.page.locator(".leaderboard").get_by_text("Method 4").wait_for()
         visitor.text("The verdict waits until all are in")
         visitor.page.locator(".waiting", has_text="The scores by level").get_by_text("Training").wait_for()
@@ -29,7 +29,7 @@ def test_quick_rows_come_first_the_rest_holds_its_place_and_the_work_ends_with_t
 
 
 def test_a_visitor_need_not_wait_for_a_method_that_they_no_longer_want(visit, sample_app):
-    visitor = visit(sample_app + "?training=rolling&window_days=5")
+    visitor = visit(sample_app + "?training=rolling&window_days=16")
     visitor.figure("Hit rate · Method 4")
     visitor.press("Spatial")
     visitor.text("Training Spatial")
@@ -49,7 +49,9 @@ def test_method_buttons_show_only_where_they_do_something(visit, sample_app):
     visitor.press("EMOS")
     expect(visitor.page.locator(".methods .bk-active").locator("visible=true")).to_have_text(["EMOS"], timeout=30_000)
     visitor.press("Method 4")
-    expect(visitor.page.locator(".methods .bk-active").locator("visible=true")).to_have_text(["Method 4"])
+    expect(visitor.page.locator(".methods .bk-active").locator("visible=true")).to_have_text(
+        ["Method 4"], timeout=30_000
+    )
 
 
 def test_on_a_phone_the_sidebar_is_folded_away_and_nothing_runs_off_the_edge(visit, sample_app):

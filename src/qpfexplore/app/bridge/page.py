@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any
+from weakref import WeakSet
 
 import panel as pn
 from bokeh.models import UIElement
 from panel.io.notebook import patch_inline_stylesheets
 
 TYPING_MILLISECONDS, NUDGE_MILLISECONDS = 120, 200
+_TO_BE_NUDGED: WeakSet = WeakSet()
 
 
 def served_document() -> Any:
@@ -38,15 +40,14 @@ def on_page(document: Any, callback: Callable[[], None]) -> None:
     With no server, it runs at once.
     """
 
-    def when_loaded() -> None:
-        if pn.state.loaded:
-            callback()
-        else:
-            pn.state.onload(partial(on_page, document, callback))
-
     def register() -> None:
-        if document.session_context:
-            document.add_next_tick_callback(when_loaded)
+        if not document.session_context:
+            return
+        # The session holds them, and not this module, so that they go when it does.
+        waiting = vars(document.session_context).setdefault("_qpfexplore_callbacks", [])
+        if not waiting:
+            document.add_next_tick_callback(partial(_run_waiting, document, waiting))
+        waiting.append(callback)
 
     if document is None:
         callback()
@@ -54,6 +55,19 @@ def on_page(document: Any, callback: Callable[[], None]) -> None:
     with suppress(AttributeError):
         # By way of the server's own loop: Panel can lose a callback that a thread adds while it batches events.
         document.session_context.server_context.application_context.io_loop.add_callback(register)
+
+
+def _run_waiting(document: Any, waiting: list[Callable[[], None]]) -> None:
+    """The changes of all the callbacks that have gathered go in one message, since each message is dear."""
+    callbacks = waiting.copy()
+    waiting.clear()
+    if not pn.state.loaded:
+        for callback in callbacks:
+            pn.state.onload(partial(on_page, document, callback))
+        return
+    with pn.io.hold(document), ExitStack() as even_if_one_fails:
+        for callback in reversed(callbacks):
+            even_if_one_fails.callback(callback)
 
 
 @contextmanager
@@ -82,8 +96,14 @@ def after_typing(action: Callable[[], object]) -> None:
 
 def nudge(document: Any, view: pn.viewable.Viewable) -> None:
     """Send a change that shows nowhere. Under load, Panel 1.9 can leave a message queued until the next one."""
-    if document is not None:
-        later(document, NUDGE_MILLISECONDS, lambda: setattr(view, "tags", [not any(view.tags)]))
+
+    def send() -> None:
+        _TO_BE_NUDGED.discard(document)
+        view.tags = [not any(view.tags)]
+
+    if document is not None and document not in _TO_BE_NUDGED:
+        _TO_BE_NUDGED.add(document)
+        later(document, NUDGE_MILLISECONDS, send)
 
 
 class Text(pn.pane.HTML):

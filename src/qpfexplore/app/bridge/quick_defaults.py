@@ -16,10 +16,6 @@ from bokeh.models import Spacer
 
 THEMED = "__themed_values__"
 UNCHANGEABLE = (type(None), bool, int, float, str)
-REPLACED = {
-    PropertyDescriptor: ("_get_default", "has_unstable_default"),
-    HasProps: ("themed_values", "query_properties_with_values"),
-}
 
 
 def _remembering_defaults(get_default: Callable) -> Callable:
@@ -63,13 +59,25 @@ def _passing_over_defaults(query_properties: Callable) -> Callable:
     return only_those_wanted
 
 
+def _without_a_failed_search(_themed_values: Callable) -> Callable:
+    """Most models have no theme, and Bokeh finds that out by raising an error."""
+    return lambda model: vars(model).get(THEMED)
+
+
+REPLACEMENTS: dict[tuple[type, str], Callable[[Callable], Callable]] = {
+    (PropertyDescriptor, "_get_default"): _remembering_defaults,
+    (PropertyDescriptor, "has_unstable_default"): _remembering_by_class,
+    (HasProps, "themed_values"): _without_a_failed_search,
+    (HasProps, "query_properties_with_values"): _passing_over_defaults,
+}
+
+
 @functools.cache
 def use_quick_defaults() -> None:
     """For the whole process. A version of Bokeh that is built otherwise is left as it is, and is only slower."""
-    has_the_methods = all(hasattr(owner, name) for owner, names in REPLACED.items() for name in names)
-    if not has_the_methods or not {"_property_values", "_unstable_default_values"} <= vars(Spacer()).keys():
-        return
-    PropertyDescriptor._get_default = _remembering_defaults(PropertyDescriptor._get_default)
-    PropertyDescriptor.has_unstable_default = _remembering_by_class(PropertyDescriptor.has_unstable_default)
-    HasProps.themed_values = lambda model: vars(model).get(THEMED)
-    HasProps.query_properties_with_values = _passing_over_defaults(HasProps.query_properties_with_values)
+    specimen = Spacer()
+    specimen.apply_theme({"visible": True})
+    has_the_fields = {"_property_values", "_unstable_default_values", THEMED} <= vars(specimen).keys()
+    if has_the_fields and all(hasattr(owner, name) for owner, name in REPLACEMENTS):
+        for (owner, name), replace in REPLACEMENTS.items():
+            setattr(owner, name, replace(getattr(owner, name)))

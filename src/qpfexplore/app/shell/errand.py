@@ -85,7 +85,8 @@ class Errand:
             if _was_stopped(outcome) and is_open(self._document):  # the connection was lost, and is back
                 self._start(work)
                 return
-            self._still_working(job)
+            if not outcome.done():
+                self._still_working(job)
             self._look_again_later(job, outcome, work)
 
         later(self._document, 1000 * PATIENCE_SECONDS, look)

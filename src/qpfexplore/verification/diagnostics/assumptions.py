@@ -14,6 +14,7 @@ import xarray as xr
 from scipy import special
 
 from qpfexplore.verification.diagnostics.autocorrelation import Z95, on_time_axis
+from qpfexplore.verification.diagnostics.moments import kurtosis_z, skewness_and_kurtosis, skewness_z
 from qpfexplore.verification.uncertainty.dependence import persistence_factor
 from qpfexplore.verification.uncertainty.guarded import GuardedSeries
 
@@ -142,10 +143,9 @@ def normal(training: Residuals, scaled: np.ndarray) -> Verdict:
     p_value, finding = np.nan, ""
     if scaled.size >= 20 and _testable(scaled):
         in_time = training.in_time(scaled)
-        skew = scipy.stats.skewtest(scaled).statistic ** 2 / persistence_factor(in_time, 3)
-        tails = scipy.stats.kurtosistest(scaled).statistic ** 2 / persistence_factor(in_time, 4)
-        p_value = scipy.stats.chi2.sf(skew + tails, 2)
-        finding = (
-            f"Skewness {scipy.stats.skew(scaled):.1f} and kurtosis {3 + scipy.stats.kurtosis(scaled):.1f}, not 0 and 3."
-        )
+        skewness, kurtosis = skewness_and_kurtosis(scaled)
+        skew = skewness_z(skewness, scaled.size) ** 2 / persistence_factor(in_time, 3)
+        tails = kurtosis_z(kurtosis, scaled.size) ** 2 / persistence_factor(in_time, 4)
+        p_value = special.chdtrc(2, skew + tails)
+        finding = f"Skewness {skewness:.1f} and kurtosis {kurtosis:.1f}, not 0 and 3."
     return _verdict("Normal", "D'Agostino-Pearson", p_value, finding, "Too few residuals differ.")
