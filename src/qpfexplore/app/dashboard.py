@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 import panel as pn
 
 from qpfexplore.app.bridge.actions import action, enrol, listener
+from qpfexplore.app.bridge.connection import keep_upload
 from qpfexplore.app.bridge.controls import column, row, share, styled, text_pane
 from qpfexplore.app.bridge.page import Page, served_document
 from qpfexplore.app.shell import url
@@ -130,6 +131,7 @@ class Dashboard(pn.viewable.Viewer):
 
     def _use_upload(self, workspace: Workspace) -> None:
         self._sources["upload"] = (workspace.title, lambda: workspace)
+        keep_upload(self._sources["upload"])
         self._data.param.update(options=self._data_options(), value="upload")
 
     def _open(self, query: dict[str, str], *, is_a_link: bool) -> None:

@@ -12,7 +12,9 @@ import holoviews as hv
 import panel as pn
 import xarray as xr
 
+from qpfexplore.app.bridge import connection
 from qpfexplore.app.bridge.page import served_document
+from qpfexplore.app.bridge.processes import mend_rebuilt_session
 from qpfexplore.app.bridge.quick_defaults import use_quick_defaults
 from qpfexplore.app.dashboard import Dashboard, Sources
 from qpfexplore.app.shell.errand import THREADS
@@ -57,8 +59,13 @@ def page_for(own: Workspace | None) -> Dashboard:
     query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
     if served_document():
         use_quick_defaults()
+    mend_rebuilt_session()
+    connection.watch_connection()
     with answering_a_visitor():
-        return Dashboard(_sources(own), query)
+        dashboard = Dashboard({**_sources(own), **connection.inherit_upload(query)}, query)
+    if connection.upload_was_lost(query):
+        dashboard.status.warn("lost upload", connection.UPLOAD_LOST)
+    return dashboard
 
 
 def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None, methods: MethodsLike = None) -> Dashboard:

@@ -12,6 +12,7 @@ import param
 import segno
 
 from qpfexplore.app.bridge.controls import TOUCH_STYLE, button, column, control, row, styled, text_pane
+from qpfexplore.app.bridge.draft import Draft, field
 from qpfexplore.app.shell.errand import Errand
 from qpfexplore.app.shell.state import State
 from qpfexplore.app.shell.status import Status
@@ -124,9 +125,15 @@ class Invitation:
 
 
 def join_form(state: State, status: Status, book: ScoreBook) -> pn.Column:
+    """Ask for a name, and give its owner a seat. A name that was being typed outlasts a reload."""
     name = pn.widgets.TextInput(
-        label="Your name", max_length=LONGEST_NAME, **styled(width=220, stylesheets=[TOUCH_STYLE])
+        label="Your name", max_length=LONGEST_NAME, tags=field("name"), **styled(width=220, stylesheets=[TOUCH_STYLE])
     )
+
+    def restore(draft: dict) -> None:
+        typed = draft.get("name")
+        if isinstance(typed, str) and not name.value_input:
+            name.value = typed[:LONGEST_NAME]
 
     def join() -> None:
         try:
@@ -141,4 +148,5 @@ def join_form(state: State, status: Status, book: ScoreBook) -> pn.Column:
     return column(
         text_pane(RULES, max_width=760),
         row(name, button("Join", join, color="primary", width=90, align="end", stylesheets=[TOUCH_STYLE])),
+        *Draft(f"name for {state.contest}", restore).views,
     )

@@ -10,14 +10,17 @@ import pandas as pd
 from qpfexplore import plot
 from qpfexplore.app.bridge.chart_canvas import DragCanvas
 from qpfexplore.app.bridge.controls import TOUCH_STYLE, button, column, row, styled, text_pane
+from qpfexplore.app.bridge.draft import Draft, field
 from qpfexplore.app.bridge.page import NumberBox
 from qpfexplore.app.bridge.tenths_pad import TenthsPad
 from qpfexplore.cases.amounts import category_labels, category_of, mm_per
-from qpfexplore.contest.entries import TENTHS, Entry
+from qpfexplore.contest.entries import LARGEST_AMOUNT, TENTHS, Entry
 from qpfexplore.contest.score_book import ScoreBook, Seat
 from qpfexplore.contest.standings import with_penalties
 from qpfexplore.markup import Html, tag
 from qpfexplore.messages import InputError
+
+NOT_SUBMITTED = "Your entry is back as you left it. It is not submitted: check it, then press Submit."
 
 
 def explanation(case: pd.Series, units: str) -> Html:
@@ -46,6 +49,26 @@ def explanation(case: pd.Series, units: str) -> Html:
     )
 
 
+def drafted_amount(typed: object, drafted_units: object, units: str) -> float | None:
+    """Read an interval's end that a browser handed back, in the present units. Give None if it is no such amount."""
+    if not isinstance(typed, str) or drafted_units not in ("mm", "in"):
+        return None
+    try:
+        amount_mm = float(typed) * mm_per(str(drafted_units))
+    except ValueError:
+        return None
+    if not 0 <= amount_mm <= LARGEST_AMOUNT:
+        return None
+    return round(amount_mm / mm_per(units), 6)
+
+
+def drafted_tenths(placed: object) -> list[int]:
+    """Read the tenths that a browser handed back, which need not add up to ten yet. Anything else gives zeros."""
+    if isinstance(placed, list) and len(placed) == len(TENTHS) and all(count in range(11) for count in placed):
+        return [int(count) for count in placed]
+    return [0] * len(TENTHS)
+
+
 class Play:
     def __init__(self, book: ScoreBook, seat: Seat, units: str, on_entry: Callable[[], None]) -> None:
         self._book, self._seat, self._units, self._on_entry = book, seat, units, on_entry
@@ -53,7 +76,7 @@ class Play:
         self._chart = DragCanvas("y", self._dragged, lambda _x, y: self._dragged(y, y), 250, least_width=300)
         touch, step = {"stylesheets": [TOUCH_STYLE]}, 0.5 if units == "mm" else 0.01
         self._ends = [
-            NumberBox(label=f"{end} ({units})", start=0, step=step, placeholder="", **styled(**touch))
+            NumberBox(label=f"{end} ({units})", start=0, step=step, placeholder="", tags=field(end), **styled(**touch))
             for end in ("Lower", "Upper")
         ]
         for box in self._ends:
@@ -61,6 +84,7 @@ class Play:
         self._pad = TenthsPad(
             labels=category_labels(units), tenths=[0] * len(TENTHS), margin=(4, 8), sizing_mode="stretch_width"
         )
+        self._pad.tags = field("tenths")
         self._pad.param.watch(lambda _: self._count(), "tenths")
         self._total, self._next = text_pane(align="center"), button("Next case", self._ask, color="primary", **touch)
         self._asking = text_pane(
@@ -80,7 +104,10 @@ class Play:
         )
         interval = column(self._asking, row(self._chart.view), self._boxes, flex=1, least_width=330)
         self._case = row(interval, column(self._form, self._reply, self._next, flex=1, least_width=330))
-        self.view = column(self._heading, self._case)
+        self._decimals = 1 if units == "mm" else 2
+        self._draft = Draft(f"entry of {seat.player} in {seat.contest}", self._restore)
+        self._draft.follow_drags("Lower", "Upper", self._decimals)
+        self.view = column(self._heading, self._case, *self._draft.views)
         self._ask()
 
     def _count(self) -> None:
@@ -88,14 +115,14 @@ class Play:
         self._total.object = tag("span", f"{total} of 10 tenths placed", kind="fails" if total > 10 else "")
 
     def _dragged(self, began: float, ended: float) -> None:
-        """The first drag draws the interval, and later ones move its nearer end."""
+        """The first drag draws the interval, and later ones move its nearer end. ``draft.js`` has this rule too."""
         if not self._form.visible:
             return
         ends = [box.value for box in self._ends]
         ends = [began, began] if None in ends else ends
         ends[int(np.argmin(np.abs(np.subtract(ends, began))))] = ended
         for box, end in zip(self._ends, sorted(ends), strict=True):
-            box.value = round(max(end, 0), 1 if self._units == "mm" else 2)
+            box.value = round(max(end, 0), self._decimals)
 
     def _draw(self) -> None:
         if question := self._question:
@@ -127,8 +154,28 @@ class Play:
         for box in self._ends:
             box.value = None
         self._pad.tenths = [0] * len(TENTHS)
+        self._draft.describe(case=question.number, units=self._units)
         self._draw()
         self._count()
+
+    def _restore(self, draft: dict) -> None:
+        """Put back what the player had filled in before the page was reloaded. This never submits anything."""
+        ends = [drafted_amount(draft.get(end), draft.get("units"), self._units) for end in ("Lower", "Upper")]
+        tenths = drafted_tenths(draft.get("tenths"))
+        is_blank = ends == [None, None] and not any(tenths)
+        if is_blank or self._question is None or not self._form.visible:
+            return
+        case_before = self._question.number - 1
+        if draft.get("case") == self._question.number:
+            # Whatever the player has filled in since the reload is newer than the draft.
+            for box, end in zip(self._ends, ends, strict=True):
+                if box.value is None:
+                    box.value = end
+            if not any(self._pad.tenths):
+                self._pad.tenths = tenths
+            self._reply.object = tag("p", NOT_SUBMITTED, kind="note")
+        elif case_before and draft.get("case") == case_before:
+            self._reply.object = tag("p", f"Case {case_before} was submitted. This is the next one.", kind="note")
 
     def _submit(self) -> None:
         if self._question is None or not self._form.visible:
