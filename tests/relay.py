@@ -2,7 +2,10 @@
 
 import socket
 import threading
+import time
 from contextlib import suppress
+
+import psutil
 
 
 class Relay:
@@ -20,6 +23,10 @@ class Relay:
         self._flowing.set()
         self._sockets, self._websockets, self._forgotten = [], set(), set()
         threading.Thread(target=self._accept, daemon=True).start()
+
+    def connect(self, is_websocket):
+        """Open the server's side of a new connection."""
+        return socket.create_connection(("127.0.0.1", self.server_port))
 
     def cut(self):
         """Close every connection, and each new one at once."""
@@ -61,27 +68,31 @@ class Relay:
             except OSError:
                 return
             self._sockets.append(browser)
-            try:
-                if self._is_cut:
-                    raise ConnectionRefusedError
-                server = socket.create_connection(("127.0.0.1", self.server_port))
-            except OSError:
-                _hang_up(browser)
-                continue
-            self._sockets.append(server)
-            for source, target in ((browser, server), (server, browser)):
-                source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                threading.Thread(target=self._pass_on, args=(source, target), daemon=True).start()
+            threading.Thread(target=self._serve, args=(browser,), daemon=True).start()
+
+    def _serve(self, browser):
+        try:
+            if self._is_cut:
+                raise ConnectionRefusedError
+            is_websocket = b"Upgrade: websocket" in browser.recv(2**16, socket.MSG_PEEK)
+            if is_websocket and self.refuses_websockets:
+                raise ConnectionRefusedError
+            server = self.connect(is_websocket)
+        except OSError:
+            _hang_up(browser)
+            return
+        self._sockets.append(server)
+        if is_websocket:
+            self._websockets.update((browser, server))
+        threading.Thread(target=self._pass_on, args=(server, browser), daemon=True).start()
+        self._pass_on(browser, server)
 
     def _pass_on(self, source, target):
         with suppress(OSError):
+            target.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while chunk := source.recv(2**16):
                 if chunk.startswith(b"GET /"):
                     self.requests.append(chunk.partition(b"\r\n")[0].decode())
-                    if b"Upgrade: websocket" in chunk:
-                        self._websockets.update((source, target))
-                        if self.refuses_websockets:
-                            break
                 self._flowing.wait()
                 if source not in self._forgotten:
                     target.sendall(chunk)
@@ -89,6 +100,33 @@ class Relay:
         if source not in self._forgotten:
             _hang_up(source)
             _hang_up(target)
+
+
+class TwoProcessRelay(Relay):
+    """Send pages to one of a server's two processes and websockets to a chosen one, which is otherwise chance."""
+
+    def __init__(self, server_port):
+        super().__init__(server_port)
+        self.workers = []
+        """The two processes, as psutil's. Pages go to the first."""
+        self.websockets_go_to = 1
+        self._one_at_a_time = threading.Lock()
+
+    def connect(self, is_websocket):
+        """The processes share a port, so the other one is held still until the chosen one has accepted."""
+        index = self.websockets_go_to if is_websocket else 0
+        chosen, other = self.workers[index], self.workers[1 - index]
+        with self._one_at_a_time:
+            other.suspend()
+            try:
+                while other.status() != psutil.STATUS_STOPPED:
+                    time.sleep(0.005)
+                server = super().connect(is_websocket)
+                while not any(each.raddr == server.getsockname() for each in chosen.net_connections("tcp4")):
+                    time.sleep(0.02)
+            finally:
+                other.resume()
+        return server
 
 
 def _hang_up(connection):

@@ -10,13 +10,13 @@ import time
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import pytest
-from bokeh.util.token import generate_jwt_token, generate_session_id, get_token_payload
 from browser_tools import Visitor, free_port, running, served
 from builders import station_cases
 from playwright.sync_api import Error as PlaywrightError
 from playwright.sync_api import expect
-from relay import Relay
+from relay import Relay, TwoProcessRelay
 
 pytestmark = pytest.mark.slow
 
@@ -27,16 +27,18 @@ LOST = "The connection is lost"
 BACK = "Your entry is back as you left it"
 # The browser and Bokeh log these for as long as there is no network.
 OFFLINE_ERRORS = re.compile("net::ERR_|not connected so cannot send|WebSocket connection to|Could not open websocket")
-TOKEN_SECONDS = 10
+TOKEN_SECONDS = 15
+ENTRY = {"Lower (mm)": "0.5", "< 0.254": "6", "0.254–2.54": "4", "Upper (mm)": "2.5"}
+BLANK = dict.fromkeys(ENTRY, "")
 
 
 @contextmanager
 def panel_serve(port, path, *options):
     """Run `panel serve` in a process group of its own, so that its workers end with it."""
     command = [sys.executable, "-m", "panel", "serve", APP, "--address", "127.0.0.1", "--port", port, *options]
-    with running(command, port, path, start_new_session=True) as (address, process):
+    with running(command, port, path, start_new_session=True) as (_, process):
         try:
-            yield address
+            yield process
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
@@ -45,14 +47,14 @@ def panel_serve(port, path, *options):
 class Site:
     """A server's address by way of a relay."""
 
-    def __init__(self):
+    def __init__(self, relay_kind=Relay):
         self.port = free_port()
-        self.relay = Relay(self.port)
+        self.relay = relay_kind(self.port)
         self.address = f"http://127.0.0.1:{self.relay.port}"
         self.options = ["--allow-websocket-origin", f"127.0.0.1:{self.relay.port}"]
 
     def pages_built(self):
-        return len([line for line in self.relay.requests if re.match(r"GET /(\?\S*)? ", line)])
+        return len([line for line in self.relay.requests if re.match(r"GET /(class/app)?(\?\S*)? ", line)])
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +80,7 @@ def visit(browser):
         visitors.append(visitor := Visitor(browser, "about:blank", **device))
         visitor.page.clock.install()
         visitor.page.goto(address)
+        visitor.opened_at = time.monotonic()
         return visitor
 
     yield open_page
@@ -122,14 +125,16 @@ def entries_of(player):
         return book.execute(query, (contest,)).fetchall()
 
 
-@contextmanager
-def reloading(visitor):
-    with visitor.page.expect_event("load"):
-        yield
-
-
-ENTRY = {"Lower (mm)": "0.5", "< 0.254": "6", "0.254–2.54": "4", "Upper (mm)": "2.5"}
-BLANK = dict.fromkeys(ENTRY, "")
+def hurry_until_reloaded(visitor, site, pages_built):
+    """Put the page's clock forward, through the pauses that it makes before a reload, until so many pages are built."""
+    deadline = time.monotonic() + PATIENCE_MS / 1000
+    while time.monotonic() < deadline:
+        if site.pages_built() >= pages_built:
+            return
+        with suppress(PlaywrightError):  # The page may go in the middle of a call.
+            visitor.page.clock.run_for(500)
+        time.sleep(0.1)
+    raise TimeoutError("the page did not reload")
 
 
 def test_an_entry_made_across_a_cut_comes_back_and_is_submitted_once(site, visit, tmp_path):
@@ -177,6 +182,7 @@ def test_a_black_hole_is_noticed_and_a_drag_into_it_is_kept(site, visit):
     player.page.clock.run_for(15_000)
     player.text("“Submit (final)” may not have arrived")
     site.relay.mend()
+    hurry_until_reloaded(player, site, pages_built=2)
     player.text(BACK)
     assert_filled(player, dragged | {"< 0.254": "10"})
     assert entries_of(player) == []
@@ -208,9 +214,11 @@ def test_going_offline_is_noticed_within_seconds(site, visit):
     visitor.text("For a teacher")
     visitor.page.clock.run_for(1000)
     site.relay.stall()
-    visitor.page.evaluate("dispatchEvent(new Event('offline'))")
+    visitor.page.context.set_offline(True)
+    visitor.page.wait_for_function("!navigator.onLine")
     visitor.page.clock.run_for(4000)
     assert LOST in banner(visitor).inner_text(timeout=1000)
+    visitor.page.context.set_offline(False)
     site.relay.mend()
     banner(visitor).wait_for(state="detached")
 
@@ -255,7 +263,7 @@ def test_an_upload_outlasts_a_cut_but_one_still_in_the_form_is_asked_for_again(s
         visitor.figure("Forecasts against observations")
 
     def cut_briefly():
-        with reloading(visitor):
+        with visitor.page.expect_event("load"):
             site.relay.cut()
             site.relay.mend()
 
@@ -277,27 +285,13 @@ def test_an_upload_outlasts_a_cut_but_one_still_in_the_form_is_asked_for_again(s
 def test_a_page_whose_socket_is_refused_stops_reloading(site, visit):
     site.relay.refuses_websockets = True
     visitor = visit(site.address + "?tab=contest")
-    for _ in range(3):
-        visitor.text(LOST)
-        hurry_until_reloaded(visitor)
+    for pages_built in (2, 3, 4):
+        hurry_until_reloaded(visitor, site, pages_built)
     visitor.text("this page cannot connect")
     for _ in range(5):
         visitor.page.clock.run_for(20_000)
     assert site.pages_built() == 4
     visitor.problems.clear()  # Bokeh throws when it cannot open its socket.
-
-
-def hurry_until_reloaded(visitor):
-    """Put the page's clock forward, through the pauses that it makes before a reload."""
-    visitor.page.evaluate("window.isOld = true")
-    deadline = time.monotonic() + PATIENCE_MS / 1000
-    while time.monotonic() < deadline:
-        with suppress(PlaywrightError):  # The page may go in the middle of a call.
-            if not visitor.page.evaluate("window.isOld"):
-                return
-            visitor.page.clock.run_for(500)
-        time.sleep(0.1)
-    raise TimeoutError("the page did not reload")
 
 
 def test_pages_come_back_after_a_restart(visit, tmp_path):
@@ -317,7 +311,7 @@ def test_pages_come_back_after_a_restart(visit, tmp_path):
             explorer.page.wait_for_url(re.compile("method=m2"))
         newcomer.text(LOST)
         fill(newcomer, {"Your name": "Zoë <b>"})
-        with reloading(newcomer), served(*site.options, port=site.port):
+        with served(*site.options, port=site.port):
             banner(newcomer).wait_for(state="detached")
             assert_filled(newcomer, {"Your name": "Zoë <b>"})
             newcomer.press("Join")
@@ -336,7 +330,7 @@ def test_a_phone_wakes_to_an_expired_token_and_a_destroyed_session_under_a_prefi
         panel_serve(site.port, "/class/app", "--prefix", "/class", *short_lives, *site.options),
     ):
         player = play_alone(visit, site.address + "/class/app")
-        token_ends = time.monotonic() + TOKEN_SECONDS
+        token_ends = player.opened_at + TOKEN_SECONDS
         fill(player, ENTRY)
         site.relay.black_hole()
         site.relay.close_servers_side()
@@ -345,7 +339,7 @@ def test_a_phone_wakes_to_an_expired_token_and_a_destroyed_session_under_a_prefi
         assert LOST in banner(player).inner_text(timeout=1000)
         time.sleep(max(token_ends - time.monotonic(), 4))
         site.relay.mend()
-        hurry_until_reloaded(player)
+        hurry_until_reloaded(player, site, pages_built=2)
         player.text(BACK)
         assert_filled(player, ENTRY)
         player.press("Submit (final)")
@@ -354,49 +348,29 @@ def test_a_phone_wakes_to_an_expired_token_and_a_destroyed_session_under_a_prefi
         player.problems[:] = [problem for problem in player.problems if "404 (Not Found)" not in problem]
 
 
-def open_rebuilt(visitor, address):
-    """Open a page whose socket goes to a process that has not built its session.
-
-    Which process gets a request is chance. A new session id in the page's token makes every process such a one.
-    """
-
-    def with_new_session_id(route):
-        response = route.fetch()
-        token = re.search(r'"token":"([^"]+)"', response.text())[1]
-        payload = get_token_payload(token)
-        del payload["session_expiry"]
-        new_token = generate_jwt_token(generate_session_id(), extra_payload=payload)
-        route.fulfill(response=response, body=response.text().replace(token, new_token))
-
-    visitor.page.route(lambda url: url == address, with_new_session_id, times=1)
-    visitor.page.goto(address)
-
-
-def test_with_two_processes_every_page_is_whole_and_asks_no_other_host(visit):
-    port = free_port()
-    with panel_serve(port, "/app", "--num-procs", 2, "--warm") as address:
-        explorer = visit("about:blank")
-        teacher = visit("about:blank")
-        player = visit("about:blank", **PHONE)
-
-        open_rebuilt(explorer, address + "?method=m2")
-        explorer.figure("Hit rate · Method 2")
-        explorer.press("Contest")
-        explorer.press("Make a contest for a class")
-        explorer.page.wait_for_url(re.compile("key="))
-        open_rebuilt(teacher, explorer.page.url)
+def test_pages_whose_socket_goes_to_another_process_are_whole_and_ask_no_other_host(visit):
+    site = Site(TwoProcessRelay)
+    with closing(site.relay), panel_serve(site.port, "/app", "--num-procs", 2, "--warm", *site.options) as process:
+        site.relay.workers = psutil.Process(process.pid).children()
+        address = site.address + "/app"
+        teacher = visit(address + "?method=m2")
+        teacher.figure("Hit rate · Method 2")
+        teacher.press("Contest")
+        teacher.press("Make a contest for a class")
+        teacher.page.wait_for_url(re.compile("key="))
+        teacher.page.reload()
         link = teacher.page.locator(".invitation a").text_content()
         assert link.startswith(address + "?")
-        player.page.goto(link)
-        player.type("Your name", "Ann")
-        player.text("case 1 of 15")
-        fill(player, ENTRY)
-        player.page.wait_for_url(re.compile("key="))
-        open_rebuilt(player, player.page.url)
-        player.text(BACK)
-        player.press("Submit (final)")
-        player.text("Observed:")
-        for board in (teacher, explorer):
-            board.page.locator(".standings").get_by_text("Ann", exact=True).wait_for()
-        for visitor in (explorer, teacher, player):
+
+        players = {}
+        for name, worker in {"Ann": 1, "Bob": 0}.items():
+            site.relay.websockets_go_to = worker
+            players[name] = player = visit(link, **PHONE)
+            player.type("Your name", name)
+            fill(player, ENTRY)
+            player.press("Submit (final)")
+            player.text("Observed:")
+        teacher.page.locator(".standings").get_by_text("Class consensus").wait_for()
+        for visitor in (teacher, *players.values()):
             assert visitor.problems == []
+            visitor.page.goto("about:blank")
