@@ -11,7 +11,7 @@ from qpfexplore import plot
 from qpfexplore.app.bridge.chart_canvas import DragCanvas
 from qpfexplore.app.bridge.controls import TOUCH_STYLE, button, column, row, styled, text_pane
 from qpfexplore.app.bridge.draft import Draft, field
-from qpfexplore.app.bridge.page import NumberBox
+from qpfexplore.app.bridge.page import NumberBox, on_page, served_document
 from qpfexplore.app.bridge.tenths_pad import TenthsPad
 from qpfexplore.cases.amounts import category_labels, category_of, mm_per
 from qpfexplore.contest.entries import LARGEST_AMOUNT, TENTHS, Entry
@@ -79,8 +79,10 @@ class Play:
             NumberBox(label=f"{end} ({units})", start=0, step=step, placeholder="", tags=field(end), **styled(**touch))
             for end in ("Lower", "Upper")
         ]
+        document = served_document()
         for box in self._ends:
-            box.param.watch(lambda _: self._draw(), "value")
+            # If Submit follows the typing at once, Panel reports the change without the lock that drawing needs.
+            box.param.watch(lambda _: on_page(document, self._draw), "value")
         self._pad = TenthsPad(
             labels=category_labels(units), tenths=[0] * len(TENTHS), margin=(4, 8), sizing_mode="stretch_width"
         )
