@@ -179,7 +179,7 @@ def test_a_black_hole_is_noticed_and_a_drag_into_it_is_kept(site, visit):
     fill(player, {"< 0.254": "10"})
     player.press("Submit (final)")
     player.text("Waiting for the server to answer “Submit (final)”")
-    player.page.clock.run_for(15_000)
+    player.page.clock.run_for(30_000)
     player.text("“Submit (final)” may not have arrived")
     site.relay.mend()
     hurry_until_reloaded(player, site, pages_built=2)
@@ -193,9 +193,9 @@ def test_a_busy_server_is_no_alarm_and_a_stalled_socket_carries_on_without_sendi
     fill(player, ENTRY)
     player.text("10 of 10 tenths placed")
     site.relay.stall()  # To the browser, this is a server whose loop is busy.
-    player.page.clock.run_for(10_000)
+    player.page.clock.run_for(22_000)
     assert banner(player).count() == 0
-    player.page.clock.run_for(12_000)
+    player.page.clock.run_for(15_000)
     expect(banner(player)).to_contain_text(LOST)
     player.press("Submit (final)")
     site.relay.mend()

@@ -5,7 +5,7 @@
 
     // Times are in seconds. A busy server is as silent as a dead network, so the usual patience is long.
     const QUIET_BEFORE_HEARTBEAT = 5;
-    const USUAL_PATIENCE = 15;
+    const USUAL_PATIENCE = 30;
     const PATIENCE_WHEN_SUSPICIOUS = 3;
     const PATIENCE_WHILE_OPENING = 60;
     const PATIENCE_AFTER_A_PRESS = 2;
