@@ -22,6 +22,13 @@ class NotStorable(Exception):
     """The result holds an object that is no array, number or text."""
 
 
+def _set_aside(value: np.ndarray | np.generic, arrays: list[np.ndarray]) -> list:
+    if value.dtype.hasobject:
+        raise NotStorable(value.dtype)
+    arrays.append(np.asarray(value))
+    return ["scalar" if isinstance(value, np.generic) else "array", len(arrays) - 1]
+
+
 def _taken_apart(value: Any, arrays: list[np.ndarray], kinds: Sequence[type]) -> Any:
     """The value as JSON, with each part as [its kind, its content]. Its arrays go to the end of ``arrays``."""
     kind = type(value)
@@ -31,11 +38,10 @@ def _taken_apart(value: Any, arrays: list[np.ndarray], kinds: Sequence[type]) ->
 
     if value is None or kind in (str, int, float, bool):
         return value
-    if kind is np.ndarray and value.dtype.kind == "O":
+    if kind is np.ndarray and value.dtype.kind == "O":  # station names, which NumPy would pickle
         return ["objects", [value.shape, parts(value.ravel())]]
-    if (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
-        arrays.append(np.asarray(value))
-        return ["array" if kind is np.ndarray else "scalar", len(arrays) - 1]
+    if kind is np.ndarray or isinstance(value, np.generic):
+        return _set_aside(value, arrays)
     if kind in SEQUENCES.values():
         return [kind.__name__, parts(value)]
     if kind in MAPPINGS.values():

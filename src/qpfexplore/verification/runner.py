@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -27,7 +27,7 @@ from qpfexplore.verification.case_counts import CaseCounts
 from qpfexplore.verification.report import Verification, own_copy
 from qpfexplore.verification.scores.distributions import DISTRIBUTION_TERMS, RULES
 from qpfexplore.verification.scores.persistence import Observed
-from qpfexplore.verification.scores.sums import CASE_TERMS, CATEGORIES, INTERVAL_TERMS, References, sum_block
+from qpfexplore.verification.scores.sums import CASE_TERMS, CATEGORIES, INTERVAL_TERMS, BlockSums, References, sum_block
 from qpfexplore.verification.selection import EVERYTHING, Selection
 
 
@@ -42,9 +42,9 @@ def run_verification(
     progress: Progress | None = None,
 ) -> Verification:
     """The scores of distributions cost more than those of the intervals, so they can be left out."""
-    whole = distribution_scores and any(isinstance(method, DistributionMethod) for method in methods)
-    key = ("verify", tuple(methods), level, selection, bool(maps), whole)
-    verify = partial(_verify, experiment, methods, level, selection, maps, whole, progress)
+    with_distributions = distribution_scores and any(isinstance(method, DistributionMethod) for method in methods)
+    key = ("verify", tuple(methods), level, selection, bool(maps), with_distributions)
+    verify = partial(_verify, experiment, methods, level, selection, maps, with_distributions, progress)
     result = experiment.keep(key, verify, (Verification, CaseCounts))
     if progress:  # a result that was kept has reported none
         total = len(experiment.leads) * point_count(experiment.cases)
@@ -58,62 +58,73 @@ def _verify(
     level: float,
     selection: Selection,
     maps: bool,
-    whole: bool,
+    with_distributions: bool,
     progress: Progress | None,
 ) -> Verification:
-    cases = experiment.cases
-    terms = [*CASE_TERMS, *INTERVAL_TERMS, *(DISTRIBUTION_TERMS if whole else ())]
-    points = point_count(experiment.cases)
-    leads = list(range(len(experiment.leads)))
-    windows = [selection.windows(experiment.windows[index], experiment.starts) for index in leads]
+    """Forecast each lead a block at a time, and add up the terms of every score by start and by point."""
+    cases, lead_count, points = experiment.cases, len(experiment.leads), point_count(experiment.cases)
+    terms = [*CASE_TERMS, *INTERVAL_TERMS, *(DISTRIBUTION_TERMS if with_distributions else ())]
+    windows = [selection.windows(each, experiment.starts) for each in experiment.windows]
     rows, wanted = np.unique(np.concatenate([each.rows for each in windows])), selection.points(cases)
-    by_start = np.zeros((len(methods), len(leads), CATEGORIES, rows.size, len(terms)))
-    by_point = np.zeros((len(methods), len(leads), points if maps else 0, len(terms)))
+    by_start = np.zeros((len(methods), lead_count, CATEGORIES, rows.size, len(terms)))
+    by_point = np.zeros((len(methods), lead_count, points if maps else 0, len(terms)))
     counts = CaseCounts()
-    for lead_index in leads:
-        if not windows[lead_index]:
+    for lead_index, lead_windows in enumerate(windows):
+        if not lead_windows:
             continue
-        run = experiment.run(methods, lead_index, level, windows[lead_index], progress)
+        run = experiment.run(methods, lead_index, level, lead_windows, progress)
         done = lead_index * points
-        report("Scoring", done, len(leads) * points)
-        blocks = experiment.blocks(lead_index, run.needs, wanted)
-        references = _references(experiment, lead_index, run, blocks) if whole else [None] * len(blocks)
-        for sums in map_in_order(partial(sum_block, run), list(zip(blocks, references, strict=True))):
+        report("Scoring", done, lead_count * points)
+        for sums in _block_sums(experiment, lead_index, run, wanted, with_distributions):
             by_start[:, lead_index][:, :, np.searchsorted(rows, run.windows.rows)] += sums.by_start
             counts.add(sums.counts)
             if maps:
                 by_point[:, lead_index, sums.points] = sums.by_point
             done += sums.points.size
-            report("Scoring", done, len(leads) * points)
+            report("Scoring", done, lead_count * points)
             if progress:
-                progress(done, len(leads) * points)
+                progress(done, lead_count * points)
     if not by_start[..., 0].any():
         raise _too_thin(experiment, methods) if selection == EVERYTHING else selection.nothing_left()
     for index, method in enumerate(methods):
-        lacking = [terms.index(term) for term in _terms_lacking(method, whole)]
+        lacking = [terms.index(term) for term in _terms_lacking(method, with_distributions)]
         by_start[index, ..., lacking] = np.nan
         by_point[index, ..., lacking] = np.nan
 
     labels = {method.id: method.label for method in methods}
-    shared = {"method_id": list(labels), "lead": cases["lead"].variable[leads], "term": terms}
+    shared = {"method_id": list(labels), "lead": cases["lead"].variable.copy(), "term": terms}
     starts = {"category": ("category", category_labels(), {"units": "mm"}), "time": experiment.starts[rows]}
     return Verification(
         xr.DataArray(by_start, shared | starts, ("method_id", "lead", "category", "time", "term")),
         _on_map(cases, by_point, shared) if maps else None,
         labels,
-        attrs_of_whole_run(experiment, methods, level, leads) | counts.attrs(methods, selection),
+        attrs_of_whole_run(experiment, methods, level, range(lead_count)) | counts.attrs(methods, selection),
         counts,
-        [method.id for method in methods if isinstance(method, Stratification)],
-        [method.id for method in methods if isinstance(method, RawEnsemble)],
+        _ids_of(Stratification, methods),
+        _ids_of(RawEnsemble, methods),
     )
 
 
-def _terms_lacking(method: Method, whole: bool) -> list[str]:
+def _ids_of(kind: type, methods: Sequence[Method]) -> list[str]:
+    return [method.id for method in methods if isinstance(method, kind)]
+
+
+def _block_sums(
+    experiment: Experiment, lead_index: int, run: Run, wanted: np.ndarray | None, with_distributions: bool
+) -> Iterator[BlockSums]:
+    blocks = experiment.blocks(lead_index, run.needs, wanted)
+    references: Sequence[References | None] = [None] * len(blocks)
+    if with_distributions:
+        references = _references(experiment, lead_index, run, blocks)
+    return map_in_order(partial(sum_block, run), list(zip(blocks, references, strict=True)))
+
+
+def _terms_lacking(method: Method, with_distributions: bool) -> list[str]:
     """Only a regression has an interval of the absolute error, and only a distribution has its own scores."""
     lacking = []
     if not isinstance(method, Stratification):
         lacking += ["ae_hit", "fallback"]
-    if whole and not isinstance(method, DistributionMethod):
+    if with_distributions and not isinstance(method, DistributionMethod):
         lacking += RULES
     return lacking
 

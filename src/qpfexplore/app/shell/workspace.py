@@ -49,6 +49,23 @@ def _at_a_level(method: Method) -> Method:
     return replace(method, level=USUAL_LEVEL) if isinstance(method, Given) and method.level is None else method
 
 
+def _own_methods(own: MethodsLike) -> list[Method]:
+    if own is None or (isinstance(own, list | tuple) and not own):
+        return []
+    return [_at_a_level(each) for each in resolve(own)]
+
+
+def _methods_on_offer(cases: xr.Dataset, own: list[Method]) -> dict[str, Method]:
+    """The built-in ones that these cases allow, and then the user's own, by id."""
+    built_in = [each for each in METHODS.values() if each.id != "raw" or "members" in cases]
+    methods = {each.id: each for each in resolve(built_in, own)}
+    labels = [each.label for each in methods.values()]
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"two methods have the label {label!r}; give yours another")
+    return methods
+
+
 class Workspace:
     def __init__(
         self, cases: xr.Dataset, opened_by: str = "qx.open_cases(your_data)", *, own: MethodsLike = None
@@ -65,16 +82,8 @@ class Workspace:
             lead: pin(cases.isel(lead=slice(index, index + 1)), selected_from=cases)
             for index, lead in enumerate(self.leads)
         }
-        self.own = (
-            []
-            if own is None or (isinstance(own, list | tuple) and not own)
-            else [_at_a_level(each) for each in resolve(own)]
-        )
-        built_in = [each for each in METHODS.values() if each.id != "raw" or "members" in cases]
-        self.methods: dict[str, Method] = {each.id: each for each in resolve(built_in, self.own)}
-        labels = [each.label for each in self.methods.values()]
-        if twice := [label for label in labels if labels.count(label) > 1]:
-            raise InputError(f"two methods have the label {twice[0]!r}; give yours another")
+        self.own = _own_methods(own)
+        self.methods = _methods_on_offer(cases, self.own)
         self.frame, self.places = map_frame(cases), Places(cases)
         self.training = Training.choose(self.starts, None, None, None)
         self.usual_view, self.first_view = first_views(cases, self.training.windows(self.starts, self.leads[0]))
