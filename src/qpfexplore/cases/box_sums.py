@@ -45,6 +45,17 @@ def _summed(terms: np.ndarray, box: np.ndarray, count: int, unit: float) -> np.n
     return sums
 
 
+@kernel
+def _add_block(totals: np.ndarray, touched: np.ndarray, sums: np.ndarray) -> None:
+    """Add a block's sums to the totals of the boxes that it touches. The last column is a maximum."""
+    last = sums.shape[2] - 1
+    for own, box in enumerate(touched):
+        for start in range(sums.shape[1]):
+            for column in range(last):
+                totals[box, start, column] += sums[own, start, column]
+            totals[box, start, last] = max(totals[box, start, last], sums[own, start, last])
+
+
 Terms = Callable[..., list[np.ndarray]]
 Numbering = tuple[np.ndarray, float]
 """The box of each of a block's points, and the unit of the sums."""
@@ -72,8 +83,7 @@ def _box_sums(
     for found in map_in_order(partial(_block_sums, terms, names), work):
         totals = totals or [np.zeros((each.points.size, *found[0][1].shape[1:]), np.int32) for each in lattices]
         for total, (touched, sums) in zip(totals, found, strict=True):
-            total[touched, :, :-1] += sums[..., :-1]
-            total[touched, :, -1] = np.maximum(total[touched, :, -1], sums[..., -1])
+            _add_block(total, touched, sums)
     return totals
 
 

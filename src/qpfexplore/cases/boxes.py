@@ -10,6 +10,8 @@ from qpfexplore.cases.nearby import EARTH_RADIUS_KM, in_space
 
 SIDES_A_SCALE, REACH_IN_SCALES, MOST_BOXES = 1.6, 2.2, 10_000
 NOWHERE_KM = 1e6
+REMEMBERED_SETS, MOST_REMEMBERED_POINTS = 4, 2000
+"""The weights of so many sets of points are kept, if a set is no larger than training's pool: about 1 MB each."""
 
 
 def _box_of(lat: np.ndarray, lon: np.ndarray, side_km: float) -> np.ndarray:
@@ -34,13 +36,27 @@ class Boxes:
         self._centres = scipy.spatial.KDTree(
             np.column_stack([np.bincount(box, axis) / self.points for axis in places.T])
         )
+        self._remembered: tuple[tuple[np.ndarray, sparse.csr_array], ...] = ()
 
     def _places(self, points: np.ndarray) -> np.ndarray:
         places = in_space(self._lat[points], self._lon[points])
         return np.where(np.isfinite(places).all(axis=1, keepdims=True), places, NOWHERE_KM * (1 + points[:, None]))
 
     def weights(self, points: np.ndarray) -> sparse.csr_array:
-        """Over (point, box): a Gaussian of the distance, which is 1 at the point."""
+        """Over (point, box): a Gaussian of the distance, which is 1 at the point.
+
+        Every refit asks for the same points, so the latest answers are kept. They must not be changed.
+        """
+        for known_points, known_weights in self._remembered:
+            if np.array_equal(points, known_points):
+                return known_weights
+        weights = self._gaussian_weights(points)
+        if points.size <= MOST_REMEMBERED_POINTS:
+            # A new tuple takes the old one's place in one step, so threads need no lock.
+            self._remembered = ((points.copy(), weights), *self._remembered)[:REMEMBERED_SETS]
+        return weights
+
+    def _gaussian_weights(self, points: np.ndarray) -> sparse.csr_array:
         reach = REACH_IN_SCALES * self.scale_km
         pairs = scipy.spatial.KDTree(self._places(points)).sparse_distance_matrix(
             self._centres, reach, output_type="ndarray"

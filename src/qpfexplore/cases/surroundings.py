@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qpfexplore.cases.boxes import Boxes
-from qpfexplore.compiled import kernel
+from qpfexplore.compiled import kernel, summing_kernel
 
 SCALES_KM = (60, 120, 240, 480)
 MIDDLE = 1
@@ -32,18 +32,38 @@ def _smoothed(sums: np.ndarray, unit: float, weights: tuple, point: np.ndarray, 
     (first, box, weight), found = weights, np.full((point.size, 3), np.nan, np.float32)
     near = math.exp(-0.5 * LARGEST_WITHIN**2)
     for case in range(point.size):
+        if row[case] < 0:
+            continue
         count = roots = amounts = 0.0
         largest = 0
-        for entry in range(first[point[case]], first[point[case] + 1] if row[case] >= 0 else 0):
-            own, closeness = box[entry], weight[entry]
-            count += closeness * sums[own, row[case], 0]
-            roots += closeness * sums[own, row[case], 1]
-            amounts += closeness * sums[own, row[case], 2]
-            largest = max(largest, sums[own, row[case], 3] * (closeness >= near))
+        start = np.uint64(row[case])  # numba need not test an unsigned index for a minus sign
+        for entry in range(np.uint64(first[point[case]]), np.uint64(first[point[case] + 1])):
+            own, closeness = np.uint64(box[entry]), weight[entry]
+            count += closeness * sums[own, start, 0]
+            roots += closeness * sums[own, start, 1]
+            amounts += closeness * sums[own, start, 2]
+            largest = max(largest, sums[own, start, 3] * (closeness >= near))
         if count > 0:
             found[case, 0], found[case, 1] = unit * roots / count, math.sqrt(unit * amounts / count)
             found[case, 2] = unit * largest
     return found
+
+
+@summing_kernel
+def _sums_over_starts(past: np.ndarray, used: np.ndarray, rows: np.ndarray, functions: np.ndarray) -> np.ndarray:
+    """Sum each term times each function over the starts, into (box, term, function). Boxes not used stay 0."""
+    terms = past.shape[2] - 1  # the last column is a maximum, not a sum
+    sums, series = np.zeros((len(past), terms, len(functions))), np.empty(rows.size)
+    for box in used:
+        for term in range(terms):
+            for start in range(rows.size):
+                series[start] = past[box, rows[start], term]
+            for function in range(len(functions)):
+                total = 0.0
+                for start in range(rows.size):
+                    total += series[start] * functions[function, start]
+                sums[box, term, function] = total
+    return sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +113,10 @@ class Surroundings:
         assert self.past is not None
         boxes = self.lattices[MIDDLE]
         weights = boxes.weights(points)
-        used, rows = np.unique(weights.indices), np.searchsorted(self.starts, starts)
-        sums = self.past[used[:, None], rows, :-1].swapaxes(1, 2) @ basis
-        sums[:, 1:] *= unit_of(boxes)
-        smoothed = weights[:, used] @ sums.reshape(used.size, -1) / (weights @ boxes.points)[:, None]
-        return smoothed.reshape(points.size, *sums.shape[1:])
+        is_used = np.bincount(weights.indices, minlength=boxes.points.size) > 0
+        rows = np.searchsorted(self.starts, starts)
+        sums = _sums_over_starts(self.past, np.flatnonzero(is_used), rows, np.ascontiguousarray(basis.T))
+        smoothed = weights @ sums.reshape(len(sums), -1) / (weights @ boxes.points)[:, None]
+        smoothed = smoothed.reshape(points.size, *sums.shape[1:])
+        smoothed[:, 1:] *= unit_of(boxes)
+        return smoothed

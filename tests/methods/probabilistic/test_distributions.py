@@ -6,11 +6,12 @@ import xarray as xr
 from builders import sample, station_cases
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import optimize, special, stats
 from sklearn.isotonic import IsotonicRegression
 
 import qpfexplore as qx
-from qpfexplore.methods.probabilistic.blend import _regression_quantile
+from qpfexplore.methods.probabilistic.blend import _regression_quantiles
+from qpfexplore.methods.probabilistic.easyuq import _never_rising
 from qpfexplore.methods.probabilistic.emos import fit_censored
 from qpfexplore.methods.probabilistic.marginals import FAMILIES, MARGINALS, fit_marginal, fit_truncated
 from qpfexplore.methods.probabilistic.metagaussian import DRY_FORMS, fit_decay
@@ -121,13 +122,22 @@ def test_the_censored_fit_equals_scipy():
     np.testing.assert_allclose([location, np.exp(log_scale)], expected, rtol=2e-3)
 
 
-def test_the_regression_quantile_agrees_with_statsmodels():
+def test_the_regression_quantiles_agree_with_statsmodels():
     rng = np.random.default_rng(4)
     x = sm.add_constant(rng.normal(size=(4000, 3)))
     y = x @ [1, 2, 0, -1] + rng.exponential(size=4000)
-    np.testing.assert_allclose(
-        _regression_quantile(x, y, np.ones(4000), 0.9), sm.QuantReg(y, x).fit(0.9).params, atol=0.04
-    )
+    levels = np.array([0.3, 0.9])
+    expected = [sm.QuantReg(y, x).fit(level).params for level in levels]
+    np.testing.assert_allclose(_regression_quantiles(x, y, np.ones(4000), levels), expected, atol=0.04)
+
+
+@pytest.mark.parametrize("rows", [1, 2, 60])
+def test_the_isotonic_kernel_equals_scipy(rows):
+    rng = np.random.default_rng(7)
+    falling = np.linspace(1, 0, rows)[:, None]
+    shares, mass = (falling + rng.normal(0, 0.3, (rows, 50))).round(1), rng.uniform(0.1, 9, rows)
+    expected = [optimize.isotonic_regression(column, weights=mass, increasing=False).x for column in shares.T]
+    np.testing.assert_allclose(_never_rising(shares, mass).T, expected, atol=1e-12)
 
 
 def test_easyuq_equals_scikit_learn():

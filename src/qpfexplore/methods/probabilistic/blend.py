@@ -27,6 +27,7 @@ SEASONAL_DAYS = 700
 CASES_PER_BIN, MAX_BINS = 40, 100
 TRACE = 0.01
 SMOOTHING, ITERATIONS = 0.05, 40
+MOST_CASES_OF_A_PART = 4000
 
 
 def _design(
@@ -56,28 +57,47 @@ def _dot(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> float:
 
 
 @kernel
-def _reweighted(x: np.ndarray, y: np.ndarray, weights: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Weighted products of the four predictors (the rows of ``x``) with each other, and last with ``y``."""
-    residuals = y - b[0] * x[0] - b[1] * x[1] - b[2] * x[2] - b[3] * x[3]
-    closeness, products = weights / np.maximum(np.abs(residuals), SMOOTHING), np.empty((4, 5))
-    for i in range(4):
-        products[i, 4] = _dot(closeness, x[i], y)
-        for j in range(i + 1):
-            products[i, j] = products[j, i] = _dot(closeness, x[i], x[j])
+def _reweighted(x: np.ndarray, y: np.ndarray, weights: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """Weighted products of the four predictors (the rows of ``x``) with each other, and last with ``y``.
+
+    Over (level, predictor, 5). Each level's row of ``coefficients`` weights the cases by how near they lie to its fit.
+    """
+    products, closeness = np.empty((len(coefficients), 4, 5)), np.empty(y.size)
+    for level in range(len(coefficients)):
+        b0, b1, b2, b3 = coefficients[level]
+        for case in range(y.size):
+            residual = y[case] - b0 * x[0, case] - b1 * x[1, case] - b2 * x[2, case] - b3 * x[3, case]
+            closeness[case] = weights[case] / max(abs(residual), SMOOTHING)
+        for i in range(4):
+            products[level, i, 4] = _dot(closeness, x[i], y)
+            for j in range(i + 1):
+                products[level, i, j] = products[level, j, i] = _dot(closeness, x[i], x[j])
     return products
 
 
-def _regression_quantile(x: np.ndarray, y: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:
-    """By Hunter and Lange's (2000) reweighted least squares, with a light ridge."""
-    coefficients = np.array([0, 1, 0, special.logit(level)] if level > 0.5 else [0, 0, level, 0], float)
-    rows = np.ascontiguousarray(x.T)
-    pull = (2 * level - 1) * np.einsum("i,ij", weights, x)
+def _regression_quantiles(
+    x: np.ndarray, y: np.ndarray, weights: np.ndarray, levels: np.ndarray, first_guess: np.ndarray | None = None
+) -> np.ndarray:
+    """Find coefficients over (level, predictor) by Hunter and Lange's (2000) reweighted least squares.
+
+    A light ridge steadies them. The levels take their steps together, and each stops when it has settled.
+    """
+    if first_guess is None:
+        first_guess = np.array(
+            [[0, 1, 0, special.logit(level)] if level > 0.5 else [0, 0, level, 0] for level in levels]
+        )
+    coefficients, rows = first_guess.astype(float), np.ascontiguousarray(x.T)
+    pull = np.outer(2 * levels - 1, np.einsum("i,ij", weights, x))
     ridge = np.diag([1e-9, 1, 1, 1])
+    moving = np.arange(levels.size)
     for _ in range(ITERATIONS):
-        products = _reweighted(rows, y, weights, coefficients)
-        previous = coefficients
-        coefficients = np.linalg.solve(products[:, :4] + ridge, products[:, 4] + pull)
-        if np.abs(coefficients - previous).max() < 1e-3:
+        previous = coefficients[moving]
+        products = _reweighted(rows, y, weights, previous)
+        right_sides = products[..., 4] + pull[moving]
+        coefficients[moving] = np.linalg.solve(products[..., :4] + ridge, right_sides[..., None])[..., 0]
+        is_settled = np.abs(coefficients[moving] - previous).max(axis=1) < 1e-3
+        moving = moving[~is_settled]
+        if not moving.size:
             break
     return coefficients
 
@@ -103,6 +123,32 @@ def _average(
     return blended
 
 
+def _pooled_climate(local: np.ndarray) -> Parameters:
+    """Give the mean roots over all points, and whether there are several points to tell apart."""
+    return {
+        "climate": local[:, 1:].sum(axis=0) / local[:, 0].sum(),
+        "pooled": np.array(float(np.count_nonzero(local[:, 0]) > 1)),
+    }
+
+
+def _fit_regressions(
+    cases: Predictors, obs: np.ndarray, weights: np.ndarray, fit: Parameters, first_guess: Parameters
+) -> Parameters:
+    """Fit the two censored regressions, and the quantile regressions on the second. ``first_guess`` may be empty."""
+    on_powers, on_roots, roots = _design(cases, POWER, fit, obs), _design(cases, 0.5, fit, obs), np.sqrt(obs)
+    censored = fit_censored(*on_powers, obs**POWER, weights, first_guess=first_guess.get("censored"))
+    censored_roots = fit_censored(*on_roots, roots, weights, first_guess=first_guess.get("on_roots"))
+    x = _reshaping_design(*location_and_scale(*on_roots, censored_roots))
+    reshaping = _regression_quantiles(x, roots, weights, KNOTS, first_guess.get("reshaping"))
+    return {"censored": censored, "on_roots": censored_roots, "reshaping": reshaping}
+
+
+def _fit_isotonic(cases: Predictors, obs: np.ndarray, weights: np.ndarray) -> Parameters:
+    """Fit the isotonic regression on bins of the ensemble mean, and tabulate its quantiles over (bin, knot)."""
+    isotonic = fit_isotonic(cases.mean, obs, weights, int(np.clip(obs.size // CASES_PER_BIN, 2, MAX_BINS)))
+    return {"bins": isotonic["forecasts"], "table": isotonic_quantiles(isotonic, isotonic["forecasts"], KNOTS)}
+
+
 @dataclass(frozen=True)
 class Blend(DistributionMethod):
     needs_spread = True
@@ -115,27 +161,26 @@ class Blend(DistributionMethod):
         amounts = (history.obs, np.where(np.isfinite(mean), mean, history.qpf))
         return np.column_stack([known.sum(1), *(np.sqrt(np.where(known, each, 0)).sum(1, float) for each in amounts)])
 
-    def train(self, history: Tile, seasonal: np.ndarray | None = None) -> Parameters:
-        """``seasonal`` overrules the record's length, for a part of a longer one."""
+    def train(self, history: Tile) -> Parameters:
         local = self.localise(history)
         cases, obs, weights = training_sample(history, local)
-        fit = {
-            "climate": local[:, 1:].sum(axis=0) / local[:, 0].sum(),
-            "pooled": np.array(float(np.count_nonzero(local[:, 0]) > 1)),
-            "seasonal": np.array(float(np.ptp(cases.starts) > np.timedelta64(SEASONAL_DAYS, "D"))),
-        }
-        if seasonal is not None:
-            fit["seasonal"] = seasonal
-        fit["censored"] = fit_censored(*_design(cases, POWER, fit, obs), obs**POWER, weights)
-        roots, on_roots = np.sqrt(obs), _design(cases, 0.5, fit, obs)
-        fit["on_roots"] = fit_censored(*on_roots, roots, weights)
-        x = _reshaping_design(*location_and_scale(*on_roots, fit["on_roots"]))
-        fit["reshaping"] = np.array([_regression_quantile(x, roots, weights, level) for level in KNOTS])
-        isotonic = fit_isotonic(cases.mean, obs, weights, int(np.clip(obs.size // CASES_PER_BIN, 2, MAX_BINS)))
-        return fit | {
-            "bins": isotonic["forecasts"],
-            "table": isotonic_quantiles(isotonic, isotonic["forecasts"], KNOTS),
-        }
+        is_seasonal = np.ptp(cases.starts) > np.timedelta64(SEASONAL_DAYS, "D")
+        fit = _pooled_climate(local) | {"seasonal": np.array(float(is_seasonal))}
+        return fit | _fit_regressions(cases, obs, weights, fit, first_guess={}) | _fit_isotonic(cases, obs, weights)
+
+    def train_on_part(self, part: Tile, whole_fit: Parameters) -> Parameters:
+        """Train on some of the starts that gave ``whole_fit``, as cross-validation does, in a fraction of the time.
+
+        The regressions start from the whole fit's coefficients. They have so few that a sample of the cases settles
+        them. The isotonic fit keeps all the cases, since it reads its tails from those in each bin.
+        """
+        local = self.localise(part)
+        cases, obs, weights = training_sample(part, local)
+        fit = _pooled_climate(local) | {"seasonal": whole_fit["seasonal"]}
+        chosen = np.sort(np.random.default_rng(0).permutation(obs.size)[:MOST_CASES_OF_A_PART])
+        chosen_weights = weights[chosen] * obs.size / chosen.size  # so that the ridges pull no harder
+        regressions = _fit_regressions(cases[chosen], obs[chosen], chosen_weights, fit, first_guess=whole_fit)
+        return fit | regressions | _fit_isotonic(cases, obs, weights)
 
     def at_knots(self, fit: Parameters, cases: Predictors) -> np.ndarray:
         """Quantiles over (case, knot), not yet cut off at 0."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.compiled import kernel
@@ -24,6 +23,39 @@ def _group_tops(values: np.ndarray, most: int) -> np.ndarray:
     )
 
 
+@kernel
+def _never_rising(shares: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """Fit each column by weighted least squares with values that never rise from one row to the next.
+
+    It pools adjacent violators from the last row up. SciPy's ``isotonic_regression`` gives the same numbers, but takes
+    one column a call, and those calls hold the GIL for far longer than the work takes.
+    """
+    rows = mass.size
+    fitted = np.empty(shares.shape)
+    means, masses, tops = np.empty(rows), np.empty(rows), np.empty(rows, np.int64)  # of each pool of rows so far
+    for column in range(shares.shape[1]):
+        pools, row = 0, rows - 1
+        while row >= 0:
+            mean, weight = shares[row, column], mass[row]
+            if pools and means[pools - 1] >= mean:
+                pools -= 1
+                total, weight = masses[pools] * means[pools] + weight * mean, weight + masses[pools]
+                while row > 0 and total / weight >= shares[row - 1, column]:
+                    row -= 1
+                    total, weight = total + mass[row] * shares[row, column], weight + mass[row]
+                while pools and means[pools - 1] >= total / weight:
+                    pools -= 1
+                    total, weight = total + masses[pools] * means[pools], weight + masses[pools]
+                mean = total / weight
+            means[pools], masses[pools], tops[pools] = mean, weight, row
+            pools, row = pools + 1, row - 1
+        end = rows
+        for pool in range(pools):
+            fitted[tops[pool] : end, column] = means[pool]
+            end = tops[pool]
+    return fitted
+
+
 def fit_isotonic(x: np.ndarray, y: np.ndarray, weights: np.ndarray, most_forecasts: int) -> Parameters:
     """``cdf`` over (forecast, amount): at each amount, the least-squares fit that never rises with the forecast."""
     amounts = np.unique(y)
@@ -35,10 +67,7 @@ def fit_isotonic(x: np.ndarray, y: np.ndarray, weights: np.ndarray, most_forecas
     row, column = np.searchsorted(_group_tops(x, most_forecasts), x), np.searchsorted(amounts, y)
     mass = np.bincount(row, weights)
     counts = np.bincount(row * amounts.size + column, weights, mass.size * amounts.size).reshape(mass.size, -1)
-    shares = np.ascontiguousarray((counts.cumsum(axis=1) / mass[:, None]).T)
-    cdf = np.column_stack(
-        [scipy.optimize.isotonic_regression(each, weights=mass, increasing=False).x for each in shares]
-    )
+    cdf = _never_rising(counts.cumsum(axis=1) / mass[:, None], mass)
     forecasts = np.bincount(row, weights * x) / mass
     # A row between two equal ones adds nothing to the interpolation.
     changes = (np.diff(cdf, axis=0) != 0).any(axis=1)

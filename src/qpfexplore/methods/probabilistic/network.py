@@ -17,7 +17,7 @@ from qpfexplore.compiled import summing_kernel
 from qpfexplore.methods.probabilistic.blend import KNOTS
 
 HIDDEN, BATCH = 32, 256
-EPOCHS, EXTRA_STEPS, MOST_EPOCHS = 5, 500, 20
+EPOCHS, EXTRA_STEPS, MOST_EPOCHS = 4, 250, 20
 RATE, DECAY, WARMING_STEPS = 0.01, 0.05, 20
 _CENTRES = np.linspace(-5, 5, 6)
 CURVES = np.exp(-0.5 * ((special.logit(KNOTS) - _CENTRES[:, None]) / 2) ** 2).astype(np.float32)
@@ -27,6 +27,8 @@ KNOT_WEIGHTS = (KNOTS * (1 - KNOTS)) ** -0.5
 Network = tuple[np.ndarray, np.ndarray]
 """The weights of its two layers."""
 OUTPUTS = len(CURVES)
+TARGETS = KNOTS.size + 2
+"""Beside its inputs a training case has the uncorrected root at each knot, the observed root, and a weight."""
 ROW_LENGTH = BATCH + 8
 """Rows whose length is a power of two compete for the same few places in the processor's cache."""
 _LEVELS, _LEVEL_WEIGHTS = KNOTS.astype(np.float32), KNOT_WEIGHTS.astype(np.float32)
@@ -130,10 +132,7 @@ def _corrections(x: np.ndarray, first: np.ndarray, second: np.ndarray, curves: n
 
 @summing_kernel
 def _pinball_slopes(targets: np.ndarray, outputs: np.ndarray, knots: tuple, slopes: np.ndarray) -> None:
-    """Find how the weighted pinball loss changes with each corrected square root. The roots are cut off at 0.
-
-    The rows of ``targets`` are the uncorrected root at each knot, the observed root, and the case's weight.
-    """
+    """Find how the weighted pinball loss changes with each corrected square root. The roots are cut off at 0."""
     curves, levels, level_weights = knots
     observed, weights = targets[-2], targets[-1]
     for knot in range(levels.size):
@@ -159,7 +158,7 @@ def _adam_step(values: np.ndarray, gradient: np.ndarray, moments: np.ndarray, ra
 
 @summing_kernel
 def _descend(batches: np.ndarray, table: np.ndarray, first: np.ndarray, second: np.ndarray, knots: tuple) -> None:
-    """Train both layers in place. A row of ``table`` holds a case's inputs, and then its targets."""
+    """Train both layers in place. Each row of ``batches`` names the rows of ``table`` that make one step."""
     curves, inputs = knots[0], first.shape[1]
     batch, hidden, outputs = _batch_rows(table.shape[1]), _batch_rows(HIDDEN + 1), _batch_rows(OUTPUTS)
     x, targets = batch[:inputs], batch[inputs:]
@@ -185,16 +184,22 @@ def _descend(batches: np.ndarray, table: np.ndarray, first: np.ndarray, second: 
         _adam_step(second.reshape(-1), of_second.reshape(-1), second_moments, rate, step)
 
 
-def fit_network(x: np.ndarray, roots: np.ndarray, observed: np.ndarray, weights: np.ndarray, seed: int) -> Network:
-    """``x`` has a constant column, and ``roots`` and ``observed`` are square roots of amounts."""
-    rng, (count, inputs) = np.random.default_rng(seed), x.shape
+def training_table(x: np.ndarray, roots: np.ndarray, observed: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Put each case's inputs and targets in one row. Cases are drawn at random, and a row is one fetch from memory.
+
+    ``x`` has a constant column, and ``roots`` and ``observed`` are square roots of amounts.
+    """
+    return np.ascontiguousarray(np.hstack([x, roots, observed[:, None], weights[:, None]], dtype=np.float32))
+
+
+def fit_network(table: np.ndarray, rows: np.ndarray, seed: int) -> Network:
+    """Train a network on some rows of a ``training_table``."""
+    rng, count, inputs = np.random.default_rng(seed), rows.size, table.shape[1] - TARGETS
     first = rng.normal(0, inputs**-0.5, (HIDDEN, inputs)).astype(np.float32)
     second = np.zeros((OUTPUTS, HIDDEN + 1), np.float32)  # it starts by correcting nothing
     steps = min(EPOCHS * count // BATCH + EXTRA_STEPS, 1 + MOST_EPOCHS * count // BATCH)
-    batches = rng.integers(count, size=(steps, BATCH))
-    # Cases are drawn at random, so all that is known of one is kept together in memory.
-    table = np.hstack([x, roots, observed[:, None], weights[:, None]], dtype=np.float32)
-    _descend(batches, np.ascontiguousarray(table), first, second, (CURVES, _LEVELS, _LEVEL_WEIGHTS))
+    batches = rows[rng.integers(count, size=(steps, BATCH))]
+    _descend(batches, table, first, second, (CURVES, _LEVELS, _LEVEL_WEIGHTS))
     return first, second
 
 

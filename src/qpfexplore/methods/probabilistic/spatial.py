@@ -6,17 +6,25 @@ the correction to believe, and how far to move the upper quantiles.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from qpfexplore.cases.tiles import Tile
-from qpfexplore.compiled import kernel
+from qpfexplore.compiled import kernel, summing_kernel
 from qpfexplore.methods.distribution import DistributionMethod, Parameters, Predictors, training_sample
 from qpfexplore.methods.probabilistic.blend import KNOTS, Blend
-from qpfexplore.methods.probabilistic.class_shifts import fit_shifts, shifts_at
-from qpfexplore.methods.probabilistic.network import KNOT_WEIGHTS, Network, averaged, corrections, fit_network
+from qpfexplore.methods.probabilistic.class_shifts import add_shifts, fit_shifts
+from qpfexplore.methods.probabilistic.network import (
+    KNOT_WEIGHTS,
+    Network,
+    averaged,
+    corrections,
+    fit_network,
+    training_table,
+)
 from qpfexplore.methods.probabilistic.seasons import hours_since_1970
 from qpfexplore.methods.probabilistic.spatial_inputs import (
     OWN_SUMS,
@@ -39,27 +47,31 @@ UPPER_BOUND, DRY_ROOT = KNOTS.size - 2, -0.1
 FAMILIAR_STARTS, TYPICAL_CASES = 40, 48
 
 
+@kernel
+def _take_roots(quantiles: np.ndarray) -> None:
+    """Turn amounts into square roots that keep their sign, in place."""
+    for case in range(len(quantiles)):
+        is_all_dry = quantiles[case, -1] <= 0
+        for knot in range(quantiles.shape[1]):
+            amount = quantiles[case, knot]
+            quantiles[case, knot] = DRY_ROOT if is_all_dry else math.copysign(math.sqrt(abs(amount)), amount)
+
+
 def _blend_roots(fit: Parameters, cases: Predictors) -> np.ndarray:
     """Blend's quantiles over (case, knot), as square roots that keep their sign. Those below 0 are dry."""
-    amounts = BLEND.at_knots(fit, replace(cases, local=cases.local[:, :OWN_SUMS]))
-    roots = np.copysign(np.sqrt(np.abs(amounts)), amounts)
-    roots[amounts[:, -1] <= 0] = DRY_ROOT
-    return roots
+    quantiles = BLEND.at_knots(fit, replace(cases, local=cases.local[:, :OWN_SUMS]))
+    _take_roots(quantiles)
+    return quantiles
 
 
 @kernel
-def _in_order(roots: np.ndarray) -> np.ndarray:
-    """Each row's running maximum."""
-    ordered = roots.copy()
-    for case in range(len(ordered)):
-        for knot in range(1, ordered.shape[1]):
-            ordered[case, knot] = max(ordered[case, knot], ordered[case, knot - 1])
-    return ordered
-
-
-def _amounts(roots: np.ndarray) -> np.ndarray:
-    ordered = _in_order(roots)
-    return ordered * np.abs(ordered)
+def _put_in_order(roots: np.ndarray) -> None:
+    """Replace each row by its running maximum, so that no quantiles cross."""
+    for case in range(len(roots)):
+        highest = roots[case, 0]
+        for knot in range(roots.shape[1]):
+            highest = max(roots[case, knot], highest)
+            roots[case, knot] = highest
 
 
 def _fold_of_starts(has_cases: np.ndarray) -> np.ndarray:
@@ -74,10 +86,11 @@ def _cross_fitted(
     """The mean of a network for each fold, and each case's correction by the one that has not seen it."""
     # The loss is on square roots and the scores are in mm, so the cases with a high bound count for more.
     weights = weights * np.sqrt(np.maximum(roots[:, UPPER_BOUND], 0) + 0.5)
+    table = training_table(x, roots, np.sqrt(obs), weights)
     networks, held_out = [], np.empty(roots.shape)
     for held in np.unique(fold):
         seen = fold != held
-        networks.append(fit_network(x[seen], roots[seen], np.sqrt(obs[seen]), weights[seen], seed=held))
+        networks.append(fit_network(table, np.flatnonzero(seen), seed=held))
         held_out[~seen] = corrections(x[~seen], *networks[-1])
     return averaged(networks), held_out
 
@@ -89,14 +102,25 @@ def _familiarity(fit: Parameters, qpf: np.ndarray) -> np.ndarray:
     return np.minimum(as_large / min(FAMILIAR_STARTS, tops.size), 1)[:, None]
 
 
+@summing_kernel
+def _pinball_loss(
+    roots: np.ndarray, correction: np.ndarray, share: float, obs: np.ndarray, weights: np.ndarray, knots: tuple
+) -> float:
+    """Sum the weighted pinball loss in mm of the quantiles that have this share of the correction."""
+    (levels, level_weights), total = knots, 0.0
+    for case in range(obs.size):
+        root = 0.0  # a running maximum from 0 keeps the quantiles in order, and none below 0
+        for knot in range(levels.size):
+            root = max(root, roots[case, knot] + share * correction[case, knot])
+            error = obs[case] - root * root
+            total += weights[case] * level_weights[knot] * error * (levels[knot] - (error < 0))
+    return total
+
+
 def _trust(roots: np.ndarray, correction: np.ndarray, obs: np.ndarray, weights: np.ndarray) -> float:
     """The share of the correction that gives the held-out cases their least pinball loss."""
-
-    def loss(share: float) -> float:
-        error = obs[:, None] - np.maximum(_amounts(roots + share * correction), 0)
-        return float(np.einsum("i,ij,j", weights, error * (KNOTS - (error < 0)), KNOT_WEIGHTS))
-
-    return min(TRUSTS, key=loss)
+    losses = [_pinball_loss(roots, correction, share, obs, weights, (KNOTS, KNOT_WEIGHTS)) for share in TRUSTS]
+    return TRUSTS[np.argmin(losses)]
 
 
 @dataclass(frozen=True)
@@ -136,13 +160,15 @@ class Spatial(DistributionMethod):
         (first, second), correction = _cross_fitted(scaled(x, fit["scales"]), roots, obs, weights, fold)
         correction *= _familiarity(fit, cases.qpf)
         trust = _trust(roots, correction, obs, weights)
-        shifts = fit_shifts(cases, _in_order(roots + trust * correction), np.sqrt(obs), weights)
+        roots += trust * correction
+        _put_in_order(roots)
+        shifts = fit_shifts(cases, roots, np.sqrt(obs), weights)
         return fit | shifts | {"first": first, "second": trust * second}
 
     def _unseen(self, fit: Parameters, cases: Predictors, history: Tile) -> tuple[np.ndarray, np.ndarray]:
         """Blend's roots and the network's inputs for some cases, from a history that does not hold them."""
         cases = replace(cases, local=self.localise(history))
-        roots = _blend_roots(BLEND.train(replace(history, surroundings=None), seasonal=fit["seasonal"]), cases)
+        roots = _blend_roots(BLEND.train_on_part(replace(history, surroundings=None), fit), cases)
         return roots, inputs(cases, fit, roots[:, UPPER_BOUND])
 
     def quantiles(self, parameters: Parameters, cases: Predictors, levels: np.ndarray) -> np.ndarray:
@@ -151,8 +177,11 @@ class Spatial(DistributionMethod):
             if fit["second"].any():
                 x = scaled(inputs(cases, fit, roots[:, UPPER_BOUND]), fit["scales"])
                 roots += _familiarity(fit, cases.qpf) * corrections(x, fit["first"], fit["second"])
-            roots = _in_order(roots) + shifts_at(fit, cases)
-        return interpolate_columns(_amounts(roots), special.logit(KNOTS), special.logit(levels))
+            _put_in_order(roots)
+            add_shifts(roots, fit, cases)
+        _put_in_order(roots)
+        amounts = np.abs(roots) * roots
+        return interpolate_columns(amounts, special.logit(KNOTS), special.logit(levels))
 
 
 def _stored(cases: Predictors) -> Parameters:
