@@ -79,6 +79,13 @@ def test_blend_on_a_part_from_the_whole_fit_is_near_blend_trained_on_it_afresh()
     np.testing.assert_array_equal(quick["table"], afresh["table"])
 
 
+def test_a_small_part_keeps_nothing_of_the_whole_fit():
+    method = blend.Blend("blend")
+    history = read_pool(station_cases(days=300, stations=5), 0, "spread", NOTHING_MORE)
+    part = history.at_starts(np.arange(300) % 60 >= 15)
+    np.testing.assert_equal(method.train_on_part(part, method.train(history)), method.train(part))
+
+
 def test_remembered_weights_are_those_of_the_points_that_are_asked_for():
     lat, lon = np.random.default_rng(3).uniform(0, 5, (2, 40))
     boxes = Boxes(lat, lon, 120)

@@ -171,12 +171,15 @@ class Blend(DistributionMethod):
     def train_on_part(self, part: Tile, whole_fit: Parameters) -> Parameters:
         """Train on some of the starts that gave ``whole_fit``, as cross-validation does, in a fraction of the time.
 
-        The regressions start from the whole fit's coefficients. They have so few that a sample of the cases settles
-        them. The isotonic fit keeps all the cases, since it reads its tails from those in each bin.
+        On a large part the regressions take a sample of the cases, which is enough for their few coefficients, and
+        start from the whole fit's. A small part is fitted afresh: there the search would keep something of that start,
+        which has seen the held-out cases. The isotonic fit reads its tails from the cases in each bin, and keeps all.
         """
         local = self.localise(part)
         cases, obs, weights = training_sample(part, local)
         fit = _pooled_climate(local) | {"seasonal": whole_fit["seasonal"]}
+        if obs.size <= MOST_CASES_OF_A_PART:
+            return fit | _fit_regressions(cases, obs, weights, fit, first_guess={}) | _fit_isotonic(cases, obs, weights)
         chosen = np.sort(np.random.default_rng(0).permutation(obs.size)[:MOST_CASES_OF_A_PART])
         chosen_weights = weights[chosen] * obs.size / chosen.size  # so that the ridges pull no harder
         regressions = _fit_regressions(cases[chosen], obs[chosen], chosen_weights, fit, first_guess=whole_fit)
