@@ -1,6 +1,6 @@
 """Recognise cases that need no reading, and give fresh ones their last touches."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -30,6 +30,7 @@ from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.decode.arrays import open_arrays
 from qpfexplore.sources.decode.files import file_kind
 from qpfexplore.sources.decode.limits import require_within
+from qpfexplore.sources.decode.packed import packed_amounts, unpacked
 from qpfexplore.sources.log import Log
 from qpfexplore.sources.options import Options
 from qpfexplore.sources.pair.cubes import as_cube
@@ -64,11 +65,12 @@ def already_cases(
         if not is_plain or not is_marked(data):
             return None
         stored = stored_cases(data, Reading(options, log))
+        zarr_store = item if isinstance(item, Path) and kind == "zarr" else None
         is_lazy = False
         if stored is not None:
             stored = with_only(stored, extras)
             is_lazy = stays_lazy(stored.variables.values(), lazy)
-            cases = chunked(stored) if is_lazy else _loaded(stored)
+            cases = chunked(stored) if is_lazy else _loaded(stored, zarr_store)
             if looks_edited(cases):
                 return None
             # A lazy file is sampled directly, since dask would read whole chunks.
@@ -114,10 +116,17 @@ def _at_lead(cases: xr.Dataset, lead: float | None, log: Log) -> xr.Dataset:
     return labelled(cases.assign_coords(time=valid_times(cases["time"].values, -lead), lead=[float(lead)]))
 
 
-def _loaded(cases: xr.Dataset) -> xr.Dataset:
+def _loaded(cases: xr.Dataset, zarr_store: Path | None) -> xr.Dataset:
     """Unpacking a variable keeps one core busy, so they are read side by side."""
+    packed = packed_amounts(zarr_store, cases) if zarr_store else {}
+
+    def read(name: Hashable) -> xr.Variable:
+        if name in packed:
+            return cases.variables[name].copy(data=unpacked(packed[str(name)]))
+        return cases.variables[name].compute()
+
     with ThreadPoolExecutor() as threads:
-        amounts = threads.map(xr.Variable.compute, (cases.variables[name] for name in cases.data_vars))
+        amounts = threads.map(read, cases.data_vars)
         return cases.assign(dict(zip(cases.data_vars, amounts, strict=True))).compute()
 
 
