@@ -11,6 +11,7 @@ from scipy import special
 
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.compiled import kernel
+from qpfexplore.jobs import checkpoint
 from qpfexplore.methods.distribution import Distribution, DistributionMethod, Parameters, Predictors, training_sample
 
 POWER = 2 / 3
@@ -76,6 +77,7 @@ def fit_censored(
     basis = np.linalg.inv(np.linalg.cholesky(curvature / y.size)).T
 
     def objective(position: np.ndarray) -> tuple[float, np.ndarray]:
+        checkpoint()
         both = basis @ position
         total, gradient = _loss(both, x, z, y, weights)
         return (total + penalty @ both**2 / 2) / y.size, (gradient + penalty * both) @ basis / y.size

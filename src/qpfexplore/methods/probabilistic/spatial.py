@@ -14,6 +14,7 @@ from scipy import special
 
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.compiled import kernel, summing_kernel
+from qpfexplore.jobs import checkpoint
 from qpfexplore.methods.distribution import DistributionMethod, Parameters, Predictors, training_sample
 from qpfexplore.methods.probabilistic.blend import KNOTS, Blend
 from qpfexplore.methods.probabilistic.class_shifts import add_shifts, fit_shifts
@@ -89,6 +90,7 @@ def _cross_fitted(
     table = training_table(x, roots, np.sqrt(obs), weights)
     networks, held_out = [], np.empty(roots.shape)
     for held in np.unique(fold):
+        checkpoint()
         seen = fold != held
         networks.append(fit_network(table, np.flatnonzero(seen), seed=held))
         held_out[~seen] = corrections(x[~seen], *networks[-1])
@@ -139,6 +141,7 @@ class Spatial(DistributionMethod):
         fit = BLEND.train(replace(history, surroundings=None)) | {"other_leads": history.surroundings.other_leads}
         if has_cases.sum() < FEWEST_STARTS or complete.sum() < FEWEST_CASES:
             return fit
+        checkpoint()
         local, rng = self.localise(history), np.random.default_rng(0)
         cases, obs, weights = training_sample(history, local, min(MOST_CASES, CASES_A_START * int(has_cases.sum())))
         fit |= _stored(cases[rng.choice(obs.size, TYPICAL_CASES, p=weights / weights.sum())])
@@ -158,6 +161,7 @@ class Spatial(DistributionMethod):
         roots, x = map(np.concatenate, zip(*parts, strict=True))
         fit["scales"] = scaling(x)
         (first, second), correction = _cross_fitted(scaled(x, fit["scales"]), roots, obs, weights, fold)
+        checkpoint()
         correction *= _familiarity(fit, cases.qpf)
         trust = _trust(roots, correction, obs, weights)
         roots += trust * correction
@@ -167,6 +171,7 @@ class Spatial(DistributionMethod):
 
     def _unseen(self, fit: Parameters, cases: Predictors, history: Tile) -> tuple[np.ndarray, np.ndarray]:
         """Blend's roots and the network's inputs for some cases, from a history that does not hold them."""
+        checkpoint()
         cases = replace(cases, local=self.localise(history))
         roots = _blend_roots(BLEND.train_on_part(replace(history, surroundings=None), fit), cases)
         return roots, inputs(cases, fit, roots[:, UPPER_BOUND])

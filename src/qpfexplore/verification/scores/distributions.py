@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qpfexplore.cases.amounts import CATEGORY_EDGES, category_of
+from qpfexplore.jobs import checkpoint
 from qpfexplore.methods.base import Intervals
 
 RULES = ("crps", "rps", "brier")
@@ -27,6 +28,7 @@ def case_scores(result: Intervals, obs: np.ndarray) -> np.ndarray:
     scores = np.full((len(RULES), *obs.shape), np.nan)
     for (points, starts), whole in result.distributions:
         for first in range(0, points.size, AT_ONCE):
+            checkpoint()
             part = slice(first, first + AT_ONCE)
             forecast, seen = replace(whole, cases=whole.cases[part]), obs[points[part], starts[part]]
             scores[:, points[part], starts[part]] = [
