@@ -62,9 +62,17 @@ class LightVisitor:
         self.send("PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": data}]})
 
     async def hears(self, *texts: str) -> None:
-        while not all(any(json.dumps(text)[1:-1] in each or text in each for each in self.heard) for text in texts):
-            message = await asyncio.wait_for(self.socket.read_message(), PATIENCE_SECONDS)
-            self.heard += [message] if isinstance(message, str) else []
+        awaited = {text: json.dumps(text)[1:-1] for text in texts}
+        unread = list(self.heard)
+        while awaited:
+            if not unread:
+                message = await asyncio.wait_for(self.socket.read_message(), PATIENCE_SECONDS)
+                if not isinstance(message, str):
+                    continue
+                self.heard.append(message)
+                unread.append(message)
+            message = unread.pop()
+            awaited = {text: sent for text, sent in awaited.items() if text not in message and sent not in message}
 
     async def switch(self, method: int) -> float:
         began, self.heard = time.perf_counter(), []

@@ -25,7 +25,7 @@ LONGEST_PAUSE_SECONDS = 3.0
 """So that long work still creeps on, however busy the server is."""
 SILENT_SECONDS = 2.0
 """A job that has passed no checkpoint for this long is waiting for something else, and holds up no other."""
-AFTER_ANSWER_SECONDS = 0.08
+AFTER_ANSWER_SECONDS = 0.15
 """An answer still has to be sent once it is made."""
 GRACE_SECONDS = 1.5
 """An unwanted job stands still this long before it stops, since the visitor's next view may need its half-made fit."""

@@ -1,5 +1,6 @@
 """Run independent jobs on this machine's cores or on a dask cluster."""
 
+import functools
 import os
 import sys
 from collections import deque
@@ -19,6 +20,15 @@ Result = TypeVar("Result")
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def keep_blas_to_one_thread() -> None:
+    """For a server. BLAS's own threads spin while they wait for a core, and SciPy holds the GIL all the while."""
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, which must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1, "blas")
 
 
 def _executor() -> tuple[Executor, int]:

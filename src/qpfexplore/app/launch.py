@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import gc
-import os
 from os import PathLike
 from pathlib import Path
 
@@ -15,7 +14,7 @@ import xarray as xr
 from qpfexplore.app.bridge import connection
 from qpfexplore.app.bridge.page import served_document
 from qpfexplore.app.bridge.processes import mend_rebuilt_session
-from qpfexplore.app.bridge.quick_defaults import use_quick_defaults
+from qpfexplore.app.bridge.quick_models import skip_checks_of_each_page, use_quick_models
 from qpfexplore.app.dashboard import Dashboard, Sources
 from qpfexplore.app.shell.errand import THREADS
 from qpfexplore.app.shell.pictures import shared_picture
@@ -27,6 +26,7 @@ from qpfexplore.jobs import answering_a_visitor
 from qpfexplore.messages import InputError, tell
 from qpfexplore.methods.registry import MethodsLike
 from qpfexplore.notebook import in_notebook
+from qpfexplore.parallel import keep_blas_to_one_thread
 from qpfexplore.sources.bundled import innsbruck_installed, open_innsbruck, open_sample
 from qpfexplore.sources.opening import as_cases, open_cases
 
@@ -58,7 +58,8 @@ def _sources(own: Workspace | None) -> Sources:
 def page_for(own: Workspace | None) -> Dashboard:
     query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
     if served_document():
-        use_quick_defaults()
+        use_quick_models()
+        keep_blas_to_one_thread()
     mend_rebuilt_session()
     connection.watch_connection()
     with answering_a_visitor():
@@ -88,7 +89,7 @@ def serve(own: Workspace | None, *, port: int, address: str, origins: list[str],
     first_state.go_to_first_view()
     for draw in FIRST_PICTURES:
         THREADS.submit(shared_picture, draw, Choices.of(first_state))
-    os.environ.setdefault("BOKEH_VALIDATE_DOC", "no")  # else Bokeh looks through each new page for faults of ours
+    skip_checks_of_each_page()
     gc.freeze()  # the collector would otherwise walk all the libraries, again and again, while visitors wait
     local = [f"{host}:{port}" for host in ("localhost", "127.0.0.1", address)]
     try:

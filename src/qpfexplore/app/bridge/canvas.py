@@ -125,4 +125,4 @@ def set_columns(source: Any, columns: dict[str, Any]) -> None:
 
 def _same(old: Any, new: Any) -> bool:
     old, new = np.asarray(old), np.asarray(new)
-    return np.array_equal(old, new, equal_nan=old.dtype.kind == new.dtype.kind == "f")
+    return (old.shape, old.dtype) == (new.shape, new.dtype) and old.tobytes() == new.tobytes()

@@ -16,8 +16,24 @@ from qpfexplore.messages import LOG, InputError
 
 # Many more threads than cores, since most of them wait for a result that another is making.
 THREADS = ThreadPoolExecutor(256, "qpfexplore")
+_STARTER = ThreadPoolExecutor(1, "qpfexplore-starter")
+HEAD_START_SECONDS = 0.04
 PATIENCE_SECONDS = 0.4
 """Work that takes longer says what it is doing, and says it again this often."""
+
+
+def _start_in_turn(work: Callable[[], Any]) -> Future:
+    """Give each job a head start on the next. Twenty quick ones at once would spend their time fighting for the GIL."""
+    outcome: Future = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    _STARTER.submit(lambda: wait([THREADS.submit(run)], HEAD_START_SECONDS))
+    return outcome
 
 
 def _was_stopped(outcome: Future) -> bool:
@@ -45,7 +61,8 @@ class Errand:
     def _start(self, work: Callable[[Job], Any], wait_seconds: float = 0) -> None:
         job: Job = Job(lambda: self._job is job and is_open(self._document))
         self._job = job
-        outcome = THREADS.submit(job.run, partial(work, job))
+        with answering_a_visitor():
+            outcome = _start_in_turn(partial(job.run, partial(work, job)))
         if wait_seconds and wait([outcome], wait_seconds).done:
             self._finish(job, outcome)
             return

@@ -7,6 +7,7 @@ from typing import Any
 import panel as pn
 
 from qpfexplore.app.bridge.controls import WIDGET_STYLE, buttons, row
+from qpfexplore.app.bridge.page import in_one_message, served_document
 from qpfexplore.app.shell.state import State
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.hpc.stratification import HPC_METHODS
@@ -40,7 +41,8 @@ class MethodButtons:
 
     def _pressed(self, event: Any) -> None:
         if not self._is_following and event.new is not None:
-            self._state.method = event.new
+            with in_one_message(served_document(), adds_figures=False):
+                self._state.method = event.new
 
     def _follow(self) -> None:
         chosen = self._state.method

@@ -10,7 +10,7 @@ import panel as pn
 
 from qpfexplore.app.bridge.controls import column
 from qpfexplore.app.bridge.map_canvas import MapCanvas, Zoom
-from qpfexplore.app.bridge.page import on_page, served_document
+from qpfexplore.app.bridge.page import in_one_message, on_page, served_document
 from qpfexplore.app.shell.calls import as_python
 from qpfexplore.app.shell.method_choice import MethodButtons
 from qpfexplore.app.shell.pictures import Draw
@@ -91,9 +91,13 @@ class Tab:
     def open_day(self, start: np.datetime64) -> None:
         self.state.param.update(row=int(np.searchsorted(self.workspace.starts, start)), as_is=1, tab="forecast")
 
+    def _choose_point(self, point: int) -> None:
+        with in_one_message(served_document(), adds_figures=False):
+            self.state.point = point
+
     def point_map(self, height: int, zoom: Zoom | None = None, **options: Any) -> MapCanvas:
         """A map that shows the chosen point and picks one on a click."""
-        canvas = MapCanvas(height, on_point=lambda point: setattr(self.state, "point", point), zoom=zoom, **options)
+        canvas = MapCanvas(height, on_point=self._choose_point, zoom=zoom, **options)
         canvas.choose(self.state.point)
         self.state.param.watch(lambda event: canvas.choose(event.new), "point")
         return canvas

@@ -11,7 +11,7 @@ from bokeh.models import Title
 from bokeh.themes import Theme
 from builders import station_cases
 import qpfexplore as qx
-from qpfexplore.app.bridge.quick_defaults import use_quick_defaults
+from qpfexplore.app.bridge.quick_models import use_quick_models
 
 page = qx.dashboard(station_cases(days=60)).__panel__().get_root()
 themed = Title()
@@ -22,7 +22,7 @@ def sent():
     return repr(Serializer(deferred=False).encode(page)), [repr(each.properties_with_values()) for each in models]
 
 before, unpatched = sent(), HasProps.themed_values
-use_quick_defaults()
+use_quick_models()
 assert HasProps.themed_values is not unpatched, "this Bokeh is built otherwise, and pages are slower on it"
 assert sent() == sent() == before
 one, other = Title(), Title()
