@@ -136,7 +136,7 @@ def report(what: str, times: dict[str, list[float]], beside: dict[str, list[floa
 
 
 async def measure(address: str, server: psutil.Process) -> None:
-    await arrive(address, 1)  # the first visitor of all waits for the server's own first work
+    first, _ = await arrive(address, 1)  # the first visitor of all waits for the server's own first work
     lone, lone_seconds = await arrive(address, 1)
     alone = await act(lone, 0)
     print(
@@ -150,7 +150,7 @@ async def measure(address: str, server: psutil.Process) -> None:
     report("while three others wait for Compare", await act(visitors, 2), quiet, "the quiet figure")
     leave(others)
     report("after they have left", await act(visitors, 3), quiet, "the quiet figure")
-    leave(visitors)
+    leave([*first, *lone, *visitors])
     leave(await open_compare(address, range(70, 76)))
     await asyncio.sleep(IDLE_AFTER_SECONDS)
     cores = server.cpu_percent(interval=3) / 100

@@ -14,7 +14,7 @@ import xarray as xr
 from qpfexplore.app.bridge import connection
 from qpfexplore.app.bridge.page import served_document
 from qpfexplore.app.bridge.processes import mend_rebuilt_session
-from qpfexplore.app.bridge.quick_models import skip_checks_of_each_page, use_quick_models
+from qpfexplore.app.bridge.quick_models import paint_without_style_lookups, skip_checks_of_each_page, use_quick_models
 from qpfexplore.app.dashboard import Dashboard, Sources
 from qpfexplore.app.shell.errand import THREADS
 from qpfexplore.app.shell.pictures import shared_picture
@@ -69,6 +69,13 @@ def page_for(own: Workspace | None) -> Dashboard:
     return dashboard
 
 
+def whole_page_for(own: Workspace | None) -> Dashboard:
+    """For a server of our own making, where nothing else is on the page."""
+    if document := served_document():
+        paint_without_style_lookups(document)
+    return page_for(own)
+
+
 def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None, methods: MethodsLike = None) -> Dashboard:
     if not served_document() and in_notebook():
         pn.extension(inline=True)  # inline, so that the notebook asks nothing of another host
@@ -94,7 +101,7 @@ def serve(own: Workspace | None, *, port: int, address: str, origins: list[str],
     local = [f"{host}:{port}" for host in ("localhost", "127.0.0.1", address)]
     try:
         server = pn.serve(
-            {"/": lambda: page_for(own)},
+            {"/": lambda: whole_page_for(own)},
             port=port,
             address=address,
             websocket_origin=[*dict.fromkeys(local), *origins] if port else None,

@@ -66,6 +66,6 @@ def _set_up_once(*arguments: str) -> Workspace | None:
 
 def page_from_arguments(*arguments: str) -> Dashboard:
     """``panel serve`` runs its script for every visitor; they share the data."""
-    from qpfexplore.app.launch import page_for
+    from qpfexplore.app.launch import whole_page_for
 
-    return page_for(_set_up_once(*arguments))
+    return whole_page_for(_set_up_once(*arguments))

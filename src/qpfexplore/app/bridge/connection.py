@@ -24,6 +24,7 @@ _SCRIPT = files(__package__).joinpath("connection.js").read_text(encoding="utf-8
 _PAGE_WITH_SCRIPT = BASE_TEMPLATE.environment.from_string(
     "{% extends base %}{% block postamble %}"
     '<script data-ticket="{{ ticket }}">{{ connection_script | safe }}</script>'
+    "<script>{{ painting_script | safe }}</script>"
     "{% endblock %}"
 )
 _UPLOADS: dict[str, Any] = {}

@@ -12,7 +12,10 @@ import panel as pn
 from bokeh.models import UIElement
 from panel.io.notebook import patch_inline_stylesheets
 
+from qpfexplore.jobs import answering_a_visitor
+
 TYPING_MILLISECONDS, NUDGE_MILLISECONDS = 120, 200
+HTML_SENT_MILLISECONDS = 20
 _TO_BE_NUDGED: WeakSet = WeakSet()
 
 
@@ -55,6 +58,25 @@ def on_page(document: Any, callback: Callable[[], None]) -> None:
     with suppress(AttributeError):
         # By way of the server's own loop: Panel can lose a callback that a thread adds while it batches events.
         document.session_context.server_context.application_context.io_loop.add_callback(register)
+
+
+def while_the_browser_loads(document: Any, callback: Callable[[], None]) -> None:
+    """For a new page: send its HTML first, and do this while the browser reads the scripts, which takes as long.
+
+    For a page that is there already, or with no server, it runs at once.
+    """
+
+    def unless_too_late() -> None:
+        if document.session_context.session.connection_count:
+            on_page(document, callback)
+        else:
+            with answering_a_visitor(), in_one_message(document, adds_figures=True):
+                callback()
+
+    if document is None or getattr(document.session_context, "session", None) is not None:
+        callback()
+    else:
+        later(document, HTML_SENT_MILLISECONDS, unless_too_late)
 
 
 def _run_waiting(document: Any, waiting: list[Callable[[], None]]) -> None:

@@ -138,6 +138,18 @@ def use_quick_models() -> None:
             setattr(owner, name, replace(getattr(owner, name)))
 
 
+def paint_without_style_lookups(document: Any) -> None:
+    """For a page that has only our figures, none of which takes its colours or fonts from a CSS variable.
+
+    Bokeh looks for such a variable before each stroke, which makes the browser work out all styles afresh.
+    """
+    document.template_variables["painting_script"] = """
+        addEventListener("DOMContentLoaded", () => {
+            const visuals = window.Bokeh?.require?.("core/visuals/visual")?.VisualProperties?.prototype;
+            if (visuals?._get_css_value) visuals._get_css_value = () => "";
+        });"""
+
+
 def skip_checks_of_each_page() -> None:
     """For a server that has only our pages. Bokeh would look through each for mistakes in how it was programmed."""
     for name in NEEDLESS_CHECKS:

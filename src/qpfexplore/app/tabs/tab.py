@@ -10,7 +10,7 @@ import panel as pn
 
 from qpfexplore.app.bridge.controls import column
 from qpfexplore.app.bridge.map_canvas import MapCanvas, Zoom
-from qpfexplore.app.bridge.page import in_one_message, on_page, served_document
+from qpfexplore.app.bridge.page import in_one_message, on_page, served_document, while_the_browser_loads
 from qpfexplore.app.shell.calls import as_python
 from qpfexplore.app.shell.method_choice import MethodButtons
 from qpfexplore.app.shell.pictures import Draw
@@ -114,7 +114,7 @@ class Switcher:
             state.param[name], options=options, margin=0, stylesheets=[TAB_STYLE], sizing_mode="stretch_width"
         )
         self.body = column()
-        self._show()
+        while_the_browser_loads(served_document(), self._show)
         state.param.watch(lambda _: self._show(), name)
 
     def _show(self) -> None:
