@@ -36,9 +36,8 @@ class _Parser(argparse.ArgumentParser):
 
 def program() -> int:
     """``main`` as a whole process, whose garbage collector need not walk the libraries as they load, or at exit."""
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # our own threads fill the cores, and these would spin beside them
+    # Our own threads fill the cores, and these would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     return main()
