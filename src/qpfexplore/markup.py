@@ -51,10 +51,8 @@ pre { white-space: pre-wrap; overflow-wrap: anywhere; }
 /* Out of the flow, so that the page does not jump under the pointer. */
 .working { position: absolute; right: 0; top: 2px; box-shadow: 0 1px 4px #0004; }
 :host(.served) .working { position: fixed; right: 10px; top: auto; bottom: 6px; }
-.waiting { height: 100%; box-sizing: border-box; padding: 12px; border: 1px dashed #c3cad2; border-radius: 6px; }
-.waiting { color: #4d5966; font-size: 12.5px; } progress { width: 90px; vertical-align: middle; }
+.waiting { padding: 12px; color: #4d5966; font-size: 12.5px; } progress { width: 90px; vertical-align: middle; }
 :host > div { visibility: inherit !important; } /* Panel would show the text even in a part that is hidden */
-:host(.placeholder) > div { height: 100%; }
 .on-narrow-screens { display: none; float: right; margin: -3px 4px 0 0; }
 .on-narrow-screens .chip { padding: 5px 10px; }
 @media (max-width: 760px) { .on-narrow-screens { display: block; } }

@@ -70,10 +70,12 @@ class ChartCanvas(Canvas):
         with_series: bool = True,
         least_width: int = 200,
         terse: bool = False,
+        is_narrow: bool = False,
     ) -> None:
         """Without ``with_series``, the legend leaves out the methods, for charts that share one."""
         super().__init__(height, caption_height, flex, least_width=least_width, terse=terse)
         self._zoom, self._cases, self._with_series = zoom, cases, with_series
+        self._is_narrow = is_narrow
         self._layers: list[Layer] = []
         if cases:
             cases.canvases.append(self)
@@ -127,7 +129,9 @@ class ChartCanvas(Canvas):
             set_columns(source, glyph_columns(layer))
         for index, hover in self._hovers.items():
             hover.tooltips, hover.formatters = self._layers[index].tooltips()
-        labels = (chart.title, chart.xlabel, chart.ylabel)
+        # On one line, the title of a narrow chart would lose its "synthetic".
+        title = chart.title.replace(" · ", "\n") if self._is_narrow else chart.title
+        labels = (title, chart.xlabel, chart.ylabel)
         plot.title.text, plot.xaxis.axis_label, plot.yaxis.axis_label = map(plain, labels)
         for axis, shown in (("x", plot.x_range), ("y", plot.y_range)):
             start, end = chart.limits(axis)

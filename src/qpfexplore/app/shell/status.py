@@ -15,6 +15,7 @@ WAITING_STYLE = """
 :host(.not-ready) > :not(.placeholder) { visibility: hidden; opacity: 0; }
 :host(.out-of-date) { opacity: 0.35; }
 .placeholder { position: absolute !important; inset: 4px 8px; width: auto !important; height: auto !important; }
+.placeholder { border: 1px dashed #c3cad2; border-radius: 6px; background: #fafbfc; }
 """
 
 
@@ -77,7 +78,7 @@ class Placeholder:
         if self._pane is None:
             self._pane = text_pane(margin=0, sizing_mode=None, css_classes=["placeholder"])
             self._body.append(self._pane)
-        self._pane.object = tag("div", tag("b", self._subject), " ", words, kind="waiting")
+        self._pane.object = tag("div", tag("b", f"{self._subject}: "), words, kind="waiting")
         self._body.css_classes = ["not-ready"]
 
     def dim(self) -> None:

@@ -18,6 +18,7 @@ from qpfexplore.cases.places import Places
 from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import NOTHING_MORE, Block, Needs, Tile, blocks, point_block
 from qpfexplore.cases.traces import check_dry_below, qpf_with_dry_below
+from qpfexplore.jobs import report
 from qpfexplore.messages import InputError, Progress, listing, tell
 from qpfexplore.methods.base import Forecaster, Intervals, Method, check_level
 from qpfexplore.methods.distribution import DistributionMethod, Trained
@@ -204,6 +205,7 @@ class Experiment:
                 forecasters.append(Lookup(method, self._matched(method), index_in_all_leads))
             elif isinstance(method, DistributionMethod):
                 forecasters.append(self.pooled(method, lead_index, progress))
+        report("Forecasting")
         windows = self.windows[lead_index] if windows is None else windows
         return Run([method.id for method in methods], forecasters, self.leads[lead_index], windows, level, needs)
 

@@ -26,8 +26,6 @@ from qpfexplore.methods.base import Method
 from qpfexplore.methods.hpc.stratification import HPC_METHODS
 from qpfexplore.methods.yours.given import reaches
 from qpfexplore.plot.drawing.chart import Chart
-from qpfexplore.plot.drawing.key import key
-from qpfexplore.plot.drawing.series import legend
 from qpfexplore.plot.scores import CHARTED, few_methods
 from qpfexplore.verification.cautions import TEXTBOOK
 from qpfexplore.verification.report import TAILS, Verification
@@ -62,20 +60,19 @@ class Ranking(Tab):
 
     def _by_group(self) -> pn.layout.ListPanel:
         heavy_rain, tradeoff = TableView("heavy_rain", self.workspace.cases.attrs), ChartCanvas(260, 34)
-        colours = text_pane(margin=(6, 8, 0, 8))
         groups = [_canvases(len(CHARTED)) for _ in _groups(self.workspace)]
         body = column(
             row(heavy_rain.view, tradeoff.view),
             heading("What a pooled score hides", WHICH_LINES),
-            colours,
             *map(_side_by_side, groups),
         )
-        places = [heavy_rain, tradeoff, colours, *(canvas for group in groups for canvas in group)]
+        places = [heavy_rain, tradeoff, *(canvas for group in groups for canvas in group)]
         return self.section("Heavy rain, and the scores by amount", _by_group, partial(show_each, places), body)
 
 
 def _canvases(count: int) -> list[ChartCanvas]:
-    return [ChartCanvas(220, 34, with_series=False) for _ in range(count)]
+    """The first of a row has the legend for all."""
+    return [ChartCanvas(230, 48, with_series=index == 0, is_narrow=True) for index in range(count)]
 
 
 def _side_by_side(canvases: list[ChartCanvas]) -> pn.Row:
@@ -137,7 +134,7 @@ def _leaderboard(view: View) -> list[Html | Table]:
     return [tag("p", view.calls.ask(result.conclusion), kind="note"), table, _cautions(view, result)]
 
 
-def _by_group(view: View) -> list[Html | Table | Chart]:
+def _by_group(view: View) -> list[Table | Chart]:
     result = _verified(view, _compared(view))
     board = view.calls.ask(result.leaderboard, uncertainty=view.uncertainty)
     count = board["heavy_n"].iloc[0]
@@ -147,9 +144,7 @@ def _by_group(view: View) -> list[Html | Table | Chart]:
     tradeoff = view.draw(plot.tradeoff, result, uncertainty=view.uncertainty)
     lines = _lines(view, result)
     charts = [chart for group in _groups(view.workspace) for chart in _scores_by(view, result, group, lines)]
-    colours = legend({name: result.labels[name] for name in lines["methods"]}, among=result.labels)
-    shared_legend = tag("div", key(replace(tradeoff, layers=[], series=colours)), kind="caption")
-    return [heavy_rain, tradeoff, shared_legend, *charts]
+    return [heavy_rain, tradeoff, *charts]
 
 
 def _by_lead(view: View) -> list[Html | Chart]:
