@@ -157,17 +157,24 @@ def forecast_cases(
     amounts = np.empty((methods, len(OUTPUTS), points, count), qpf.dtype)
     choices = np.empty((methods, 2, points, count), np.int16)
     saved = saved_fits.shape[0] > 0
+    # A point's results are gathered by start, and copied out afterwards. Written straight into the outputs,
+    # they would be dozens of streams, which push each other out of the processor's cache.
+    issued = np.empty((count, methods, len(OUTPUTS)), qpf.dtype)
+    served = np.empty((count, methods, 2), np.int16)
+    # Each class's stratum and reason by method. They hold until the training window moves.
+    chosen = np.empty((edges.size, methods, 2), np.int64)
     for point in range(points):
         classes, pairs = tabulate(qpf[point], spread[point], obs[point], edges, transforms)
         sums = np.zeros((3 * edges.size, SUM_FIELDS))
         fits = saved_fits[point, 0] if saved else np.empty((spans.shape[0], 6))
         fitted_at = np.full(spans.shape[0], -1)
+        chosen_at = np.full(edges.size, -1)
         first = stop = version = 0
         for column in range(count):
             row, new_first, new_stop = windows[column, 0], windows[column, 1], windows[column, 2]
             if saved:
                 if new_first != first:
-                    fits, first = saved_fits[point, new_first], new_first
+                    fits, first, version = saved_fits[point, new_first], new_first, version + 1
             elif new_first != first or new_stop != stop:
                 if new_first >= stop:
                     sums[:] = 0.0
@@ -178,24 +185,34 @@ def forecast_cases(
                 first, stop, version = new_first, new_stop, version + 1
 
             group, amount, previous = classes[row], np.float64(qpf[point, row]), -1
+            if group < 0:
+                issued[column] = np.nan
+                served[column] = -1
+                continue
+            if chosen_at[group] != version:
+                for method in range(methods):
+                    stratum, reason, link = -1, OWN_FIT, 0
+                    while link < chains.shape[2]:
+                        candidate = chains[method, group, link]
+                        if not saved and fitted_at[candidate] != version:
+                            regress(sums, spans[candidate, 0], spans[candidate, 1], fits, candidate)
+                            fitted_at[candidate] = version
+                        link += 1
+                        if not fits[candidate, N] >= min_cases:
+                            reason |= THIN_FALLBACK
+                            continue
+                        stratum, cap = candidate, caps[method, group]
+                        if cap == np.inf or reason & HYBRID_SWITCH:
+                            break
+                        if fits[stratum, MSE] * _t_value(fits, stratum, t_by_df) ** 2 <= cap * cap:
+                            break
+                        reason, link = reason | HYBRID_SWITCH, chains.shape[2] - 1
+                    chosen[group, method, 0], chosen[group, method, 1] = stratum, reason
+                chosen_at[group] = version
+
             ae = low = high = lower = np.nan
             for method in range(methods):
-                stratum, reason, link = -1, OWN_FIT, 0
-                while group >= 0 and link < chains.shape[2]:
-                    candidate = chains[method, group, link]
-                    if not saved and fitted_at[candidate] != version:
-                        regress(sums, spans[candidate, 0], spans[candidate, 1], fits, candidate)
-                        fitted_at[candidate] = version
-                    link += 1
-                    if not fits[candidate, N] >= min_cases:
-                        reason |= THIN_FALLBACK
-                        continue
-                    stratum, cap = candidate, caps[method, group]
-                    if cap == np.inf or reason & HYBRID_SWITCH:
-                        break
-                    if fits[stratum, MSE] * _t_value(fits, stratum, t_by_df) ** 2 <= cap * cap:
-                        break
-                    reason, link = reason | HYBRID_SWITCH, chains.shape[2] - 1
+                stratum, reason = chosen[group, method, 0], chosen[group, method, 1]
                 if stratum < 0:
                     ae = low = high = lower = np.nan
                     reason = -1
@@ -211,8 +228,14 @@ def forecast_cases(
                         ae, low, high = min(ae, most), min(low, most), min(high, most)
                     lower = max(amount - high, 0.0)
                 previous = stratum
-                amounts[method, 0, point, column], amounts[method, 1, point, column] = lower, amount + high
-                amounts[method, 2, point, column] = ae
-                amounts[method, 3, point, column], amounts[method, 4, point, column] = low, high
-                choices[method, 0, point, column], choices[method, 1, point, column] = stratum, reason
+                issued[column, method, 0], issued[column, method, 1] = lower, amount + high
+                issued[column, method, 2], issued[column, method, 3], issued[column, method, 4] = ae, low, high
+                served[column, method, 0], served[column, method, 1] = stratum, reason
+        for method in range(methods):
+            for output in range(len(OUTPUTS)):
+                for column in range(count):
+                    amounts[method, output, point, column] = issued[column, method, output]
+            for output in range(2):
+                for column in range(count):
+                    choices[method, output, point, column] = served[column, method, output]
     return amounts, choices
