@@ -9,6 +9,7 @@ from builders import PastErrors, sample, slow, station_cases
 
 import qpfexplore as qx
 from qpfexplore.app.bridge.canvas import Canvas
+from qpfexplore.app.tabs.python_pane import PythonPane
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.drawing.maps import Map
 
@@ -76,3 +77,14 @@ def test_a_recipe_draws_every_figure_of_its_tab(dashboard, view, monkeypatch, ca
     drawn = dict(charts + maps)
     for title, numbers in dict(shown).items():  # a figure may have been shown before the slow methods were in
         np.testing.assert_allclose(drawn[title], numbers, rtol=1e-4, atol=1e-6, err_msg=title)
+
+
+def test_the_pane_opens_though_new_code_crossed_the_click():
+    pane = PythonPane("first = 1")
+    pane.show("second = 2")  # sent folded, while the click is still on its way
+    assert pane.view.object.startswith("<details>")
+    pane.act("fold")
+    assert pane.view.object.startswith("<details open>")
+    pane.show("third = 3")
+    assert pane.view.object.startswith("<details open>")
+    assert "third = 3" in pane.view.object

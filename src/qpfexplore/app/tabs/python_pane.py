@@ -15,13 +15,16 @@ class PythonPane:
         self.show(code)
 
     def act(self, _verb: str) -> None:
-        """The browser folds and unfolds it. New code replaces the whole pane, and so must come in the same state."""
+        """The browser has folded or unfolded it. It is written again, since new code may have crossed the click."""
         self._is_unfolded = not self._is_unfolded
+        self._write()
 
     def show(self, code: str) -> None:
-        if code == self._code:
-            return
-        self._code = code
+        if code != self._code:
+            self._code = code
+            self._write()
+
+    def _write(self) -> None:
         opening = "<details open>" if self._is_unfolded else "<details>"
         summary = f"<summary {action_attributes(self._token, 'fold')}><b>This view in Python</b></summary>"
-        self.view.object = Html(f"{opening}{summary}{tag('pre', code)}</details>")
+        self.view.object = Html(f"{opening}{summary}{tag('pre', self._code)}</details>")
