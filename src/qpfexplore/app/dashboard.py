@@ -52,7 +52,7 @@ NARROW_SCREENS = """
     :host(.brand), :host(.sidebar) { width: 100% !important; max-width: none !important; }
     :host(.brand) { margin: 6px 0 0 0 !important; padding-left: 14px; }
     :host(.brand) > div { width: 100% !important; max-width: none !important; }
-    :host(.tabs) { flex: 1 1 100% !important; }
+    :host(.brand), :host(.tabs), :host(.sidebar) { flex: 1 1 100% !important; }
     :host(.sidebar) { position: static !important; max-height: none !important; background: #f3f5f8; }
     :host(.sidebar:not(.unfolded)) { display: none !important; }
 }"""
