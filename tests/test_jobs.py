@@ -48,6 +48,19 @@ def test_training_stops_at_the_next_refit_when_its_visitor_leaves(threads):
     assert job.step.text == "Training Counted"
 
 
+def test_one_long_loop_stops_at_a_checkpoint(threads):
+    steps = []
+
+    def descend():
+        for step in range(100):
+            checkpoint()
+            steps.append(step)
+
+    with pytest.raises(Stopped):
+        Job(lambda: len(steps) < 3).run(descend)
+    assert steps == [0, 1, 2]
+
+
 def test_the_threads_of_a_stopped_job_take_up_no_more_work(threads):
     done = []
     with pytest.raises(Stopped):

@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import xarray as xr
-from builders import PastErrors, slow, station_cases
+from builders import PastErrors, sample, slow, station_cases
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -105,6 +105,15 @@ def test_cases_that_are_changed_in_place_get_a_new_result(change, cache):
     assert not after.identical(before)
     xr.testing.assert_identical(after, in_full(afresh(lambda: verify(data))))
     xr.testing.assert_identical(in_full(verify(cases())), before)
+
+
+@pytest.mark.parametrize("start", [0, 2, -1])
+def test_one_changed_value_of_a_large_grid_changes_its_digest(start):
+    """A large grid is digested a start at a time, which the stations above are too few to reach."""
+    grid = sample(time=slice(5)).copy(deep=True)
+    before = names.lead_digest(grid, 0)
+    grid["obs"][{"time": start, "lead": 0, "y": -1, "x": -1}] = 123.0
+    assert names.lead_digest(grid, 0) != before
 
 
 @pytest.mark.parametrize(
