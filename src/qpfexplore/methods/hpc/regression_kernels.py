@@ -131,6 +131,55 @@ def _predict(
     return max(centre, 0.0), max(low, 0.0), max(high, 0.0)
 
 
+@inlined
+def _choose_strata(
+    chains: np.ndarray,
+    caps: np.ndarray,
+    group: int,
+    min_cases: int,
+    t_by_df: np.ndarray,
+    sums: np.ndarray,
+    spans: np.ndarray,
+    fits: np.ndarray,
+    is_fitted: np.ndarray,
+    chosen: np.ndarray,
+) -> None:
+    """Set ``chosen[group]`` to each method's stratum for one class, and the reason if that is not the class's own.
+
+    It is the first of the chain with enough cases, or -1. Where the half-width would pass its cap, the hybrid goes to
+    the chain's end, the stratum of all cases. The arrays come whole and one by one, since numba counts references to
+    slices and tuples, and that tripled the time under a rolling window.
+    """
+    for method in range(chains.shape[0]):
+        stratum, reason, link = -1, OWN_FIT, 0
+        while link < chains.shape[2]:
+            candidate = chains[method, group, link]
+            if not is_fitted[candidate]:
+                regress(sums, spans[candidate, 0], spans[candidate, 1], fits, candidate)
+                is_fitted[candidate] = True
+            link += 1
+            if not fits[candidate, N] >= min_cases:
+                reason |= THIN_FALLBACK
+                continue
+            stratum, cap = candidate, caps[method, group]
+            if cap == np.inf or reason & HYBRID_SWITCH:
+                break
+            if fits[stratum, MSE] * _t_value(fits, stratum, t_by_df) ** 2 <= cap * cap:
+                break
+            reason, link = reason | HYBRID_SWITCH, chains.shape[2] - 1
+        chosen[group, method, 0], chosen[group, method, 1] = stratum, reason
+
+
+@inlined
+def _copy_out(of_point: np.ndarray, of_tile: np.ndarray, point: int) -> None:
+    """From (start, method, field) into (method, field, point, start)."""
+    starts, methods, fields = of_point.shape
+    for method in range(methods):
+        for field in range(fields):
+            for start in range(starts):
+                of_tile[method, field, point, start] = of_point[start, method, field]
+
+
 @kernel
 def forecast_cases(
     qpf: np.ndarray,
@@ -167,14 +216,14 @@ def forecast_cases(
         classes, pairs = tabulate(qpf[point], spread[point], obs[point], edges, transforms)
         sums = np.zeros((3 * edges.size, SUM_FIELDS))
         fits = saved_fits[point, 0] if saved else np.empty((spans.shape[0], 6))
-        fitted_at = np.full(spans.shape[0], -1)
-        chosen_at = np.full(edges.size, -1)
-        first = stop = version = 0
+        is_fitted, is_chosen = np.full(spans.shape[0], saved), np.full(edges.size, False)
+        first = stop = 0
         for column in range(count):
             row, new_first, new_stop = windows[column, 0], windows[column, 1], windows[column, 2]
             if saved:
                 if new_first != first:
-                    fits, first, version = saved_fits[point, new_first], new_first, version + 1
+                    fits, first = saved_fits[point, new_first], new_first
+                    is_chosen[:] = False
             elif new_first != first or new_stop != stop:
                 if new_first >= stop:
                     sums[:] = 0.0
@@ -182,33 +231,18 @@ def forecast_cases(
                 for old in range(first, new_first):
                     drop_row(sums, classes, pairs, old, stop, transforms)
                 add_rows(sums, classes, pairs, stop, new_stop, transforms)
-                first, stop, version = new_first, new_stop, version + 1
+                first, stop = new_first, new_stop
+                is_fitted[:] = False
+                is_chosen[:] = False
 
             group, amount, previous = classes[row], np.float64(qpf[point, row]), -1
             if group < 0:
                 issued[column] = np.nan
                 served[column] = -1
                 continue
-            if chosen_at[group] != version:
-                for method in range(methods):
-                    stratum, reason, link = -1, OWN_FIT, 0
-                    while link < chains.shape[2]:
-                        candidate = chains[method, group, link]
-                        if not saved and fitted_at[candidate] != version:
-                            regress(sums, spans[candidate, 0], spans[candidate, 1], fits, candidate)
-                            fitted_at[candidate] = version
-                        link += 1
-                        if not fits[candidate, N] >= min_cases:
-                            reason |= THIN_FALLBACK
-                            continue
-                        stratum, cap = candidate, caps[method, group]
-                        if cap == np.inf or reason & HYBRID_SWITCH:
-                            break
-                        if fits[stratum, MSE] * _t_value(fits, stratum, t_by_df) ** 2 <= cap * cap:
-                            break
-                        reason, link = reason | HYBRID_SWITCH, chains.shape[2] - 1
-                    chosen[group, method, 0], chosen[group, method, 1] = stratum, reason
-                chosen_at[group] = version
+            if not is_chosen[group]:
+                _choose_strata(chains, caps, group, min_cases, t_by_df, sums, spans, fits, is_fitted, chosen)
+                is_chosen[group] = True
 
             ae = low = high = lower = np.nan
             for method in range(methods):
@@ -218,9 +252,9 @@ def forecast_cases(
                     reason = -1
                 elif stratum != previous:
                     plain = untransformed[stratum]
-                    if not saved and fitted_at[plain] != version:
+                    if not is_fitted[plain]:
                         regress(sums, spans[plain, 0], spans[plain, 1], fits, plain)
-                        fitted_at[plain] = version
+                        is_fitted[plain] = True
                     ae, low, high = _predict(fits, plain, pairs[row, 0], PLAIN, t_by_df)
                     if plain != stratum:
                         most, transform = LOG_CAP * high, spans[stratum, 0] // edges.size
@@ -231,11 +265,6 @@ def forecast_cases(
                 issued[column, method, 0], issued[column, method, 1] = lower, amount + high
                 issued[column, method, 2], issued[column, method, 3], issued[column, method, 4] = ae, low, high
                 served[column, method, 0], served[column, method, 1] = stratum, reason
-        for method in range(methods):
-            for output in range(len(OUTPUTS)):
-                for column in range(count):
-                    amounts[method, output, point, column] = issued[column, method, output]
-            for output in range(2):
-                for column in range(count):
-                    choices[method, output, point, column] = served[column, method, output]
+        _copy_out(issued, amounts, point)
+        _copy_out(served, choices, point)
     return amounts, choices
