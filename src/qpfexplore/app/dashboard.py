@@ -11,11 +11,11 @@ from qpfexplore.app.bridge.connection import keep_upload
 from qpfexplore.app.bridge.controls import column, row, share, styled, text_pane
 from qpfexplore.app.bridge.page import Page, served_document
 from qpfexplore.app.shell import url
-from qpfexplore.app.shell.errand import THREADS
 from qpfexplore.app.shell.sidebar import Sidebar
 from qpfexplore.app.shell.state import State
 from qpfexplore.app.shell.status import Status
 from qpfexplore.app.shell.upload import Upload
+from qpfexplore.app.shell.worker import THREADS
 from qpfexplore.app.shell.workspace import Workspace
 from qpfexplore.app.tabs.compare import Compare
 from qpfexplore.app.tabs.contest import Contest
@@ -79,8 +79,8 @@ class Dashboard(pn.viewable.Viewer):
         terms = (tag("p", tag("b", term), f": {text}") for term, text in TERMS.items())
         glossary = text_pane(tag("details", tag("summary", "Terms"), *terms, kind="caption"), margin=(10, 6))
         self._unfolding = action(enrol(self), "sidebar", "Data and settings", "chip")
-        brand = self._brand = text_pane(width=SIDE_PIXELS - 14, sizing_mode=None, margin=(0, 0, 0, 14), align="center")
-        self._header = row(brand, self._tabs, styles={"border-bottom": "1px solid #d5dbe1"})
+        self._brand = text_pane(width=SIDE_PIXELS - 14, sizing_mode=None, margin=(0, 0, 0, 14), align="center")
+        self._header = row(self._brand, self._tabs, styles={"border-bottom": "1px solid #d5dbe1"})
         self._side = column(
             self._data,
             self._about_data,
@@ -92,7 +92,7 @@ class Dashboard(pn.viewable.Viewer):
         )
         main = column(self.status.view, self._body, margin=(0, 8), styles=share(1, 340))
         self._columns = row(self._side, main, stylesheets=[WIDE_SCREENS])
-        for name, part in {"brand": brand, "tabs": self._tabs, "sidebar": self._side}.items():
+        for name, part in {"brand": self._brand, "tabs": self._tabs, "sidebar": self._side}.items():
             part.param.update(css_classes=[name], stylesheets=[*part.stylesheets, NARROW_SCREENS])
         self._page = Page(
             self._header, self._columns, listener(THREADS, self._download_news), sizing_mode="stretch_width", margin=0
@@ -125,9 +125,8 @@ class Dashboard(pn.viewable.Viewer):
             self._upload = self._upload or Upload(self.status, self._use_upload)
             self._body[:] = [self._upload.view]
         else:
-            self._open(
-                {name: getattr(self.state, name) for name in ("units", "tab", "contest", "key")}, is_a_link=False
-            )
+            carried_over = {name: getattr(self.state, name) for name in ("units", "tab", "contest", "key")}
+            self._open(carried_over, is_a_link=False)
 
     def _use_upload(self, workspace: Workspace) -> None:
         self._sources["upload"] = (workspace.title, lambda: workspace)
@@ -145,9 +144,8 @@ class Dashboard(pn.viewable.Viewer):
             self.status.warn("link", f"These parts of the link were not understood: {', '.join(refused)}")
         self.status.set("data", data_alert(workspace.cases))
         self._about_data.object = _describe(workspace)
-        badge = (
-            tag("span", "Synthetic", kind="badge") if workspace.synthetic else ""
-        )  # the sidebar's may be folded away
+        # A narrow screen folds the sidebar's badge away, so there the name has one beside it.
+        badge = tag("span", "Synthetic", kind="badge") if workspace.synthetic else ""
         self._brand.object = tag("div", badge, " ", self._unfolding, kind="on-narrow-screens") + BRAND
         self._controls[:] = [Sidebar(state, self.status).view]
         self._frame_the_tab()

@@ -16,10 +16,10 @@ from qpfexplore.app.bridge.page import served_document
 from qpfexplore.app.bridge.processes import mend_rebuilt_session
 from qpfexplore.app.bridge.quick_models import paint_without_style_lookups, skip_checks_of_each_page, use_quick_models
 from qpfexplore.app.dashboard import Dashboard, Sources
-from qpfexplore.app.shell.errand import THREADS
 from qpfexplore.app.shell.pictures import shared_picture
 from qpfexplore.app.shell.state import State
 from qpfexplore.app.shell.view import Choices
+from qpfexplore.app.shell.worker import THREADS
 from qpfexplore.app.shell.workspace import Workspace, opening_call
 from qpfexplore.app.tabs.explore import FIRST_PICTURES
 from qpfexplore.jobs import answering_a_visitor

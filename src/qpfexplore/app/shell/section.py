@@ -11,18 +11,18 @@ from typing import Any
 import panel as pn
 
 from qpfexplore.app.shell.calls import Call
-from qpfexplore.app.shell.errand import PATIENCE_SECONDS, Errand
 from qpfexplore.app.shell.pictures import Draw, Picture, choices_read_by, kept_picture, pictures_in_turn
 from qpfexplore.app.shell.state import State
 from qpfexplore.app.shell.status import Placeholder, Status, step_in_words
 from qpfexplore.app.shell.view import Choices
+from qpfexplore.app.shell.worker import PATIENCE_SECONDS, Worker
 from qpfexplore.jobs import Job, Step
 from qpfexplore.messages import InputError
 
 DIMMED_AFTER_SECONDS = 1.5
 
 
-class Section(Errand):
+class Section(Worker):
     """``draw`` runs on a thread and must touch no widget. It runs again when any choice that it read has changed.
 
     ``body`` is hidden when it fails, so that no stale picture misleads.
@@ -97,8 +97,7 @@ class Section(Errand):
 
     def _still_working(self, job: Job) -> None:
         if not self._job_is_of_use():
-            self._give_up()
-            self.refresh()
+            self._start_over()
         elif self._placeholder.is_shown:
             self._placeholder.show(step_in_words(job.step))
         else:
@@ -107,12 +106,15 @@ class Section(Errand):
             if is_stale and time.monotonic() - self._asked_at > DIMMED_AFTER_SECONDS:
                 self._placeholder.dim()
 
-    def _finish(self, job: Job, outcome: Future) -> None:
-        if self._job is job and not self._job_is_of_use():
-            self._give_up()
-            self.refresh()
+    def _take_outcome(self, outcome: Future) -> None:
+        if self._job_is_of_use():
+            self._present(outcome.result)
         else:
-            super()._finish(job, outcome)
+            self._start_over()
+
+    def _start_over(self) -> None:
+        self._give_up()
+        self.refresh()
 
     def _show_picture(self, picture: Picture) -> None:
         if picture.refusal:
