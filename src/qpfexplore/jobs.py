@@ -14,6 +14,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
+from qpfexplore.messages import Progress
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -159,10 +161,12 @@ def checkpoint() -> None:
         _this_thread.job._checkpoint()
 
 
-def report(text: str, done: int = 0, total: int = 0) -> None:
-    """Say what the job is doing, for a page that waits for it."""
+def report(text: str, done: int = 0, total: int = 0, progress: Progress | None = None) -> None:
+    """Say what the job is doing, to a page that waits for it. A caller's own ``progress`` is told how much is done."""
     if _this_thread.job:
         _this_thread.job._step = Step(text, done / total if total > 1 else None)
+    if progress:
+        progress(done, total)
 
 
 def within_this_job(function: Callable[[Item], Result]) -> Callable[[Item], Result]:

@@ -62,10 +62,14 @@ def _verify(
     progress: Progress | None,
 ) -> Verification:
     """Forecast each lead a block at a time, and add up the terms of every score by start and by point."""
-    cases, lead_count, points = experiment.cases, len(experiment.leads), point_count(experiment.cases)
-    terms = [*CASE_TERMS, *INTERVAL_TERMS, *(DISTRIBUTION_TERMS if with_distributions else ())]
+    cases = experiment.cases
+    lead_count, points = len(experiment.leads), point_count(cases)
+    terms = [*CASE_TERMS, *INTERVAL_TERMS]
+    if with_distributions:
+        terms += DISTRIBUTION_TERMS
     windows = [selection.windows(each, experiment.starts) for each in experiment.windows]
-    rows, wanted = np.unique(np.concatenate([each.rows for each in windows])), selection.points(cases)
+    rows = np.unique(np.concatenate([each.rows for each in windows]))
+    wanted_points = selection.points(cases)
     by_start = np.zeros((len(methods), lead_count, CATEGORIES, rows.size, len(terms)))
     by_point = np.zeros((len(methods), lead_count, points if maps else 0, len(terms)))
     counts = CaseCounts()
@@ -75,17 +79,17 @@ def _verify(
         run = experiment.run(methods, lead_index, level, lead_windows, progress)
         done = lead_index * points
         report("Scoring", done, lead_count * points)
-        for sums in _block_sums(experiment, lead_index, run, wanted, with_distributions):
+        for sums in _block_sums(experiment, lead_index, run, wanted_points, with_distributions):
             by_start[:, lead_index][:, :, np.searchsorted(rows, run.windows.rows)] += sums.by_start
             counts.add(sums.counts)
             if maps:
                 by_point[:, lead_index, sums.points] = sums.by_point
             done += sums.points.size
-            report("Scoring", done, lead_count * points)
-            if progress:
-                progress(done, lead_count * points)
+            report("Scoring", done, lead_count * points, progress)
     if not by_start[..., 0].any():
-        raise _too_thin(experiment, methods) if selection == EVERYTHING else selection.nothing_left()
+        if selection != EVERYTHING:
+            raise selection.nothing_left()
+        raise _too_thin(experiment, methods)
     for index, method in enumerate(methods):
         lacking = [terms.index(term) for term in _terms_lacking(method, with_distributions)]
         by_start[index, ..., lacking] = np.nan

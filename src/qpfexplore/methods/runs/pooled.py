@@ -91,9 +91,7 @@ def train_refits(
     report(f"Training {method.label}", 0, len(schedule))
     for refit, trained in zip(schedule, map_in_order(partial(_trained, method), histories), strict=True):
         refits.append(replace(refit, trained=trained))
-        report(f"Training {method.label}", len(refits), len(schedule))
-        if progress:
-            progress(len(refits), len(schedule))
+        report(f"Training {method.label}", len(refits), len(schedule), progress)
     return refits
 
 
