@@ -96,6 +96,21 @@ def tradeoff(result: Verification, *, uncertainty: UncertaintyLike = GUARDED, un
     return Chart(title, *axes, layers, caption, xlim=span, ylim=ylim, series=series)
 
 
+def _side_by_side(group_count: int, ids: Collection[str], bold: Collection[str]) -> np.ndarray:
+    """The x of each (method, group). The bold methods stand a little apart, so that no error bar hides another."""
+    beside = [key for key in ids if key in bold]
+    shifts = {key: 0.25 * (index - (len(beside) - 1) / 2) / len(beside) for index, key in enumerate(beside)}
+    return np.array([np.arange(group_count) + shifts.get(key, 0) for key in ids])
+
+
+def _group_names(by: str, groups: np.ndarray, units: str) -> list[str]:
+    if by == "category":
+        return category_labels(units)
+    if by == "lead":
+        return [f"{each:g}" for each in groups]
+    return [str(each) for each in groups]
+
+
 @figure
 def scores_by(
     result: Verification,
@@ -124,21 +139,22 @@ def scores_by(
     {chart}
     """
     score, by = _verified_score(result, score), one_of(list(GROUPS), by, "by")
-    scores, (per, unit) = result.scores(by, uncertainty=uncertainty), score_scale(score, units)
+    scores = result.scores(by, uncertainty=uncertainty)
+    per, unit = score_scale(score, units)
     labels = _labels_of(result.labels, methods)
-    x, bold = np.arange(scores.sizes[by]), featured(labels, highlight)
-    promised = float(_promised(score, result.attrs["level"])) if score in TAILS else None
+    bold = featured(labels, highlight)
     values = {key: with_bounds(scores.sel(method_id=key), score, per) for key in labels}
-    # Side by side, so that one error bar does not hide another.
-    beside = [key for key in values if key in bold]
-    shifts = {key: 0.25 * (index - (len(beside) - 1) / 2) / len(beside) for index, key in enumerate(beside)}
-    layers = method_lines(np.array([x + shifts.get(key, 0) for key in values]), values, bold, among=result.labels)
-    if promised is not None:
-        layers.insert(0, guide("promised", [-0.5, x.size - 0.5], promised))
+    group_count = scores.sizes[by]
+    layers = method_lines(_side_by_side(group_count, labels, bold), values, bold, among=result.labels)
+    promised = None
+    if score in TAILS:
+        promised = float(_promised(score, result.attrs["level"]))
+        layers.insert(0, guide("promised", [-0.5, group_count - 0.5], promised))
+    # A thin line has no error bars, so its estimate stands for both of its bounds.
     drawn = [each if key in bold else each[[0, 0, 0]] for key, each in values.items()]
     ylim, left_out = readable_limits(np.array(drawn), promised, GROUPED_REACH)
-    ticks = [f"{each:g}" if by == "lead" else str(each) for each in scores[by].values]
-    (group, xlabel), label = GROUPS[by], SCORES[score].label
+    group, xlabel = GROUPS[by]
+    label = SCORES[score].label
     return Chart(
         titled(f"{'Width' if score == 'mean_width' else label} by {group}", result.attrs),
         xlabel.format(units=units),
@@ -146,7 +162,7 @@ def scores_by(
         layers,
         CHARTED.get(score, "Bold lines have their 95% intervals.") + off_the_chart(labels, left_out),
         ylim=ylim,
-        xticks=category_labels(units) if by == "category" else ticks,
+        xticks=_group_names(by, scores[by].values, units),
         series=legend(labels, left_out, among=result.labels),
     )
 

@@ -22,7 +22,10 @@ class NotStorable(Exception):
     """The result holds an object that is no array, number or text."""
 
 
-def _set_aside(value: np.ndarray | np.generic, arrays: list[np.ndarray]) -> list:
+def _numpy_taken_apart(value: Any, arrays: list[np.ndarray], kinds: Sequence[type]) -> list:
+    """An array or a scalar is set aside in ``arrays``, and the layout gets its number there."""
+    if value.dtype.kind == "O":  # station names, which NumPy would pickle
+        return ["objects", [value.shape, [_taken_apart(each, arrays, kinds) for each in value.ravel()]]]
     if value.dtype.hasobject:
         raise NotStorable(value.dtype)
     arrays.append(np.asarray(value))
@@ -38,10 +41,8 @@ def _taken_apart(value: Any, arrays: list[np.ndarray], kinds: Sequence[type]) ->
 
     if value is None or kind in (str, int, float, bool):
         return value
-    if kind is np.ndarray and value.dtype.kind == "O":  # station names, which NumPy would pickle
-        return ["objects", [value.shape, parts(value.ravel())]]
     if kind is np.ndarray or isinstance(value, np.generic):
-        return _set_aside(value, arrays)
+        return _numpy_taken_apart(value, arrays, kinds)
     if kind in SEQUENCES.values():
         return [kind.__name__, parts(value)]
     if kind in MAPPINGS.values():
@@ -53,7 +54,8 @@ def _taken_apart(value: Any, arrays: list[np.ndarray], kinds: Sequence[type]) ->
     if isinstance(value, np.dtype) and not value.hasobject:  # in an encoding
         return ["dtype", value.str]
     if kind in kinds:
-        return [kind.__name__, parts([{field.name: getattr(value, field.name) for field in dataclasses.fields(value)}])]
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return [kind.__name__, parts([fields])]
     raise NotStorable(kind)
 
 

@@ -76,10 +76,10 @@ class Calls:
         unpacked = keywords.pop("unpack", {})
         keywords = _without_defaults(function, keywords)
         result = function(*arguments, **keywords, **unpacked)
-        spelt = [f"qx.{function.__name__}"]
+        spelt: Code = [f"qx.{function.__name__}"]
         if inspect.ismethod(function):
-            spelt = [*self._spelt(function.__self__), f".{function.__name__}"]  # type: ignore[list-item]
-        self._note(name, result, self._call([*spelt], arguments, keywords, unpacked))
+            spelt = [*self._spelt(function.__self__), f".{function.__name__}"]
+        self._note(name, result, self._call(spelt, arguments, keywords, unpacked))
         return result
 
     def ask(self, method: Callable[..., Result], /, *arguments: Any, **keywords: Any) -> Result:

@@ -60,9 +60,14 @@ class Tab:
         self, subject: str, draw: Draw, show: Callable[[Any], None], body: pn.layout.ListPanel
     ) -> pn.layout.ListPanel:
         """``subject`` is what the page calls it while it is not ready. Returns the ``body``."""
-        hooks: dict = {"is_in_view": lambda: self.state.view == self.key, "on_calls": self._write_python}
-        self.sections.append(Section(self.state, self.status, subject, draw, show, body, **hooks))
+        section = Section(
+            self.state, self.status, subject, draw, show, body, is_in_view=self._is_in_view, on_calls=self._write_python
+        )
+        self.sections.append(section)
         return body
+
+    def _is_in_view(self) -> bool:
+        return self.state.view == self.key
 
     def framed(self, *parts: pn.viewable.Viewable) -> pn.Column:
         """The tab's parts, with its method buttons above them, and beneath them the calls that made them."""

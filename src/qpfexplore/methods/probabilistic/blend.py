@@ -179,10 +179,11 @@ class Blend(DistributionMethod):
         cases, obs, weights = training_sample(part, local)
         fit = _pooled_climate(local) | {"seasonal": whole_fit["seasonal"]}
         if obs.size <= MOST_CASES_OF_A_PART:
-            return fit | _fit_regressions(cases, obs, weights, fit, first_guess={}) | _fit_isotonic(cases, obs, weights)
-        chosen = np.sort(np.random.default_rng(0).permutation(obs.size)[:MOST_CASES_OF_A_PART])
-        chosen_weights = weights[chosen] * obs.size / chosen.size  # so that the ridges pull no harder
-        regressions = _fit_regressions(cases[chosen], obs[chosen], chosen_weights, fit, first_guess=whole_fit)
+            regressions = _fit_regressions(cases, obs, weights, fit, first_guess={})
+        else:
+            chosen = np.sort(np.random.default_rng(0).permutation(obs.size)[:MOST_CASES_OF_A_PART])
+            chosen_weights = weights[chosen] * obs.size / chosen.size  # so that the ridges pull no harder
+            regressions = _fit_regressions(cases[chosen], obs[chosen], chosen_weights, fit, first_guess=whole_fit)
         return fit | regressions | _fit_isotonic(cases, obs, weights)
 
     def at_knots(self, fit: Parameters, cases: Predictors) -> np.ndarray:

@@ -41,7 +41,7 @@ class Ranking(Tab):
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
-        parts = [self._leaderboard(), self._by_group()]
+        parts = [self._board_section(), self._group_section()]
         if len(self.workspace.leads) > 1:
             verdict = text_pane(css_classes=["all-leads"], margin=(10, 8, 0, 8))
             canvases = _canvases(len(CHARTED))
@@ -52,13 +52,13 @@ class Ranking(Tab):
         parts.append(self.section("The scores by level", _by_level, partial(show_each, canvases), body))
         self.view = self.framed(method_tick_boxes(state), *parts)
 
-    def _leaderboard(self) -> pn.layout.ListPanel:
+    def _board_section(self) -> pn.layout.ListPanel:
         verdict, warnings = text_pane(css_classes=["conclusion"]), text_pane(css_classes=["warnings"])
         table = TableView("leaderboard", self.workspace.cases.attrs)
         body = column(verdict, row(table.view), warnings, min_height=380)
         return self.section("The leaderboard", _leaderboard, partial(show_each, [verdict, table, warnings]), body)
 
-    def _by_group(self) -> pn.layout.ListPanel:
+    def _group_section(self) -> pn.layout.ListPanel:
         heavy_rain, tradeoff = TableView("heavy_rain", self.workspace.cases.attrs), ChartCanvas(260, 34)
         groups = [_canvases(len(CHARTED)) for _ in _groups(self.workspace)]
         body = column(

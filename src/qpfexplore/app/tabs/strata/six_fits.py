@@ -68,11 +68,16 @@ def _table(numbers: pd.DataFrame, method: Method, units: str) -> Table:
     )
 
 
+def _chosen_regression(view: View) -> Method:
+    """The chosen method, or Method 4 if the chosen one has no strata."""
+    return view.chosen if isinstance(view.chosen, Stratification) else METHODS["m4"]
+
+
 def _at_the_point(view: View) -> list:
     where = {**view.place, "qpf": view.amount, "start": view.start, "level": view.level}
     strata = view.run("strata", strata_at, **where)
     scatters = view.draw(plot.scatters, strata).figures
-    listed = view.chosen if isinstance(view.chosen, Stratification) else METHODS["m4"]
+    listed = _chosen_regression(view)
     with_listed = strata if listed in HPC_METHODS else view.run("own_strata", strata_at, methods=[listed], **where)
     table = _table(view.calls.ask(with_listed.table, units=view.units), listed, view.units)
     served = strata.fits["m4"].rule.serves.label(view.units)
@@ -83,6 +88,6 @@ def _at_the_point(view: View) -> list:
 
 
 def _point_chooser(view: View) -> Map:
-    method = view.chosen if isinstance(view.chosen, Stratification) else METHODS["m4"]
+    method = _chosen_regression(view)
     picture = view.draw(plot.score_map, view.mapped(method), "hit_rate", method=method.id)
     return replace(picture, caption=f"{picture.caption} Click to choose the point.")
