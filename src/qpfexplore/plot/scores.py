@@ -16,6 +16,7 @@ from qpfexplore.plot.drawing.chart import Chart, titled
 from qpfexplore.plot.drawing.figure import figure
 from qpfexplore.plot.drawing.layers import BLUE, GREY, coloured_dots, coloured_lines, guide, line
 from qpfexplore.plot.drawing.limits import GROUPED_REACH, off_the_chart, readable_limits
+from qpfexplore.plot.drawing.names_beside import names_beside
 from qpfexplore.plot.drawing.series import legend, method_lines
 from qpfexplore.plot.picking import featured, one_of, require, score_scale, with_bounds, with_units
 from qpfexplore.verification.basis import promises_more_than_level
@@ -89,11 +90,13 @@ def tradeoff(result: Verification, *, uncertainty: UncertaintyLike = GUARDED, un
     colours, bars = [colour for _, colour in series], []
     for (x, left, right), (y, low, high), colour in zip(width.T, rate.T, colours, strict=True):
         bars += [([left, right], [y, y], colour, 1.2), ([x, x], [low, high], colour, 1.2)]
-    layers = [guide("promised", span, promised), coloured_lines(bars), coloured_dots(width[0], rate[0], colours, 9)]
+    names, xlim = names_beside(list(result.labels.values()), width[0], rate[0], width[2], span, ylim)
+    marks = [coloured_lines(bars), coloured_dots(width[0], rate[0], colours, 9)]
+    layers = [guide("promised", span, promised), *names, *marks]
     caption = "Best is on or just above the dashed line and far to the left; the bars are 95% intervals."
     caption += off_the_chart(result.labels, too_wide | too_low)
     title, axes = titled("Hit rate against width", result.attrs), (f"Mean width ({units})", "Hit rate (%)")
-    return Chart(title, *axes, layers, caption, xlim=span, ylim=ylim, series=series)
+    return Chart(title, *axes, layers, caption, xlim=xlim, ylim=ylim, series=series)
 
 
 def _side_by_side(group_count: int, ids: Collection[str], bold: Collection[str]) -> np.ndarray:

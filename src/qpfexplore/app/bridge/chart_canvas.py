@@ -36,7 +36,7 @@ NO_STARTS = np.empty(0, "datetime64[ns]")
 
 def glyph_columns(layer: Layer) -> dict[str, Any]:
     """A layer's columns as its Bokeh glyph names them."""
-    columns = {name: values if name == "color" else as_numbers(values) for name, values in layer.columns.items()}
+    columns = {name: each if name in ("color", "text") else as_numbers(each) for name, each in layer.columns.items()}
     if layer.element is hv.Area:
         return {"x": np.r_[columns["x"], columns["x"][::-1]], "y": np.r_[columns["y"], columns["y2"][::-1]]}
     if layer.element is hv.Rectangles:

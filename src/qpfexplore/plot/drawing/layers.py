@@ -155,8 +155,8 @@ def bars(label: str, x: ArrayLike, height: ArrayLike, width: float = 0.7, color:
     return boxes(label, left, 0, right, height, color)
 
 
-def words(x: float, y: ArrayLike, lines: Sequence[str]) -> Layer:
-    style = {"text_align": "left", "text_baseline": "top", "text_font_size": "9pt", "text_color": INK}
+def words(x: ArrayLike, y: ArrayLike, lines: Sequence[str], **style: Any) -> Layer:
+    style = {"text_align": "left", "text_baseline": "top", "text_font_size": "9pt", "text_color": INK, **style}
     return _layer(hv.Labels, "", style, x=x, y=y, text=[plain(each) for each in lines])
 
 

@@ -59,7 +59,8 @@ class Ranking(Tab):
         return self.section("The leaderboard", _leaderboard, partial(show_each, [verdict, table, warnings]), body)
 
     def _group_section(self) -> pn.layout.ListPanel:
-        heavy_rain, tradeoff = TableView("heavy_rain", self.workspace.cases.attrs), ChartCanvas(260, 34)
+        heavy_rain = TableView("heavy_rain", self.workspace.cases.attrs)
+        tradeoff = ChartCanvas(310, 34, least_width=340)
         groups = [_canvases(len(CHARTED)) for _ in _groups(self.workspace)]
         body = column(
             row(heavy_rain.view, tradeoff.view),
