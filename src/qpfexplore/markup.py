@@ -30,7 +30,7 @@ button { font: inherit; cursor: pointer; background: none; }
 .large table { font-size: 17px; } .large td, .large th { padding-top: 4px; padding-bottom: 4px; }
 .qr svg { display: block; width: 100%; max-width: 52vh; }
 .qr a { overflow-wrap: anywhere; }
-.scrolls { overflow-x: auto; }
+.scrolls { overflow-x: auto; } .scrolls td:first-child { min-width: 5em; }
 summary { cursor: pointer; }
 .caption { font-size: 11px; color: #56626f; line-height: 1.3; }
 .score { white-space: nowrap; }

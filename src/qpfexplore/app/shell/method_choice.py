@@ -17,7 +17,13 @@ GROUP_STYLE = """
 :host {{ display: flex; align-items: baseline; max-width: calc(100% - 12px); }}
 :host::before {{ content: "{name}"; flex: none; margin-right: 6px; color: #5d6874; }}
 :host::before {{ font-size: 10.5px; font-weight: 700; letter-spacing: 0.06em; text-transform: uppercase; }}
+:host(:only-of-type)::before {{ display: none; }}
 .bk-input-group {{ flex-wrap: wrap; }}
+@media (max-width: 760px) {{
+    :host {{ width: 100%; }} :host::before {{ width: 52px; }}
+    .bk-btn-group, .bk-input-group {{ display: grid !important; grid-template-columns: repeat(3, 1fr); flex: 1; }}
+    .bk-input-group {{ gap: 6px 3px; }} .bk-input-group > label {{ margin: 0 !important; }}
+}}
 """
 """A group's name is a style and no pane of its own, since each pane slows the page's opening."""
 

@@ -37,7 +37,7 @@ class DistributionTab(Tab):
         headline = text_pane(css_classes=["case"])
         cdf = ChartCanvas(240, 34)
         chances = TableView("chances", attrs)
-        drivers = self._drivers = ChartCanvas(240, 34, least_width=300)
+        drivers = self._drivers = ChartCanvas(240, 34, least_width=300, is_narrow=True)
         case = column(headline, row(cdf.view, drivers.view), row(chances.view))
         self._show_case = partial(show_each, [headline, cdf, drivers, chances])
 

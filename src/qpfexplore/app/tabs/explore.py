@@ -41,7 +41,7 @@ class Explore(Tab):
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
-        self._pooled = text_pane(css_classes=["pooled"], margin=(4, 8, 2, 8))
+        self._pooled = text_pane(flex=1, least_width=330, css_classes=["pooled"], margin=(4, 8, 2, 8))
         self._cases, zoom = Cases(self.open_day), Zoom()
         self._maps = [self.point_map(245, zoom, flex=7) for _ in range(2 if self.workspace.frame else 0)]
         self._summary = text_pane(flex=4, least_width=230, css_classes=["summary"])

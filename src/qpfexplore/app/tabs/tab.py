@@ -28,7 +28,8 @@ TAB_STYLE = """
 .bk-btn:focus-visible { outline: 2px solid #0072b2 !important; outline-offset: -2px; }
 .bk-btn-group { flex-wrap: wrap; } .bk-btn { flex: none !important; }
 @media (max-width: 760px) {
-    .bk-btn { font-size: 13px !important; padding: 9px 5px !important; flex: auto !important; }
+    .bk-btn { font-size: 13px !important; padding: 9px 5px !important; flex: 1 1 min-content !important; }
+    .bk-btn { white-space: normal !important; line-height: 1.15 !important; }
 }
 """
 
