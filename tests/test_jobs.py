@@ -1,14 +1,17 @@
 """Jobs stop when nobody wants them, and give way to quick ones. Events order the steps, so nothing here is timed."""
 
+import itertools
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from builders import station_cases
 
 import qpfexplore as qx
 from qpfexplore import jobs
 from qpfexplore.jobs import Job, NotKept, Stopped, checkpoint, computing
+from qpfexplore.methods.probabilistic.marginals import fit_truncated
 from qpfexplore.parallel import map_in_order
 from qpfexplore.result_cache.memory import SharedCache
 
@@ -59,6 +62,12 @@ def test_one_long_loop_stops_at_a_checkpoint(threads):
     with pytest.raises(Stopped):
         Job(lambda: len(steps) < 3).run(descend)
     assert steps == [0, 1, 2]
+
+
+def test_the_search_for_a_marginal_can_be_stopped_between_its_steps(threads):
+    amounts, checkpoints = 0.254 + np.random.default_rng(0).weibull(0.8, 300), itertools.count()
+    with pytest.raises(Stopped):
+        Job(lambda: next(checkpoints) < 5).run(lambda: fit_truncated("weibull", amounts, 0.254))
 
 
 def test_the_threads_of_a_stopped_job_take_up_no_more_work(threads):

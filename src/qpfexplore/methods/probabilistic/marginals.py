@@ -9,6 +9,8 @@ import numpy as np
 import scipy
 from scipy import special
 
+from qpfexplore.jobs import checkpoint
+
 FAMILIES = {"weibull": "weibull_min", "gamma": "gamma", "lognormal": "lognorm"}
 """Their names in scipy.stats, which is slow to load."""
 MARGINALS = (*FAMILIES, "empirical")
@@ -25,6 +27,7 @@ def fit_marginal(kind: str, amounts: np.ndarray) -> np.ndarray:
     if kind == "empirical":
         values, counts = np.unique(amounts, return_counts=True)
         return np.array([values, (counts.cumsum() - (counts - 1) / 2) / (amounts.size + 1)])
+    checkpoint()
     logs = np.log(amounts)
     if logs.std() < ALIKE:  # too alike for a shape: an exponential, or a lognormal about as wide
         return np.array([1, amounts.mean()])
@@ -47,6 +50,7 @@ def fit_truncated(kind: str, amounts: np.ndarray, least: float) -> np.ndarray:
     family = getattr(scipy.stats, FAMILIES[kind])
 
     def loss(logs: np.ndarray) -> float:
+        checkpoint()  # this search holds the GIL, so a click elsewhere would wait for it
         shape, scale = np.exp(logs)
         reaching = max(family.sf(least, shape, scale=scale), SURE)
         return np.log(reaching) - np.maximum(family.logpdf(amounts, shape, scale=scale), -1e6).mean()
