@@ -231,3 +231,8 @@ def answering_a_visitor() -> Iterator[None]:
         yield
     finally:
         _answering_until = time.monotonic() + AFTER_ANSWER_SECONDS
+
+
+def seconds_since_an_answer() -> float:
+    """How long the server has had no visitor to answer. It is negative while one is being answered."""
+    return time.monotonic() - _answering_until

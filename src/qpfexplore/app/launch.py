@@ -12,6 +12,7 @@ import panel as pn
 import xarray as xr
 
 from qpfexplore.app.bridge import connection
+from qpfexplore.app.bridge.garbage import collect_garbage_when_quiet
 from qpfexplore.app.bridge.page import served_document
 from qpfexplore.app.bridge.processes import mend_rebuilt_session
 from qpfexplore.app.bridge.quick_models import paint_without_style_lookups, skip_checks_of_each_page, use_quick_models
@@ -73,6 +74,7 @@ def whole_page_for(own: Workspace | None) -> Dashboard:
     """For a server of our own making, where nothing else is on the page."""
     if document := served_document():
         paint_without_style_lookups(document)
+        collect_garbage_when_quiet()
     return page_for(own)
 
 
