@@ -102,6 +102,12 @@ def test_a_figure_keeps_its_labels_under_a_users_overlay_and_the_users_options_r
     assert "#123456" in (tmp_path / "page.svg").read_text()
 
 
+def test_a_methods_name_beside_its_dot_stays_text_on_paper(tmp_path):
+    own = qx.Stratification(r"$\x$ <b>", edges=[1], units="mm")
+    text = saved_text(plot.tradeoff(qx.verify(ONE_LEAD, methods=["m0", own], **SPLIT)), tmp_path / "names.svg")
+    assert text.count(r"$\x$ &lt;b&gt;") == 2  # in the legend too
+
+
 def test_holoviews_own_export_works_and_saving_leaves_the_figure_as_it_was(tmp_path):
     figure = plot.score_map(result(), method="m4")
     first = saved_text(figure, tmp_path / "first.svg")

@@ -14,6 +14,7 @@ DOTS = st.lists(st.tuples(st.floats(*XLIM), st.floats(*YLIM), st.floats(0, 20)),
 
 @given(DOTS)
 @example([(2.0, 100.0, 0.0)] * 12)
+@example([(2.0, 95.0, 0.0), (3.0, 95.0, 0.0), (10.0, 95.0, 0.0)])
 def test_each_name_points_to_its_dot_and_has_room_of_its_own(dots):
     x, y, bar_lengths = np.array(dots).T
     names = [f"Method {index}" for index in range(len(dots))]

@@ -93,7 +93,7 @@ def _draw(panel: Any, page: Figure, place: Any, inches: float) -> None:
         axes.set(xlim=xlim, ylim=ylim)
     _legend_below(axes, inches)
     named_ticks = axes.get_xticklabels() if _option(panel, "xticks") else []
-    for text in (axes.title, axes.xaxis.label, axes.yaxis.label, *named_ticks):
+    for text in (axes.title, axes.xaxis.label, axes.yaxis.label, *named_ticks, *axes.texts):
         text.set_parse_math(False)
 
 
