@@ -93,6 +93,7 @@ def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None, methods: Meth
 
 
 def serve(own: Workspace | None, *, port: int, address: str, origins: list[str], show: bool) -> None:
+    keep_blas_to_one_thread()  # it searches the loaded libraries, which is safest before any thread loads another
     # While the browser starts. A first run also compiles the kernels, and the page says that it is working.
     first_state = State(own or _sample_workspace())
     first_state.go_to_first_view()
