@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from qpfexplore.plot.drawing.chart import Limits
 from qpfexplore.plot.drawing.layers import GREY, Layer, line, words
@@ -22,9 +22,9 @@ def _one_above_another(heights: np.ndarray, ylim: Limits) -> np.ndarray:
     steps = spacing * np.arange(heights.size)
     # With the steps taken out, the heights need only never fall, and that is an isotonic regression.
     lowest = scipy.optimize.isotonic_regression(heights[order] - steps).x
-    spread = np.empty(heights.size)
-    spread[order] = np.clip(lowest, bottom + spacing / 2, top - spacing / 2 - steps[-1]) + steps
-    return spread
+    moved = np.empty(heights.size)
+    moved[order] = np.clip(lowest, bottom + spacing / 2, top - spacing / 2 - steps[-1]) + steps
+    return moved
 
 
 def _column_of_each(x: np.ndarray, clear_from: np.ndarray, least_gap: float) -> np.ndarray:
