@@ -61,7 +61,7 @@ class Explore(Tab):
             overview = column(row(self._pooled, export), row(*(each.view for each in self._maps), self._summary))
             point = column(row(self._scatter.view, *beside), self._more)
         else:
-            overview = column(self._pooled)
+            overview = column(row(self._pooled))
             point = column(row(self._scatter.view, self._summary), row(*beside), self._more)
         self.view = self.framed(
             self.section("The scores", _overview, self._show_overview, overview),
