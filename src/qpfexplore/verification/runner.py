@@ -87,9 +87,7 @@ def _verify(
             done += sums.points.size
             report("Scoring", done, lead_count * points, progress)
     if not by_start[..., 0].any():
-        if selection != EVERYTHING:
-            raise selection.nothing_left()
-        raise _too_thin(experiment, methods)
+        raise _why_nothing_was_verified(experiment, methods, selection)
     for index, method in enumerate(methods):
         lacking = [terms.index(term) for term in _terms_lacking(method, with_distributions)]
         by_start[index, ..., lacking] = np.nan
@@ -146,7 +144,9 @@ def _on_map(cases: xr.Dataset, by_point: np.ndarray, coords: dict) -> xr.DataArr
     return xr.DataArray(values, coords | positions, ("method_id", "lead", *space, "term"))
 
 
-def _too_thin(experiment: Experiment, methods: Sequence[Method]) -> InputError:
+def _why_nothing_was_verified(experiment: Experiment, methods: Sequence[Method], selection: Selection) -> InputError:
+    if selection != EVERYTHING:
+        return selection.nothing_left()
     if given := [method.label for method in methods if isinstance(method, Given)]:
         return InputError(
             f"no case that the scheme '{experiment.training.describe()}' verifies is covered by {' and '.join(given)} "

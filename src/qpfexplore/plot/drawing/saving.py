@@ -66,26 +66,36 @@ def _legend_below(axes: Axes, inches: float) -> None:
         text.set_parse_math(False)
 
 
+def _add_colour_bar(page: Figure, axes: Axes, plot: Any, coloured: hv.Element) -> None:
+    """Beside the axes, for the first thing drawn that has colours by value."""
+    for drawn in plot.traverse(lambda each: each):
+        artist = drawn.handles.get("artist")
+        has_values = hasattr(artist, "get_array") and artist.get_array() is not None
+        if drawn.subplots or not has_values:
+            continue
+        bar = page.colorbar(artist, cax=axes.inset_axes((1.02, 0, 0.03, 1)))
+        bar.set_label(_option(coloured, "clabel", "matplotlib") or "", size=8)
+        bar.ax.tick_params(labelsize=7.5)
+        ticks = _option(coloured, "cticks")
+        if isinstance(ticks, list) and ticks:
+            places, names = zip(*ticks, strict=True) if isinstance(ticks[0], tuple) else (ticks, None)
+            bar.set_ticks(places, labels=names)
+        return
+
+
 def _draw(panel: Any, page: Figure, place: Any, inches: float) -> None:
+    """Draw one panel, so many inches wide, in its place on the page. None of its text is typeset as mathematics."""
     projection = _projection(panel)
     axes = page.add_subplot(place, projection=projection)
-    panel = panel.map(partial(_as_projected, projection), [hv.Path]) if isinstance(panel, hv.Overlay) else panel
-    coloured = [
-        part for part in panel.traverse(specs=[hv.Element]) if _option(part, "colorbar", "matplotlib")
-    ]  # HoloViews would place their colour bars where the page's layout cannot see them
+    if isinstance(panel, hv.Overlay):
+        panel = panel.map(partial(_as_projected, projection), [hv.Path])
+    # HoloViews would place their colour bars where the page's layout cannot see them.
+    coloured = [part for part in panel.traverse(specs=[hv.Element]) if _option(part, "colorbar", "matplotlib")]
     for part in coloured:
         part.opts(backend="matplotlib", colorbar=False)
     plot = hv.Store.renderers["matplotlib"].get_plot(panel, fig=page, axis=axes)
-    for drawn in plot.traverse(lambda each: each):
-        artist = drawn.handles.get("artist")
-        if not drawn.subplots and getattr(artist, "get_array", lambda: None)() is not None and coloured:
-            bar = page.colorbar(artist, cax=axes.inset_axes((1.02, 0, 0.03, 1)))
-            bar.set_label(_option(coloured[0], "clabel", "matplotlib") or "", size=8)
-            bar.ax.tick_params(labelsize=7.5)
-            if isinstance(ticks := _option(coloured[0], "cticks"), list) and ticks:
-                places, names = zip(*ticks, strict=True) if isinstance(ticks[0], tuple) else (ticks, None)
-                bar.set_ticks(places, labels=names)
-            coloured = []
+    if coloured:
+        _add_colour_bar(page, axes, plot, coloured[0])
     if projection is None:
         axes.set_aspect("auto")
         axes.set_box_aspect(None)
