@@ -42,6 +42,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--dry-code", **repeated, metavar="[ROLE=]CODE", help="a value that means no rain: obs=-1")
     group.add_argument("--select", **repeated, metavar="NAME=VALUE", help="the rows or labels to keep; != for the rest")
     group.add_argument("--ignore", **repeated, metavar="NAME", help="a column or variable that is beside the point")
+    group.add_argument("--keep", **repeated, metavar="NAME", help="a predictor of your own to keep, such as CAPE")
     group.add_argument("--strict", action="store_true", help="refuse whatever would get a warning about the data")
     group.add_argument("--duplicates", choices=("refuse", "drop"), default="refuse", help="conflicting repeated keys")
     group.add_argument("--date-order", choices=("dmy", "mdy"), help="how to read a date like 03/04/2020")
@@ -82,7 +83,7 @@ def reading_keywords(options: argparse.Namespace) -> dict[str, Any]:
     for name in FLAGS_BY_ROLE:
         # A role may have several codes, but only one unit, period or time zone.
         keywords[name] = parse_role_settings(getattr(options, name), join_repeats=name.endswith("_code"))
-    for name in ("select", "ignore", "strict", *TABLE_OPTIONS):
+    for name in ("select", "ignore", "keep", "strict", *TABLE_OPTIONS):
         keywords[name] = getattr(options, name)
     return keywords
 

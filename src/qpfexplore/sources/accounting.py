@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qpfexplore.messages import InputError, counted, join_shortened
+from qpfexplore.sources.common.kept import cannot_keep, name_in_cases
 from qpfexplore.sources.common.names import NAMES_BY_ROLE, name_key
 from qpfexplore.sources.common.units import split_header
 from qpfexplore.sources.inputs import MOST_SIMILAR_NOTES, Inputs
@@ -14,6 +15,8 @@ from qpfexplore.sources.understand.amount import Amount
 from qpfexplore.sources.understand.codes import VALUE_BY_CODE_OPTION
 from qpfexplore.sources.understand.ensemble_evidence import weigh_ensemble
 from qpfexplore.sources.understand.given_as import GIVEN_AS, is_predictor
+from qpfexplore.sources.understand.keeping import spellings_of
+from qpfexplore.sources.understand.ledger import Ledger
 from qpfexplore.sources.understand.period import Period
 from qpfexplore.sources.understand.period_evidence import settle_periods
 from qpfexplore.sources.understand.roles import AMOUNT, AMOUNT_ROLES, KEY_ROLES
@@ -32,6 +35,7 @@ def account_for_inputs(inputs: Inputs, pairing_options: PairingOptions) -> None:
     _require_known_roles_in_flags(inputs)
     _require_known_roles_in_var(inputs)
     _require_selections_to_match(inputs)
+    _require_kept_names(inputs)
 
     _count_omitted_notes(inputs)
     _separate_ensemble_from_qpf(inputs)
@@ -84,6 +88,25 @@ def _require_selections_to_match(inputs: Inputs) -> None:
     for condition in inputs.options.select:
         if ("select", str(condition)) not in inputs.log.obeyed:
             raise InputError(f"--select {condition} matches no name in the files; `qpfexplore inspect` lists names")
+
+
+def _require_kept_names(inputs: Inputs) -> None:
+    """Refuse a ``--keep`` that no forecast's file could follow, and say why."""
+    found_names = {name for amount in inputs.forecast_amounts() for name in amount.kept}
+    found_names.update(filter(is_predictor, inputs.amounts))
+    obs_ledger = inputs.log.ledgers.get("obs", Ledger())
+    for name in map(name_in_cases, inputs.options.keep):
+        if name in found_names:
+            continue
+        if inputs.archived_names and not inputs.forecast_amounts():
+            reason = "only precipitation is read from an archive; give the forecasts and it as NetCDF, Zarr or a table"
+        elif any(fields for option, fields in inputs.grib_fields.items() if option != "obs"):
+            reason = "only precipitation is read from GRIB; give the forecasts and it as NetCDF, Zarr or a table"
+        elif spellings_of(name, list(obs_ledger.entries)):
+            reason = "it is only in the observations' files; if it is known at the start, put it with the forecasts"
+        else:
+            reason = "the forecasts' files have no such column or variable; `qpfexplore inspect` lists names"
+        raise cannot_keep(name, reason)
 
 
 def _count_omitted_notes(inputs: Inputs) -> None:
@@ -217,7 +240,10 @@ def _note_unexplained_names(inputs: Inputs) -> None:
             continue
         is_the_only_forecast = inputs.forecast_options == {given_as}
         reading = replace(inputs.reading, given_as=given_as, is_the_only_forecast=is_the_only_forecast)
+        offer_to_keep = ""
+        if given_as != "obs" and any(ledger.entries[name].kind in ("column", "variable") for name in names):
+            offer_to_keep = " --keep NAME keeps it as a predictor,"
         reading.note(
             f"unexplained, and not used: {', '.join(name[:_LONGEST_NAME_SHOWN] for name in names)}; "
-            "--var ROLE=NAME uses one, and --ignore NAME says that it is beside the point"
+            f"--var ROLE=NAME uses one,{offer_to_keep} and --ignore NAME says that it is beside the point"
         )

@@ -24,6 +24,7 @@ from qpfexplore.sources.understand.amount import FORECAST_ROLES, Amount, Source
 from qpfexplore.sources.understand.arrays.groups import with_groups
 from qpfexplore.sources.understand.field import HOUR, Field, fields_of
 from qpfexplore.sources.understand.given_as import GIVEN_AS, amounts_for_role, is_predictor, keys_behind, variables_for
+from qpfexplore.sources.understand.keeping import attach_kept
 from qpfexplore.sources.understand.ledger import ATTRIBUTES, STATED, USED, Ledger
 from qpfexplore.sources.understand.period_assumed import assume_periods
 from qpfexplore.sources.understand.source import ARRAY_KINDS, read_table, understand
@@ -206,6 +207,9 @@ class Inputs:
         for role, amount in source.amounts.items():
             if amount not in wanted_amounts.values():
                 _note_unused_amount(role, amount, reading)
+        forecasts = [wanted_amounts[role] for role in FORECAST_ROLES if role in wanted_amounts]
+        if forecasts:
+            attach_kept(forecasts[0], reading)
         for role, amount in wanted_amounts.items():
             self.amounts[role].append(amount)
 

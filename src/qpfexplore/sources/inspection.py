@@ -49,7 +49,8 @@ def inspect_file(
     obs
         Observations that are kept apart, to see how they pair with it.
     variable, units, period, **table_options
-        As ``variables``, ``units``, ``period`` and the other options of ``open_cases`` for reading and pairing.
+        As ``variables``, ``units``, ``period`` and the other options of ``open_cases`` for reading and pairing,
+        such as ``ignore`` and ``keep``.
     fields
         Whether to describe each field, which reads them all.
 

@@ -224,7 +224,11 @@ class MemoryDestination(Destination):
         variables = {
             name: (dims[: array.ndim], flip_grid_axes(array, layout, leading_axes=2)) for name, array in arrays.items()
         }
-        cases = xr.Dataset(variables, {"time": np.array(runs, "datetime64[ns]"), "lead": leads, **layout.coords.coords})
+        # A kept variable, such as an elevation, may have come along with the places as a coordinate too.
+        place_coords = layout.coords.drop_vars([variable.name for variable in plan.kept], errors="ignore").coords
+        cases = xr.Dataset(variables, {"time": np.array(runs, "datetime64[ns]"), "lead": leads, **place_coords})
+        for variable in plan.kept:
+            cases[variable.name].attrs = variable.attrs(cases[variable.name].dtype)
         if member_labels:
             cases = cases.assign_coords(member=member_labels)
         if plan.made_spread and member_labels and not plan.has_qpf:

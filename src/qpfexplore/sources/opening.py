@@ -34,6 +34,7 @@ def open_cases(
     dry_code: Codes = None,
     select: Conditions = None,
     ignore: str | Collection[str] | None = None,
+    keep: str | Collection[str] | None = None,
     strict: bool = False,
     accumulation_hours: float | None = None,
     make_spread: str | None = None,
@@ -73,6 +74,9 @@ def open_cases(
         The rows, or the labels along a dimension, to keep: ``{"element": "PRCP"}``, or texts such as ``"flag!=X"``.
     ignore
         Names of columns or variables that are beside the point. They are neither used nor mentioned.
+    keep
+        Names of columns or variables in the forecasts' files to keep in the cases, such as ``"CAPE"``. Each must be
+        known when the forecast is made. Numbers are kept as they are, and texts become codes with ``flag_meanings``.
     strict
         Refuse whatever would otherwise get a warning, as an unattended run should.
     accumulation_hours

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -13,6 +14,7 @@ from qpfexplore.cases.dates import Starts
 from qpfexplore.cases.layout import MADE_SPREADS
 from qpfexplore.cases.region import Region
 from qpfexplore.messages import InputError
+from qpfexplore.sources.common.kept import cannot_keep, name_in_cases, objection_to_name
 from qpfexplore.sources.common.units import hours_per_unit
 from qpfexplore.sources.common.zones import clock_time, zone_named
 
@@ -31,6 +33,7 @@ TABLE_OPTIONS = ("duplicates", "date_order", "decimal", "encoding", "sheet")
 _OPTIONS_THAT_COVER_ROLE = {"members": ("ensemble",), "ensemble_mean": ("mean", "ensemble"), "spread": ("ensemble",)}
 """A setting such as ``--units ensemble=in`` names an option, and holds for each role that the option fills."""
 _MOST_HOURS = 1e5
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^(\[]*[)\]])")
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ class Options:
     dry_code: Mapping[str, str] = field(default_factory=dict)
     select: tuple[Condition, ...] = ()
     ignore: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
     strict: bool = False
     duplicates: str = "refuse"
     date_order: str | None = None
@@ -72,7 +76,12 @@ class Options:
 
     @classmethod
     def from_keywords(
-        cls, *, select: Conditions = None, ignore: str | Iterable[str] | None = None, **keywords: Any
+        cls,
+        *,
+        select: Conditions = None,
+        ignore: str | Iterable[str] | None = None,
+        keep: str | Iterable[str] | None = None,
+        **keywords: Any,
     ) -> Options:
         """Make the options from keywords, in any of the forms that the public functions take."""
         for name in keywords.keys() & {"variables", *FLAGS_BY_ROLE}:
@@ -80,7 +89,9 @@ class Options:
         keywords["lead_units"] = keywords.get("units", {}).pop("lead", None)
         if isinstance(ignore, str):
             ignore = [ignore]
-        return cls(select=_parse_conditions(select), ignore=tuple(ignore or ()), **keywords)
+        return cls(
+            select=_parse_conditions(select), ignore=tuple(ignore or ()), keep=_parse_kept_names(keep), **keywords
+        )
 
     def __post_init__(self) -> None:
         """Refuse a value that cannot be right, before any file is read."""
@@ -91,6 +102,10 @@ class Options:
             raise InputError(f"max_bytes cannot be {self.max_bytes}; give a positive number, or None for no limit")
         if self.lead_units is not None and hours_per_unit(self.lead_units) is None:
             raise InputError(f"--units lead= cannot be {self.lead_units!r}; use days, hours, minutes or seconds")
+        for name in map(name_in_cases, self.keep):
+            objection = objection_to_name(name)
+            if objection:
+                raise cannot_keep(name, f"{objection}; rename it in the file")
         for zone in self.time_zone.values():
             if zone_named(zone) is None:
                 raise InputError(f"--time-zone cannot be {zone!r}; give a name such as Europe/Berlin, or -05:00")
@@ -166,6 +181,16 @@ def _as_text(value: object) -> str:
     if isinstance(value, list | tuple | set):
         return ",".join(map(str, value))
     return str(value)
+
+
+def _parse_kept_names(keep: str | Iterable[str] | None) -> tuple[str, ...]:
+    """Split ``keep`` into single names, at the commas that are not within brackets."""
+    if isinstance(keep, str):
+        keep = [keep]
+    names = []
+    for text in keep or ():
+        names += [" ".join(name.split()) for name in _COMMA_OUTSIDE_BRACKETS.split(str(text))]
+    return tuple(dict.fromkeys(filter(None, names)))
 
 
 def _parse_conditions(select: Conditions) -> tuple[Condition, ...]:

@@ -22,6 +22,7 @@ from qpfexplore.sources.inputs import Inputs
 from qpfexplore.sources.options import PairingOptions
 from qpfexplore.sources.pair.destination import Destination
 from qpfexplore.sources.pair.execute import execute_plan
+from qpfexplore.sources.pair.kept import gather_kept_variables
 from qpfexplore.sources.pair.plan import make_plan
 from qpfexplore.sources.pair.plan_record import CasePlan
 from qpfexplore.sources.scanning import OptionInput, scan_files
@@ -55,12 +56,13 @@ def understand_inputs(
 
 def plan_cases(inputs: Inputs, pairing_options: PairingOptions, destination: Destination) -> CasePlan:
     """Clean the amounts, and choose the cases' places, period, leads and spread."""
+    kept = gather_kept_variables(inputs, destination.existing_cases)
     clean_amounts(inputs, pairing_options.defaults, is_streaming=destination.is_streaming)
     # A file that this program wrote carries the doubts of its own reading. They hold until the user settles them.
     if not (inputs.options.units or inputs.options.period):
         for doubt in warnings_in(notes_in(inputs.attrs)):
             inputs.log.warn(doubt)
-    plan = make_plan(inputs, pairing_options, destination)
+    plan = make_plan(inputs, pairing_options, destination, kept)
     refuse_doubts_if_strict(inputs.options, inputs.log)  # it is better to refuse before a long run than after it
     return plan
 

@@ -38,6 +38,7 @@ def prepare(
     dry_code: Codes = None,
     select: Conditions = None,
     ignore: str | Collection[str] | None = None,
+    keep: str | Collection[str] | None = None,
     strict: bool = False,
     make_spread: str | None = None,
     first: DateLike | None = None,
@@ -73,7 +74,7 @@ def prepare(
         is the store's own, else ``"lagged"`` for a grid whose runs overlap, else ``"none"``.
     variables, units, period
         As for ``open_cases``. Each is one text for all files, or a mapping such as ``{"obs": "in"}``.
-    time_zone, time_of_day, missing_code, dry_code, select, ignore
+    time_zone, time_of_day, missing_code, dry_code, select, ignore, keep
         As for ``open_cases``.
     strict
         Refuse whatever would otherwise get a warning or be skipped, and leave ``output`` as it was.

@@ -23,6 +23,7 @@ from qpfexplore.sources.check.agreement import find_disagreements
 from qpfexplore.sources.check.idle_options import note_idle_options
 from qpfexplore.sources.check.strict import refuse_doubts_if_strict
 from qpfexplore.sources.cleaning import should_stay_lazy
+from qpfexplore.sources.common.kept import codes_in, flag_attrs, kept_names_in
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.decode.arrays import open_arrays
 from qpfexplore.sources.decode.files import file_kind
@@ -32,12 +33,15 @@ from qpfexplore.sources.finishing import add_cf_attributes, chunk_cases, keep_on
 from qpfexplore.sources.log import Log
 from qpfexplore.sources.options import Options
 from qpfexplore.sources.pair.cubes import arrange_by_start_and_lead
+from qpfexplore.sources.pair.kept import KeptPart, add_kept_to_aligned_cases, make_kept_variable
 from qpfexplore.sources.pair.spread import describe_made_spread, fill_in_qpf_and_spread
 from qpfexplore.sources.scanning import OptionInput
 from qpfexplore.sources.store.conventions import undo_cf_conventions
+from qpfexplore.sources.understand.amount import FORECAST_ROLES
 from qpfexplore.sources.understand.arrays.amounts import amounts_in_arrays
 from qpfexplore.sources.understand.arrays.clock import decoded_times
-from qpfexplore.sources.understand.ledger import FORMAT, Ledger
+from qpfexplore.sources.understand.keeping import KEPT, attach_kept, find_names_to_keep
+from qpfexplore.sources.understand.ledger import FORMAT, STATED, Ledger
 from qpfexplore.sources.understand.source import ARRAY_KINDS
 
 _LOWEST_FILL_CODE = 999
@@ -71,7 +75,7 @@ def open_ready_cases(
         else:
             return None
         _require_readable(dataset, options)
-        if not may_use_as_is or not is_marked_as_cases(dataset):
+        if not may_use_as_is or not is_marked_as_cases(dataset) or not _has_kept_variables(dataset, options):
             return None
 
         is_lazy = False
@@ -101,6 +105,17 @@ def is_marked_as_cases(dataset: xr.Dataset) -> bool:
         return False
     amounts = [dataset.variables[name] for name in LONG_NAMES if name in dataset.variables]
     return all(amount.attrs.get("units", "mm") == "mm" for amount in amounts)
+
+
+def _has_kept_variables(dataset: xr.Dataset, options: Options) -> bool:
+    """Return whether all that ``--keep`` names is there as floats, with its dimensions in the order of the QPF's."""
+    for name in options.keep:
+        if name not in kept_names_in(dataset) or dataset[name].dtype.kind != "f":
+            return False
+        dims = dataset[name].dims
+        if dims != tuple(dim for dim in dataset["qpf"].dims if dim in dims):
+            return False
+    return True
 
 
 def has_case_layout(dataset: xr.Dataset) -> bool:
@@ -167,6 +182,8 @@ def _decode_if_layout_is_intact(dataset: xr.Dataset, reading: Reading) -> xr.Dat
         cases["time"].attrs = dict(COORD_ATTRS["time"])
     if not has_case_layout(cases):
         return None
+    for name in kept_names_in(cases):  # Zarr gives the codes back as a list, and NetCDF a lone code as a number
+        cases[name].attrs = cases[name].attrs | flag_attrs(codes_in(cases[name].attrs), cases[name].dtype)
     if "crs" in cases.data_vars:
         return cases.set_coords("crs")
     return cases
@@ -227,11 +244,18 @@ def _looks_edited(dataset: xr.Dataset) -> bool:
 
 def _restore_layout(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
     """Lay out again cases that the user has sliced or reordered in memory. No value is read."""
-    amounts = amounts_in_arrays(dataset, "", Reading(reading.options), reads_values=False)
+    quiet_reading = Reading(reading.options)
+    find_names_to_keep(dataset, quiet_reading)
+    amounts = amounts_in_arrays(dataset, "", quiet_reading, reads_values=False)
     cubes = {}
     for role, amount in amounts.items():
         cubes[role] = arrange_by_start_and_lead(amount, reading).assign_attrs(dataset[amount.name].attrs)
     cases = xr.Dataset(cubes, attrs=dataset.attrs)
+
+    forecast = next(amounts[role] for role in FORECAST_ROLES if role in amounts)
+    attach_kept(forecast, quiet_reading)
+    kept = [make_kept_variable(name, [KeptPart(values, forecast, "qpf")]) for name, values in forecast.kept.items()]
+    cases = add_kept_to_aligned_cases(cases, kept, reading)
 
     made_spread = None
     if "spread" not in cases:
@@ -267,6 +291,10 @@ def _account_for_ready_cases(cases: xr.Dataset, origin: str, options: Options, l
         else:
             ledger.enter(name, "coordinate")
         ledger.use(name, name, FORMAT)
+    for name in kept_names_in(cases):
+        ledger.use(name, KEPT, FORMAT)
+    for name in options.keep:
+        ledger.use(name, KEPT, STATED)
     note_idle_options(options, log)
     if options.strict:
         for doubt in warnings_in(notes_in(cases.attrs)):

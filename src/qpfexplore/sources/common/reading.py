@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from qpfexplore.messages import CannotWrite, ClusterError, InputError
+from qpfexplore.sources.common.kept import Kept
 from qpfexplore.sources.common.units import split_header
 from qpfexplore.sources.log import Log
 from qpfexplore.sources.options import Options, key_for
@@ -38,6 +39,10 @@ class Reading:
     """The name of the lead, if it was taken as hours only because nothing gave its units."""
     sums: dict[str, dict[str, Mapping]] = field(default_factory=dict)
     """For each amount that is a sum, such as ``cp+lsp``: the name and attributes of each term."""
+    names_to_keep: dict[str, str] = field(default_factory=dict)
+    """For each variable that is to be kept, its name in the cases and its name in this file."""
+    kept: dict[str, Kept] = field(default_factory=dict)
+    """Those variables, once they have been read, by their names in the cases."""
 
     @property
     def is_paired_with_others(self) -> bool:

@@ -12,6 +12,7 @@ from qpfexplore.sources.log import Log
 from qpfexplore.sources.options import DEFAULT_LAGGED_RUNS, PairingOptions
 from qpfexplore.sources.pair.cubes import arrange_by_start_and_lead, flip_grid_axes, take_fields
 from qpfexplore.sources.pair.destination import Destination
+from qpfexplore.sources.pair.kept import add_kept_to_aligned_cases
 from qpfexplore.sources.pair.observations import Observations
 from qpfexplore.sources.pair.plan_record import CasePlan
 from qpfexplore.sources.pair.recipes import BEFORE_THE_RUN, period_of
@@ -166,6 +167,7 @@ def make_aligned_cases(plan: CasePlan, inputs: Inputs, *, may_get_obs_later: boo
         role: amounts[0] for role, amounts in inputs.amounts.items() if role != "obs" or are_obs_filed_alike
     }
     cases = _join_roles(amounts_by_role, inputs)
+    cases = add_kept_to_aligned_cases(cases, plan.kept, inputs.reading)
 
     if plan.stated_lead is not None:
         starts = valid_times(cases["time"].values, -plan.stated_lead)

@@ -7,6 +7,7 @@ from qpfexplore.sources.inputs import Inputs
 from qpfexplore.sources.log import Log
 from qpfexplore.sources.pair.aligned import make_aligned_cases
 from qpfexplore.sources.pair.destination import Destination, PairingWork
+from qpfexplore.sources.pair.kept import KeptFields
 from qpfexplore.sources.pair.plan_record import CasePlan
 from qpfexplore.sources.pair.recipes import UNUSABLE_FORECAST, ForecastKey, forecast_label, period_of
 from qpfexplore.sources.pair.series import Terms
@@ -20,14 +21,21 @@ _FLOAT64_BYTES = 8
 def execute_plan(plan: CasePlan, inputs: Inputs, destination: Destination) -> None:
     """Make the forecasts and observations of the plan, and hand them to the destination."""
     aligned_cases = None
+    kept_fields = {}
     if plan.recipe_finder is None:
         aligned_cases = make_aligned_cases(plan, inputs, may_get_obs_later=destination.is_streaming)
+    else:
+        kept_fields = {
+            variable.name: KeptFields(variable, plan.places, plan.stated_lead, inputs.reading) for variable in plan.kept
+        }
     work = destination.begin(plan, inputs, aligned_cases)
     if work.keys:
-        _pair_forecast_by_forecast(work, plan, destination, inputs.log)
+        _pair_forecast_by_forecast(work, plan, kept_fields, destination, inputs.log)
 
 
-def _pair_forecast_by_forecast(work: PairingWork, plan: CasePlan, destination: Destination, log: Log) -> None:
+def _pair_forecast_by_forecast(
+    work: PairingWork, plan: CasePlan, kept_fields: dict[str, KeptFields], destination: Destination, log: Log
+) -> None:
     """Read, regrid and sum each forecast and each observed total that the destination lacks."""
     recipes = {key: recipe for key, recipe in sorted(work.recipes.items()) if destination.lacks_forecast(key, recipe)}
     obs_terms = {key: terms for key, terms in _find_obs_terms(work, plan).items() if destination.lacks_obs(key, terms)}
@@ -46,6 +54,7 @@ def _pair_forecast_by_forecast(work: PairingWork, plan: CasePlan, destination: D
             if forecast is None:
                 log.leave_out(UNUSABLE_FORECAST, forecast_label(key))
             else:
+                forecast.variables.update({name: fields.read(key) for name, fields in kept_fields.items()})
                 destination.add_forecast(key, recipes[key], forecast)
         if key in obs_terms and destination.accepts_obs(key):
             terms = obs_terms[key]

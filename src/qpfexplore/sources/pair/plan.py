@@ -9,11 +9,18 @@ from qpfexplore.cases.layout import ENSEMBLE_SPREAD, MADE_SPREADS, spread_source
 from qpfexplore.messages import InputError, counted, join_shortened
 from qpfexplore.sources.accounting import NO_LEAD_NOTE
 from qpfexplore.sources.check.timing import DAY_ENDS
+from qpfexplore.sources.common.kept import cannot_keep, name_in_cases
 from qpfexplore.sources.inputs import ENSEMBLE_OPTIONS, Inputs
 from qpfexplore.sources.log import Log
 from qpfexplore.sources.options import DEFAULT_LAGGED_RUNS, PairingOptions
 from qpfexplore.sources.pair.aligned import do_amounts_line_up, do_obs_share_forecast_times
 from qpfexplore.sources.pair.destination import Destination
+from qpfexplore.sources.pair.kept import (
+    KeptVariable,
+    require_kept_to_fit_pairing,
+    require_stored_variables,
+    with_settled_periods,
+)
 from qpfexplore.sources.pair.observations import Observations
 from qpfexplore.sources.pair.plan_record import CasePlan
 from qpfexplore.sources.pair.recipes import RecipeFinder
@@ -27,7 +34,7 @@ _HOURS_FROM_DATE_TO_END_OF_DAY = {"start": 24, "middle": 12}
 """For daily totals, by the part of its period that a date marks. It is 0 where the date marks the end."""
 
 
-def make_plan(inputs: Inputs, options: PairingOptions, destination: Destination) -> CasePlan:
+def make_plan(inputs: Inputs, options: PairingOptions, destination: Destination, kept: list[KeptVariable]) -> CasePlan:
     """Decide what the cases will be, and whether the amounts line up or must be paired a forecast at a time."""
     if inputs.reading.obs_apart or destination.is_streaming or options.period_length:
         inputs.assume_periods()
@@ -45,6 +52,9 @@ def make_plan(inputs: Inputs, options: PairingOptions, destination: Destination)
         is_aligned = do_amounts_line_up(inputs, options, layout, obs, destination)
 
     predictors = tuple(role for role in inputs.amounts if is_predictor(role))
+    kept = [with_settled_periods(variable, inputs) for variable in kept]
+    if destination.existing_cases is not None and _has_forecasts(inputs):
+        require_stored_variables(kept, destination.existing_cases)
     if is_aligned:
         recipe_finder = None
         period_length = _own_period_length(inputs)
@@ -55,9 +65,10 @@ def make_plan(inputs: Inputs, options: PairingOptions, destination: Destination)
         recipe_finder = _make_recipe_finder(inputs, options, obs, made_spread, stated_lead, inputs.log)
         recipe_finder.needs_spread = destination.is_streaming
         period_length = _choose_period_length(recipe_finder, options, destination, inputs.log)
-        if predictors:
-            inputs.log.note(f"{join_shortened(predictors)} left out, since a predictor cannot be summed or regridded")
-            predictors = ()
+        for variable in kept:
+            require_kept_to_fit_pairing(variable, period_length, options.delay, inputs)
+        _report_predictors_left_out(predictors, inputs)
+        predictors = ()
 
     plan = CasePlan(
         options=options,
@@ -69,6 +80,7 @@ def make_plan(inputs: Inputs, options: PairingOptions, destination: Destination)
         made_spread=made_spread,
         spread_source=_describe_spread_source(inputs, options, destination, made_spread),
         predictors=predictors,
+        kept=kept,
         obs=obs,
         recipe_finder=recipe_finder,
     )
@@ -76,6 +88,15 @@ def make_plan(inputs: Inputs, options: PairingOptions, destination: Destination)
     _record_gauge_day(inputs)
     _note_daylight_saving_days(inputs)
     return plan
+
+
+def _report_predictors_left_out(predictors: tuple[str, ...], inputs: Inputs) -> None:
+    """Note the ``spread_*`` that pairing loses. Refuse if the user asked to keep one."""
+    for name in map(name_in_cases, inputs.options.keep):
+        if name in predictors:
+            raise cannot_keep(name, "a spread cannot be summed or regridded")
+    if predictors:
+        inputs.log.note(f"{join_shortened(predictors)} left out, since a predictor cannot be summed or regridded")
 
 
 def _has_forecasts(inputs: Inputs) -> bool:

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 from qpfexplore.messages import join_shortened
 from qpfexplore.sources.options import PairingOptions
+from qpfexplore.sources.pair.kept import KeptVariable
 from qpfexplore.sources.pair.observations import Observations
 from qpfexplore.sources.pair.recipes import RecipeFinder
 from qpfexplore.sources.understand.field import HOUR
@@ -30,6 +31,8 @@ class CasePlan:
     spread_source: str
     """Where the spread comes from, in words."""
     predictors: tuple[str, ...]
+    kept: list[KeptVariable]
+    """The user's own variables, from ``--keep``."""
     obs: Observations | None
     """The observed fields, of which there may be none. It is None where nothing needs pairing by period."""
     recipe_finder: RecipeFinder | None
@@ -51,4 +54,6 @@ class CasePlan:
             lines["spread"] = "none"
         if self.predictors:
             lines["predictors"] = join_shortened(self.predictors, 6)
+        if self.kept:
+            lines["kept"] = join_shortened([variable.name for variable in self.kept], 6)
         return lines

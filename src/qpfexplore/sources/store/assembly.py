@@ -17,6 +17,7 @@ import zarr
 
 from qpfexplore.cases.layout import LONG_NAMES, amount_attrs
 from qpfexplore.sources.common.chunking import CHUNK_SIDE_CELLS
+from qpfexplore.sources.common.kept import kept_names_in
 from qpfexplore.sources.pair.recipes import ForecastKey
 from qpfexplore.sources.store.layers import LayerNames
 from qpfexplore.sources.store.write import ignoring_zarr_specification_warnings
@@ -78,6 +79,8 @@ class Assembly:
     """The last version's folder, if its chunks may be shared."""
     staged_parts: list[StagedPart]
     predictor_attrs: dict[str, dict]
+    kept_attrs: dict[str, dict]
+    """The attributes of this run's kept variables. Their classes include those that are stored already."""
 
     def write(self, folder: Path, digests: dict[str, str]) -> None:
         """Write the whole next version into a new folder."""
@@ -106,14 +109,17 @@ class Assembly:
         return changes
 
     def _variable_names(self) -> list[str]:
-        """Return the variables that are old or staged: the amounts in their usual order, and then the predictors."""
+        """Return the old and the staged variables: the amounts in their usual order, ``spread_*``, and those kept."""
         names: set[str] = set()
         for layer_names in {staged.layer_names for staged in self.staged_parts}:
             names.update(name for name, _ in layer_names)
+        kept_names = names & self.kept_attrs.keys()
         if self.old_cases is not None:
             names.update(str(name) for name in self.old_cases.data_vars)
+            qpf_dims = self.old_cases["qpf"].dims
+            kept_names.update(name for name in kept_names_in(self.old_cases) if self.old_cases[name].dims == qpf_dims)
         amount_names = [name for name in LONG_NAMES if name in names]
-        return amount_names + sorted(filter(is_predictor, names))
+        return amount_names + sorted(filter(is_predictor, names)) + sorted(kept_names)
 
     def _create_array(self, group: zarr.Group, name: str) -> zarr.Array:
         """Create an empty variable. A chunk holds some starts, one lead, a tile of places and all the members."""
@@ -139,8 +145,10 @@ class Assembly:
     def _variable_attrs(self, name: str) -> dict[str, Any]:
         """Return a variable's CF attributes. A predictor keeps those that it was first stored with."""
         attrs: dict[str, Any]
-        if not is_predictor(name):
+        if name in LONG_NAMES:
             attrs = dict(amount_attrs(name, self.frame))
+        elif not is_predictor(name):
+            attrs = self._attrs_of_kept_variable(name)
         elif self.old_cases is not None and name in self.old_cases:
             attrs = dict(self.old_cases[name].attrs)
         else:
@@ -151,6 +159,13 @@ class Assembly:
         if "crs" in auxiliary_coords:
             attrs["grid_mapping"] = "crs"
         return attrs
+
+    def _attrs_of_kept_variable(self, name: str) -> dict[str, Any]:
+        """Return the stored attributes with this run's over them, as plain values that JSON can hold."""
+        attrs = self.kept_attrs.get(name, {})
+        if self.old_cases is not None and name in self.old_cases:
+            attrs = self.old_cases[name].attrs | attrs
+        return {key: np.asarray(value).tolist() for key, value in attrs.items()}
 
     def _old_indices(self, dim: str) -> np.ndarray:
         """Return the index in the last version of each label of the next, or -1."""

@@ -77,6 +77,7 @@ class StoreDestination(Destination):
         self._cleanup = ExitStack()
         self._keeps_members = False
         self._is_strict = False
+        self._has_kept_variables = False
         self._obs: Observations | None = None
         self._offered_keys: set[ForecastKey] = set()
         """The forecasts that this run's files make, whether or not the store has them already."""
@@ -124,6 +125,8 @@ class StoreDestination(Destination):
     def begin(self, plan: CasePlan, inputs: Inputs, aligned_cases: xr.Dataset | None) -> PairingWork:
         """Stage the cases that lined up, or else fetch what the recipes need. Return what is left to pair."""
         self._is_strict = inputs.options.strict
+        self._has_kept_variables = bool(plan.kept)
+        self._store.kept_attrs = {variable.name: variable.attrs(np.dtype(np.float32)) for variable in plan.kept}
         self._announce_plan_to_store(plan, inputs)
         if aligned_cases is None:
             return self._begin_with_recipes(plan, inputs)
@@ -296,6 +299,8 @@ class StoreDestination(Destination):
 
     def _source_digest_of_forecast(self, recipe: Recipe) -> str | None:
         """Return a digest of the recipe's fields if any is slow to read, and otherwise None."""
+        if self._has_kept_variables:  # the recipe does not tell whether those have changed
+            return None
         if any(_is_slow_to_read(terms) for terms in recipe.all_terms()):
             return forecast_digest(recipe, self._keeps_members)
         return None

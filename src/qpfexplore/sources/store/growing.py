@@ -97,6 +97,7 @@ class Store:
         self.cases: xr.Dataset | None = None
         """The current version, opened lazily, or None if there is none yet."""
         self.predictor_attrs: dict[str, dict] = {}
+        self.kept_attrs: dict[str, dict] = {}
         self._work = WorkFolder(path)
         self._is_zarr = path.suffix.lower() != ".nc"
         self._staged_parts: list[StagedPart] = []
@@ -291,7 +292,13 @@ class Store:
         if (self.path / DIGEST_GROUP).exists():
             old_folder = self.path
         assembly = Assembly(
-            self._make_next_frame(), self.target.dims, self.cases, old_folder, self._staged_parts, self.predictor_attrs
+            self._make_next_frame(),
+            self.target.dims,
+            self.cases,
+            old_folder,
+            self._staged_parts,
+            self.predictor_attrs,
+            self.kept_attrs,
         )
         with explaining_write_errors(self.path):
             self._work.path.mkdir(exist_ok=True)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from qpfexplore.sources.common.kept import Kept
 from qpfexplore.sources.common.units import Unit
 from qpfexplore.sources.understand.period import NUMPY_HOUR, Period
 from qpfexplore.sources.understand.places.layout import Layout
@@ -39,6 +40,8 @@ class Amount:
     """The file's own names for the layout's dimensions, if it is a file of arrays."""
     is_edited: bool = False
     """Whether the values differ from those of any one variable in the file, as after a sum of parts."""
+    kept: dict[str, Kept] = field(default_factory=dict)
+    """For a forecast, the variables of its file that the user keeps. They have its times and places."""
 
     @property
     def spans(self) -> np.ndarray | None:

@@ -22,6 +22,7 @@ from qpfexplore.sources.understand.arrays.dimensions import with_stated_dimensio
 from qpfexplore.sources.understand.arrays.layouts import in_a_plain_layout
 from qpfexplore.sources.understand.codes import apply_stated_codes
 from qpfexplore.sources.understand.descriptions import warn_if_described_otherwise
+from qpfexplore.sources.understand.keeping import enter_kept_names, find_names_to_keep, settle_kept_names
 from qpfexplore.sources.understand.ledger import FORMAT, NAME, VALUES
 from qpfexplore.sources.understand.producers import ARRAY_PRODUCERS, TABLE_PRODUCERS, met
 from qpfexplore.sources.understand.roles import AMOUNT, AMOUNT_ROLES, KEY_ROLES, names_matching, record_roles
@@ -102,6 +103,9 @@ def _understand_table(data: pd.DataFrame, origin: str, reading: Reading) -> Sour
     table = with_only_precipitation(table, roles, reading)
     add_roles_by_cells(table, roles, reading)
     record_roles(roles, list(dict.fromkeys(table.columns)), reading)
+    find_names_to_keep(table, reading)
+    enter_kept_names(reading)
+    settle_kept_names(reading)
 
     for name in names_spelled_like(list(table.columns), ("synthetic",)):
         reading.ledger.use(name, "says whether the data is synthetic", NAME)
@@ -126,6 +130,9 @@ def _understand_arrays(data: xr.Dataset, origin: str, reading: Reading, reads_va
     arrays = with_stated_dimensions(arrays, reading)
     arrays = in_a_plain_layout(arrays, reading)
     _set_aside_dropped_names(list_dataset_names(arrays), reading)
+    if reads_values:  # only the precipitation is fetched from an archive
+        find_names_to_keep(arrays, reading)
+        enter_kept_names(reading)
     return Source(amounts_in_arrays(arrays, origin, reading, reads_values=reads_values), dict(data.attrs))
 
 

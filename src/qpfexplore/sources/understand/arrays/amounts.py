@@ -1,5 +1,6 @@
 """Extract the amounts of precipitation from any Dataset, whether it holds arrays or a list of records."""
 
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from qpfexplore.messages import InputError, join_shortened
+from qpfexplore.sources.common.kept import Kept, cannot_keep
 from qpfexplore.sources.common.names import MEMBER_DIMS, name_key
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.common.units import shared_units, split_header
@@ -22,6 +24,7 @@ from qpfexplore.sources.understand.arrays.time_roles import find_time_names
 from qpfexplore.sources.understand.arrays.utc_times import UtcTimeReader
 from qpfexplore.sources.understand.codes import with_gaps_as_stated
 from qpfexplore.sources.understand.field import member_label
+from qpfexplore.sources.understand.keeping import read_kept_array, settle_kept_names
 from qpfexplore.sources.understand.ledger import NAME
 from qpfexplore.sources.understand.places.space_dims import arrange_places
 from qpfexplore.sources.understand.roles import AMOUNT_ROLES, Roles, amount_roles, record_roles
@@ -40,10 +43,13 @@ def amounts_in_arrays(
     """
     roles = find_array_roles(data, reading)
     record_roles(roles, [str(name) for name in data.variables], reading)
+    settle_kept_names(reading)
     if _is_list_of_records(data, roles):
         amounts = _read_records(data, roles, origin, reading)
     else:
         amounts = _read_arrays(data, roles, origin, reading, reads_values)
+        for name, spelling in reading.names_to_keep.items():
+            reading.kept[name] = read_kept_array(name, data[spelling], reading)
     account_for_leftover_variables(data, roles, amounts, reading, reads_values=reads_values)
     return amounts
 
@@ -164,11 +170,29 @@ def _read_records(data: xr.Dataset, roles: Roles, origin: str, reading: Reading)
         else:
             columns[name] = pd.to_datetime(times, utc=True)
 
+    kept_arrays = _read_kept_records(data, roles, reading)
+    for name, kept in kept_arrays.items():
+        columns.setdefault(reading.names_to_keep[name], kept.values.values[()])
+
     amounts = amounts_in_rows(pd.DataFrame(columns), column_roles, origin, reading)
+    for name, kept in kept_arrays.items():  # the table knew nothing of their attributes
+        reading.kept[name] = replace(kept, values=reading.kept[name].values)
     for role, amount in amounts.items():
         amount.name = roles[role][0]
         amount.values.attrs = _collect_attrs(data, roles[role])
     return amounts
+
+
+def _read_kept_records(data: xr.Dataset, roles: Roles, reading: Reading) -> dict[str, Kept]:
+    """Read the kept variables of a list of records. Each must have one value for each record, or one for all."""
+    time_names = roles.get("time") or roles["valid_time"]
+    record_dims = data[time_names[0]].dims
+    kept_arrays = {}
+    for name, spelling in reading.names_to_keep.items():
+        if data[spelling].dims not in ((), record_dims):
+            raise cannot_keep(name, f"it must lie along {record_dims[0]} alone, as the cases do")
+        kept_arrays[name] = read_kept_array(name, data[spelling], reading)
+    return kept_arrays
 
 
 def _collect_attrs(data: xr.Dataset, names: list[str]) -> dict:

@@ -138,6 +138,13 @@ def _parse_number(text: str, decimal: str) -> float:
     raise ValueError("is not a number; correct it, leave the cell empty, or name it with --missing-code or --dry-code")
 
 
+def is_numeral(text: str) -> bool:
+    """Tell whether a text is written as a number, with either decimal mark."""
+    text = unicodedata.normalize("NFKC", text).lower().lstrip("'")
+    patterns = (_PLAIN_NUMBER, _GROUPED_NUMBER, _NUMBER_WITH_ANY_MARKS)
+    return any(pattern.fullmatch(text) for pattern in patterns)
+
+
 def numbers(column: pd.Series, decimal: str, codes: Mapping[str, float] | None = None) -> np.ndarray:
     """Parse amounts, with a trace as 0 and the usual words for a gap as NaN. ``codes`` gives other words values."""
     if column.dtype.kind in "fiu":

@@ -13,6 +13,7 @@ from qpfexplore.sources.decode.limits import NUMBER_BYTES, require_within
 from qpfexplore.sources.options import EMPTY_CELL_CODE
 from qpfexplore.sources.understand.amount import Amount
 from qpfexplore.sources.understand.codes import VALUE_BY_CODE_OPTION, stated_codes, with_gaps_as_stated
+from qpfexplore.sources.understand.keeping import read_kept_column, spread_rows_over_cases
 from qpfexplore.sources.understand.ledger import NAME
 from qpfexplore.sources.understand.marks import warn_of_qualifier
 from qpfexplore.sources.understand.period import NUMPY_HOUR
@@ -59,6 +60,7 @@ def amounts_in_rows(table: pd.DataFrame, roles: Roles, origin: str, reading: Rea
     values, shared_attrs = _read_amount_columns(table, roles, decimal, reading)
     kept_rows = select_rows_without_repeats(row_keys, values, axes, table, reading)
     account_for_leftover_columns(ParsedRows(table, roles, times, station_axis.index_of_row, values), reading)
+    _read_kept_columns(table, row_keys, kept_rows, shape, decimal, reading)
 
     clock = _make_clock(times, start_axis, lead_axis, reading)
     layout = locate_stations(station_axis, positions, times.starts_or_stamps, reading)
@@ -70,6 +72,30 @@ def amounts_in_rows(table: pd.DataFrame, roles: Roles, origin: str, reading: Rea
         variable = xr.Variable(_DIMS[: cube.ndim], cube, shared_attrs | _read_units_in_header(role, names))
         amounts[role] = Amount(names[0], origin, variable, clock, layout, _label_members(role, names, axes))
     return amounts
+
+
+def _read_kept_columns(
+    table: pd.DataFrame,
+    row_keys: np.ndarray,
+    used_rows: np.ndarray | slice,
+    shape: tuple[int, ...],
+    decimal: str,
+    reading: Reading,
+) -> None:
+    """Put in ``reading.kept`` the columns that the user keeps. A repeat of a used row may fill a gap in them."""
+    if not reading.names_to_keep:
+        return
+    is_of_a_case = np.isin(row_keys, row_keys[used_rows])
+    case_of_row = row_keys[is_of_a_case] // int(np.prod(shape[3:]))  # the rows of its members are one case
+    sizes = dict(zip(_DIMS[:3], shape[:3], strict=True))
+    for name, spelling in reading.names_to_keep.items():
+        if spelling not in table:
+            continue
+        if list(table.columns).count(spelling) > 1:
+            raise InputError(f"two columns are named {spelling!r}; rename or remove one")
+        column = table[spelling][is_of_a_case]
+        kept = read_kept_column(name, column, decimal, reading)
+        reading.kept[name] = spread_rows_over_cases(name, kept, case_of_row, sizes, column, reading)
 
 
 def _choose_decimal_mark(table: pd.DataFrame, roles: Roles, reading: Reading) -> str:
