@@ -22,9 +22,10 @@ Corrections = dict[tuple[str, str], str]
 """The roles that the visitor chose, by ``given_as`` and name."""
 LedgerRows = list[dict[str, str]]
 
-# These three are choices in a menu, beside the reader's own roles.
+# These four are choices in a menu, beside the reader's own roles.
 AS_FOUND = ""
 IGNORED = "ignore"
+KEPT = "kept"  # as the ledger has it
 QPF_PART = "part"
 
 MAX_MENUS = 48
@@ -45,6 +46,7 @@ _FORECAST_ROLES = {
     "spread": "spread",
     "ensemble_mean": "ensemble mean",
     "units": "units",
+    KEPT: "a predictor to keep",
     IGNORED: BESIDE_THE_POINT,
 }
 """The roles in a menu of the forecasts' file, with their labels."""
@@ -65,10 +67,15 @@ def corrections_as_options(corrections: Corrections) -> tuple[dict[str, str], li
         prefix = f"{given_as}." if given_as else ""
         if role == IGNORED:
             ignored_names += [prefix + name for name in names]
-        else:
+        elif role != KEPT:
             separator = _NAME_SEPARATORS.get(role, "")
             variables[prefix + _role_for_reader(role)] = separator.join(names)
     return variables, ignored_names
+
+
+def names_to_keep(corrections: Corrections) -> list[str]:
+    """Turn corrections into the ``keep`` of ``open_cases``."""
+    return [name for (_, name), role in corrections.items() if role == KEPT]
 
 
 def add_correction(
@@ -76,7 +83,8 @@ def add_correction(
 ) -> Corrections:
     """Return the corrections after the visitor has chosen a role for some names.
 
-    A further member, or part of the QPF, joins those that were found. Any other role moves to the new name.
+    A further member, or part of the QPF, joins those that were found. Any number of names may be kept or ignored.
+    Any other role moves to the new name.
     """
     updated = dict(corrections)
     for name in names:
@@ -87,7 +95,7 @@ def add_correction(
     if role in _NAME_SEPARATORS:
         for name in _names_used_for(_role_for_reader(role), ledger_rows, given_as):
             updated[given_as, name] = role
-    elif role != IGNORED:
+    elif role not in (IGNORED, KEPT):
         displaced_roles = [role]
         if role == "qpf":
             displaced_roles.append(QPF_PART)

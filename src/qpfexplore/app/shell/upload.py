@@ -16,7 +16,13 @@ from qpfexplore.app.bridge.chart_canvas import ChartCanvas
 from qpfexplore.app.bridge.controls import button, column, parameter_widget, row, text_pane
 from qpfexplore.app.bridge.file_picker import MAX_UPLOAD_BYTES, FilePicker, UploadReceiver
 from qpfexplore.app.shell.isolated_reading import MAX_UNPACKED_UPLOAD_BYTES, read_isolated
-from qpfexplore.app.shell.ledger_menus import Corrections, LedgerMenus, LedgerRows, corrections_as_options
+from qpfexplore.app.shell.ledger_menus import (
+    Corrections,
+    LedgerMenus,
+    LedgerRows,
+    corrections_as_options,
+    names_to_keep,
+)
 from qpfexplore.app.shell.one_off_task import OneOffTask
 from qpfexplore.app.shell.status import Status
 from qpfexplore.app.shell.workspace import Workspace, opening_call
@@ -221,6 +227,7 @@ def _reading_options(form_values: dict[str, Any]) -> dict[str, Any]:
     return options | {
         "variables": variables | parse_role_settings(form_values["other_roles"].split(";")),
         "ignore": ignored_names,
+        "keep": names_to_keep(form_values["corrections"]),
         "select": [condition for condition in form_values["select"].split(";") if condition.strip()],
         "units": {role: form_values[field] for role, field in UNITS_FIELD_BY_ROLE.items() if form_values[field]},
         "lead": form_values["stated_lead"],
