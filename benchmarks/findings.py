@@ -1,6 +1,7 @@
 """Print every table of docs/findings.md: python benchmarks/findings.py FOLDER [TABLE ...]
 
-FOLDER holds the records, as scripts/build_real_data.py makes them. It takes a few minutes.
+FOLDER holds the records, as scripts/build_real_data.py makes them. It takes a few minutes. The table tree_steps
+also redraws that page's two figures.
 """
 
 import functools
@@ -146,6 +147,63 @@ def upper_tail(cases: xr.Dataset, split: str) -> Column:
     return column
 
 
+@functools.cache
+def grown_tree(folder: Path, name: str) -> qx.StrataTree:
+    cases, split = open_record(folder, name)
+    return qx.grow_strata(cases, split=split)
+
+
+def tree_column(folder: Path, name: str) -> Column:
+    """Give a grown tree's score as a ratio to those of spatial and of the best of HPC's six, and its misses."""
+    cases, split = open_record(folder, name)
+    tree = grown_tree(folder, name)
+    unsplit = qx.StrataTree("unsplit")
+    result = qx.verify(cases, methods=[tree, unsplit, *HPC, "spatial"], split=split, maps=False)
+    table = result.table(uncertainty="guarded")
+    scores = table["interval_score"]
+
+    def ratio_to(method: str) -> str:
+        ratio, low, high = 1 + np.array(result.difference(tree.id, method)) / scores[method]
+        return with_bounds(ratio, low, high, ".3f")
+
+    return {
+        "strata": str(len(tree.paths)),
+        "the tree's interval score": f"{scores[tree.id]:.2f}",
+        "over `spatial`'s": ratio_to("spatial"),
+        "over the best of HPC's six": ratio_to(scores[HPC].idxmin()),
+        "over that of one stratum": ratio_to(unsplit.id),
+        "% above the upper bound": per_cent(table.loc[tree.id], "share_above"),
+        "% below the lower bound": per_cent(table.loc[tree.id], "share_below"),
+    }
+
+
+def trees(folder: Path) -> pd.DataFrame:
+    return pd.DataFrame({name: tree_column(folder, name) for name in RECORDS})
+
+
+def steps_column(folder: Path, name: str) -> Column:
+    """Give each step's change in the interval score on the way from Method 4 to a grown tree, in per cent of that."""
+    cases, split = open_record(folder, name)
+    steps = qx.gain_steps(cases, grown_tree(folder, name), split=split)
+    changes = 100 * steps[["difference", "low", "high"]].reset_coords(drop=True) / steps["interval_score"][0].item()
+    return {step: with_bounds(*row, "+.1f") for step, row in changes.to_dataframe().iloc[1:].iterrows()}
+
+
+def tree_steps(folder: Path) -> pd.DataFrame:
+    return pd.DataFrame({name: steps_column(folder, name) for name in RECORDS})
+
+
+def save_tree_figures(folder: Path, name: str = "Africa grid") -> None:
+    """Draw one record's tree and its steps into the manual."""
+    cases, split = open_record(folder, name)
+    cases = cases.assign_attrs(title=name)
+    tree = grown_tree(folder, name)
+    images = Path(__file__).parents[1] / "docs/images"
+    result = qx.verify(cases, [tree], split=split, maps=False)
+    qx.plot.save(qx.plot.strata_tree(tree, result), images / "grown-tree.png")
+    qx.plot.save(qx.plot.gain_steps(qx.gain_steps(cases, tree, split=split)), images / "gain-steps.png")
+
+
 def by_record(folder: Path, measure: Callable[[xr.Dataset, str], Column]) -> pd.DataFrame:
     """Make a table with one column for each record."""
     return pd.DataFrame({name: measure(*open_record(folder, name)) for name in RECORDS})
@@ -213,6 +271,8 @@ TABLES: dict[str, Callable[[Path], pd.DataFrame]] = {
     "hybrid": functools.partial(by_record, measure=hybrid),
     "ranking": functools.partial(by_record, measure=ranking),
     "upper_tail": functools.partial(by_record, measure=upper_tail),
+    "trees": trees,
+    "tree_steps": tree_steps,
     "seasons": seasons,
     "schemes": schemes,
     "frankfurt_crps": frankfurt_crps,
@@ -232,3 +292,5 @@ if __name__ == "__main__":
     for table_name in sys.argv[2:] or TABLES:
         table = TABLES[table_name](Path(sys.argv[1]))
         print(f"\n{table_name}\n\n{as_markdown(table)}", flush=True)
+        if table_name == "tree_steps":
+            save_tree_figures(Path(sys.argv[1]))

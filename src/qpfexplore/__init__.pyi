@@ -11,6 +11,7 @@ from .api.point_diagnostics import (
 )
 from .api.qpf import compare_qpfs, field_uncertainty, qpf_scores, screen_predictors
 from .api.runs import best_method_map, calibration, difference_map, error_correlations, fit, intervals, verify
+from .api.strata import gain_steps, grow_strata, stratum_cases
 from .app.notebook_entry import dashboard
 from .contest.standings import contest_standings
 from .messages import InputError
@@ -19,6 +20,7 @@ from .methods.hpc.stratification import Stratification
 from .methods.probabilistic.metagaussian import MetaGaussian
 from .methods.saved.model import Model
 from .methods.saved.opening import open_model
+from .methods.trees.strata_tree import StrataTree
 from .methods.user.adapters import from_sklearn
 from .methods.user.given import given
 from .result_cache.keeping import clear_cache
@@ -47,6 +49,7 @@ __all__ = [
     "PointFit",
     "Selection",
     "StrataAtPoint",
+    "StrataTree",
     "Stratification",
     "Uncertainty",
     "Verification",
@@ -65,8 +68,10 @@ __all__ = [
     "fit",
     "fit_at",
     "from_sklearn",
+    "gain_steps",
     "generate_sample",
     "given",
+    "grow_strata",
     "inspect_file",
     "interval_penalty",
     "interval_score",
@@ -86,6 +91,7 @@ __all__ = [
     "skill_score",
     "source_names",
     "strata_at",
+    "stratum_cases",
     "verify",
     "winners_advantage",
 ]

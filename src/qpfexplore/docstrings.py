@@ -13,11 +13,16 @@ cases : xarray.Dataset
     Forecasts with their observations, as ``open_cases`` gives them.""",
     "methods": """
 methods : str, method or list of them, optional
-    Ids such as ``"m4,blend"``, or your own: a ``Stratification``, an object with ``train`` and ``quantiles``, a
-    scikit-learn quantile regressor, or what ``given`` returns. By default HPC's six, where those can serve.""",
+    Ids such as ``"m4,blend"``, or your own: a ``Stratification``, a ``StrataTree``, an object with ``train`` and
+    ``quantiles``, a scikit-learn quantile regressor, or what ``given`` returns. By default HPC's six, where those can
+    serve.""",
     "method": """
 method : str or method
     An id such as ``"m4"``, or a method of your own.""",
+    "predictors": """
+predictors : str or sequence of str, optional
+    The names of those that may be split on, as ``StrataTree`` lists them. By default all that the cases have,
+    including any variables of your own, which must have been known when each forecast was made.""",
     "level": """
 level : float
     The share of observations that an interval promises to hold. HPC's regressions apply it to the absolute error, so

@@ -20,6 +20,8 @@ ON_EDGE = 1 - 1e-6
 
 An amount within one part in a million of an edge is then on it, so that float32, inches and mm agree.
 """
+AmountRange = tuple[float | None, float | None]
+"""The low and the high end in mm. None leaves an end open."""
 
 
 def mm_per(units: str) -> float:
@@ -38,6 +40,15 @@ def category_of(amount: ArrayLike, edges: Sequence[float] | np.ndarray = CATEGOR
     for edge in edges:
         category += amount >= float(edge) * ON_EDGE
     return category
+
+
+def is_within(amount: np.ndarray, amounts: AmountRange) -> np.ndarray:
+    """Tell which amounts reach the low end of a range, and stay under its high end."""
+    low, high = amounts
+    is_inside = amount >= (low or 0) * ON_EDGE
+    if high is not None:
+        is_inside &= amount < high * ON_EDGE
+    return is_inside
 
 
 def format_amount(mm: float, units: str) -> str:

@@ -57,6 +57,10 @@ class Boxes:
         self._centres = scipy.spatial.KDTree(centres)
         self._remembered: tuple[tuple[np.ndarray, sparse.csr_array], ...] = ()
 
+    def positions(self, points: np.ndarray) -> np.ndarray:
+        """Return positions over (latitude and longitude, point)."""
+        return np.array([self._lat[points], self._lon[points]])
+
     def _xyz_of(self, points: np.ndarray) -> np.ndarray:
         """Return Cartesian positions over (point, 3). A point with no position is put far from all others."""
         xyz = cartesian_km(self._lat[points], self._lon[points])

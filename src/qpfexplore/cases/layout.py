@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.credit import credit_in
-from qpfexplore.messages import InputError, join_shortened
+from qpfexplore.messages import InputError, join_shortened, join_with_and
 
 Times = TypeVar("Times", np.ndarray, np.datetime64)
 MM_PER_INCH = 25.4
@@ -20,6 +20,7 @@ FORMAT_VERSION = 1
 FORMAT_ATTR = "qpfexplore_cases_format"
 ENSEMBLE_SIZE_ATTR = "ensemble_size"
 """The attribute that gives the number of members, in a model and in a store that does not keep them."""
+MOST_LEADS_NAMED = 6
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 STORED_WARNING_PREFIX = "warning: "
 """A line of the attribute ``notes`` begins with this if it tells of something that may make results wrong."""
@@ -189,6 +190,18 @@ def provenance(cases: xr.Dataset) -> dict:
     if data_warnings:
         attrs["data_warnings"] = "\n".join(data_warnings)
     return attrs
+
+
+def leads_in_words(leads: Iterable[float]) -> str:
+    """Name some leads, as in "leads 24 and 48 h" or "10 leads from 6 to 60 h"."""
+    hours = [f"{lead:g}" for lead in sorted(leads)]
+    if not hours:
+        return ""
+    if len(hours) == 1:
+        return f"lead {hours[0]} h"
+    if len(hours) > MOST_LEADS_NAMED:
+        return f"{len(hours)} leads from {hours[0]} to {hours[-1]} h"
+    return f"leads {join_with_and(hours)} h"
 
 
 def index_of_lead(data: xr.Dataset, lead: float) -> int:

@@ -7,6 +7,7 @@ asked for. A *root* is the square root of an amount.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -34,6 +35,11 @@ def unit_of_sums(boxes: Boxes) -> float:
     """Return the unit in which terms are summed: the finest power of 2 at which the fullest box fits in 32 bits."""
     largest_sum = boxes.points_in_box.max() * LARGEST_TERM
     return max(FINEST_UNIT, 2.0 ** math.ceil(math.log2(largest_sum / 2**31)))
+
+
+def _weights_for_kernel(boxes: Boxes, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    matrix = boxes.weights(points)
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
 
 
 @kernel
@@ -137,8 +143,7 @@ class Surroundings:
         own_lead_columns = []
         other_lead_columns = []
         for scale, boxes in enumerate(self.boxes_by_scale):
-            matrix = boxes.weights(points)
-            weights = (matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
+            weights = _weights_for_kernel(boxes, points)
             unit = unit_of_sums(boxes)
             own_lead_columns.append(_smooth(self.forecast_sums[scale], unit, weights, point, rows))
             if scale != CONTEXT_SCALE:
@@ -150,6 +155,22 @@ class Surroundings:
                     mean_root = np.full((rows.size, 1), np.nan, np.float32)
                 other_lead_columns.append(mean_root)
         return np.hstack([*own_lead_columns, *other_lead_columns])
+
+    def own_lead_around(
+        self, points: np.ndarray, point: np.ndarray, starts: np.ndarray, start: np.ndarray, scales: Sequence[int]
+    ) -> np.ndarray:
+        """Return the NEARBY_SUMMARIES at some scales, around the cases at ``points[point]`` and ``starts[start]``."""
+        rows = np.searchsorted(self.starts, starts)[start]
+        columns = []
+        for scale in scales:
+            boxes = self.boxes_by_scale[scale]
+            weights = _weights_for_kernel(boxes, points)
+            columns.append(_smooth(self.forecast_sums[scale], unit_of_sums(boxes), weights, point, rows))
+        return np.hstack(columns)
+
+    def positions(self, points: np.ndarray) -> np.ndarray:
+        """Return positions over (latitude and longitude, point). A point with no position has NaN."""
+        return self.boxes_by_scale[0].positions(points)
 
     def climate_around(self, points: np.ndarray, starts: np.ndarray, basis: np.ndarray) -> np.ndarray:
         """Return sums over these starts for a typical point near each of ``points``, over (point, term, function).

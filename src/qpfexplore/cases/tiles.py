@@ -9,15 +9,17 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from qpfexplore.cases.amounts import AmountRange, is_within
 from qpfexplore.cases.layout import point_lat_lon, space_dims, space_shape
 from qpfexplore.cases.nearby import Neighbours, NeighbourSearch, cartesian_km, window_around
 from qpfexplore.cases.surroundings import Surroundings
+from qpfexplore.cases.user_variables import as_numbers
 from qpfexplore.jobs import checkpoint
 
 BLOCK_CASES = 1_000_000
@@ -44,6 +46,8 @@ class Tile:
     """Each point's neighbours, as rows of ``around``."""
     surroundings: Surroundings | None = None
     """For methods that read the forecast over hundreds of km, where single points would be too many."""
+    user_variables: dict[str, np.ndarray] = field(default_factory=dict)
+    """For trees of strata: the user's own predictors, by name."""
 
     def arrays(self) -> dict[str, Any]:
         """Return the amounts that the tile has, by name."""
@@ -57,14 +61,22 @@ class Tile:
     def at_points(self, index: slice | np.ndarray) -> Tile:
         """Return some of the points, in contiguous memory and without their neighbours."""
         arrays: dict = {name: np.ascontiguousarray(array[index]) for name, array in self.arrays().items()}
+        arrays["user_variables"] = {name: values[index] for name, values in self.user_variables.items()}
         return replace(self, points=self.points[index], around=None, neighbours=None, **arrays)
 
     def at_starts(self, index: slice | np.ndarray) -> Tile:
         """Return some of the starts, for the neighbours too."""
         arrays = {name: array[:, index] for name, array in self.arrays().items()}
+        arrays["user_variables"] = {name: values[:, index] for name, values in self.user_variables.items()}
         if self.around:
             arrays["around"] = self.around.at_starts(index)
         return replace(self, starts=self.starts[index], **arrays)
+
+    def observed_only_for(self, qpf_range: AmountRange | None) -> Tile:
+        """Withhold the observations of the cases whose QPF is outside a range, so that those cannot be scored."""
+        if qpf_range is None:
+            return self
+        return replace(self, obs=np.where(is_within(self.qpf, qpf_range), self.obs, np.nan))
 
     def complete(self) -> np.ndarray:
         """Mark the cases that can train: those with a QPF, a spread and an observation."""
@@ -84,12 +96,14 @@ class Block:
     wanted: np.ndarray | None = None
     """Marks the points that ``tiles`` yields. None means all."""
     halo: Halo | None = None
+    user_fields: dict[str, xr.Variable] = field(default_factory=dict)
+    """The user's own predictors, each over some of the amounts' dimensions."""
 
     def read(self) -> Tile:
         """Read the whole block as one tile. Cases with no observations get NaN for them."""
         # Blocks are the parallel tasks, so each reads its own chunks one after another.
         fields = xr.Dataset(self.fields).compute(scheduler="synchronous")
-        is_single_precision = all(field.dtype == np.float32 for field in fields.values())
+        is_single_precision = all(amounts.dtype == np.float32 for amounts in fields.values())
         dtype = np.float32 if is_single_precision else np.float64
         arrays: dict = {}
         for name in self.fields:
@@ -99,7 +113,13 @@ class Block:
             arrays[name] = fields[name].values.astype(dtype, copy=False).reshape(shape).swapaxes(0, 1)
         if "obs" not in arrays:
             arrays["obs"] = np.full_like(arrays["qpf"], np.nan)
-        return Tile(self.starts, self.points, **arrays)
+        user_variables = {name: self._read_user_field(variable) for name, variable in self.user_fields.items()}
+        return Tile(self.starts, self.points, **arrays, user_variables=user_variables)
+
+    def _read_user_field(self, variable: xr.Variable) -> np.ndarray:
+        """Read a variable as numbers over (point, start), repeating it along the dimensions that it lacks."""
+        numbers = xr.Variable(variable.dims, as_numbers(variable.compute(scheduler="synchronous")))
+        return numbers.set_dims(self.fields["qpf"].sizes).values.reshape(self.starts.size, self.points.size).T
 
     def tiles(self) -> Iterator[Tile]:
         """Read the block, and yield its wanted points a tile at a time. With a halo, they come with neighbours."""
@@ -150,6 +170,7 @@ class ExtraInputs:
     """The names of more variables, such as ``ensemble_mean``."""
     reach_km: float = 0
     """The radius within which they read other points."""
+    user_variables: tuple[str, ...] = ()
 
 
 NO_EXTRA_INPUTS = ExtraInputs()
@@ -181,6 +202,8 @@ class _BlockCutter:
         self._shape = space_shape(cases)
         names_by_role = {"qpf": "qpf", "spread": predictor, "obs": "obs"} | {name: name for name in needs.extras}
         self._fields = {role: cases.variables[name] for role, name in names_by_role.items() if name in cases.variables}
+        self._user_fields = {name: cases.variables[name] for name in needs.user_variables}
+        self._space_dims = space_dims(cases)
         self._reach_km = needs.reach_km
         self._xyz = None
         if needs.reach_km:
@@ -192,8 +215,10 @@ class _BlockCutter:
         """Return the block in a rectangle, with no halo."""
         indices = np.meshgrid(*(np.arange(part.start, part.stop) for part in window), indexing="ij")
         points = np.ravel_multi_index(indices, self._shape).ravel()
-        fields = {name: field[(slice(None), self._lead_index, *window)] for name, field in self._fields.items()}
-        return Block(self._starts, window, points, fields)
+        fields = {name: amounts[(slice(None), self._lead_index, *window)] for name, amounts in self._fields.items()}
+        indexers = {"lead": self._lead_index, **dict(zip(self._space_dims, window, strict=True))}
+        user_fields = {name: each.isel(indexers, missing_dims="ignore") for name, each in self._user_fields.items()}
+        return Block(self._starts, window, points, fields, user_fields=user_fields)
 
     def add_halo(self, block: Block) -> Block:
         """Give a block its halo, if the methods have a radius and the points have positions."""

@@ -23,6 +23,7 @@ OBJECTS_BETWEEN_COLLECTIONS = 100_000
 COMMANDS = {
     "serve": "open the dashboard in a browser",
     "verify": "score methods out of sample",
+    "grow": "grow a tree of strata, and save it as a method",
     "fit": "train a method and save it",
     "predict": "apply a saved model to a forecast",
     "prepare": "pair forecasts and observations into a store of cases, or add to one",

@@ -6,6 +6,7 @@ import argparse
 from typing import Any
 
 import qpfexplore as qx
+from qpfexplore.cases.amounts import AmountRange
 from qpfexplore.cases.region import check_region
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
@@ -77,6 +78,7 @@ def add_selection_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--seasons", "--season", **several, metavar="SEASON", help="of the start, e.g. DJF,MAM")
     group.add_argument("--cycles", "--cycle", **several, metavar="HOUR", help="the start's hour in UTC, e.g. 0,12")
     group.add_argument("--region", metavar="W,S,E,N", help="only the points in this box, in degrees")
+    group.add_argument("--qpf", metavar="LOW,HIGH", help="only QPFs from LOW to under HIGH mm; 6.35, is heavy rain")
 
 
 def _split_at_commas(values: list[str]) -> list[str]:
@@ -92,6 +94,17 @@ def _cycle_hour(text: str) -> int:
         raise InputError(f"--cycles {text!r} is not an hour of the day; give whole numbers from 0 to 23") from None
 
 
+def _qpf_range(text: str | None) -> AmountRange | None:
+    """Read ``LOW,HIGH``. Either may be left out, and a single amount is the low end."""
+    if text is None:
+        return None
+    low, _, high = text.partition(",")
+    try:
+        return float(low.strip() or 0), float(high.strip() or "inf")
+    except ValueError:
+        raise InputError(f"--qpf {text!r} is not LOW,HIGH in mm; write, for example, 1,10 or 6.35,") from None
+
+
 def read_selection(options: argparse.Namespace) -> qx.Selection:
     """Make the ``Selection`` that the options describe."""
     region = None
@@ -103,4 +116,5 @@ def read_selection(options: argparse.Namespace) -> qx.Selection:
         seasons=_split_at_commas(options.seasons),
         cycles=[_cycle_hour(text) for text in _split_at_commas(options.cycles)],
         region=region,
+        qpf=_qpf_range(options.qpf),
     )

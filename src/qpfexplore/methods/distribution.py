@@ -39,14 +39,17 @@ class Predictors:
     members: np.ndarray | None = None
     nearby: np.ndarray | None = None
     """What is forecast around each case, for a method that looks around."""
+    named: dict[str, np.ndarray] = field(default_factory=dict)
+    """For a tree of strata: each case's position and the user's own variables, by name."""
 
     def __getitem__(self, index: slice | np.ndarray) -> Predictors:
         """Select some of the cases. ``local`` is by point, so it stays whole."""
         selected = {}
         for name, values in vars(self).items():
-            if name != "local" and values is not None:
+            if name not in ("local", "named") and values is not None:
                 selected[name] = values[index]
-        return Predictors(local=self.local, **selected)
+        named = {name: values[index] for name, values in self.named.items()}
+        return Predictors(local=self.local, named=named, **selected)
 
     @classmethod
     def of(cls, tile: Tile, index: tuple[np.ndarray, ...], local: np.ndarray) -> Predictors:
@@ -105,6 +108,10 @@ class DistributionMethod(ABC):
     def localise(self, history: Tile) -> np.ndarray:
         """Summarise each point's own training cases, over (point, summary). Forecasts get this as ``cases.local``."""
         return np.zeros((history.points.size, 1))
+
+    def read_cases(self, tile: Tile, index: tuple[np.ndarray, ...], local: np.ndarray) -> Predictors:
+        """Gather what ``quantiles`` is told of some of a tile's cases. ``index`` holds their points and starts."""
+        return Predictors.of(tile, index, local)
 
     @property
     def serves_new_points(self) -> bool:

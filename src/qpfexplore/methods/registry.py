@@ -6,6 +6,7 @@ from typing import Any
 
 from qpfexplore.messages import InputError
 from qpfexplore.methods.base import Method
+from qpfexplore.methods.design_files import TREE_FORMAT, read_design
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.hpc.stratification import HPC_METHODS, Stratification
 from qpfexplore.methods.probabilistic.blend import Blend
@@ -15,8 +16,10 @@ from qpfexplore.methods.probabilistic.emos import Emos
 from qpfexplore.methods.probabilistic.metagaussian import MetaGaussian
 from qpfexplore.methods.probabilistic.raw_ensemble import RawEnsemble
 from qpfexplore.methods.probabilistic.spatial import Spatial
+from qpfexplore.methods.trees.strata_tree import StrataTree
 from qpfexplore.methods.user.adapters import adapt_user_method
 from qpfexplore.methods.user.given import Given
+from qpfexplore.sources.common.reading import errors_naming_file
 
 REGISTERED: tuple[Method, ...] = (
     *HPC_METHODS,
@@ -40,6 +43,14 @@ MethodLike = Any
 MethodsLike = MethodLike | Iterable[MethodLike] | None
 
 
+def _load_design(path: str | PathLike[str]) -> Stratification | StrataTree:
+    with errors_naming_file(path):
+        is_tree = read_design(path).version == TREE_FORMAT
+    if is_tree:
+        return StrataTree.load(path)
+    return Stratification.load(path)
+
+
 def _resolve_entry(entry: MethodLike, methods_by_id: dict[str, Method]) -> Method:
     """Turn one entry of ``methods=`` into a method."""
     if isinstance(entry, Given) and entry.id.lower() in BUILT_IN_METHODS:
@@ -47,11 +58,11 @@ def _resolve_entry(entry: MethodLike, methods_by_id: dict[str, Method]) -> Metho
     if isinstance(entry, Stratification | DistributionMethod | Given):
         return entry
     if isinstance(entry, PathLike):
-        return Stratification.load(entry)
+        return _load_design(entry)
     if not isinstance(entry, str):
         return adapt_user_method(entry)
     if entry.lower().endswith(".json"):
-        return Stratification.load(entry)
+        return _load_design(entry)
     for method_id in (entry, entry.lower()):
         if method_id in methods_by_id:
             return methods_by_id[method_id]

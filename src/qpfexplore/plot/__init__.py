@@ -10,11 +10,14 @@ from qpfexplore.plot.diagnostics import acf, mse_by_category, pacf, qq, residual
 from qpfexplore.plot.distributions import cdf, metagaussian, pit, reliability, shares
 from qpfexplore.plot.drawing.saving import save
 from qpfexplore.plot.forecasts import forecast, forecast_map, intervals_against_qpf, intervals_in_time
+from qpfexplore.plot.one_stratum import split_edge, stratum
 from qpfexplore.plot.qpf_quality import field_errors, qpf_comparison
 from qpfexplore.plot.regression import scatter, summary
 from qpfexplore.plot.score_maps import coefficient_map, difference_map, predictor_map, score_map
 from qpfexplore.plot.scores import level_curves, score_series, scores_by, tradeoff
 from qpfexplore.plot.strata import best_map, design_edges, error_bounds, scatters
+from qpfexplore.plot.trees import strata_tree
+from qpfexplore.plot.where_better import differences_by, gain_steps
 
 __all__ = [
     "acf",
@@ -26,10 +29,12 @@ __all__ = [
     "design_edges",
     "difference",
     "difference_map",
+    "differences_by",
     "error_bounds",
     "field_errors",
     "forecast",
     "forecast_map",
+    "gain_steps",
     "interval_kinds",
     "intervals_against_qpf",
     "intervals_in_time",
@@ -51,6 +56,9 @@ __all__ = [
     "score_series",
     "scores_by",
     "shares",
+    "split_edge",
+    "strata_tree",
+    "stratum",
     "summary",
     "tradeoff",
 ]

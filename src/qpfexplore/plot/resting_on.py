@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from qpfexplore.cases.layout import leads_in_words
 from qpfexplore.plot.drawing.series import labels_in
-from qpfexplore.verification.basis import describe_basis, leads_in_words, period_attrs
+from qpfexplore.verification.basis import describe_basis, period_attrs
 
 
 def _attrs_as_shown(result: Any) -> dict[str, Any]:

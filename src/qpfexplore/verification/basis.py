@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from qpfexplore.cases.dates import format_time
+from qpfexplore.cases.layout import leads_in_words
 from qpfexplore.messages import format_range, join_with_and
 from qpfexplore.verification.selection import EVERYTHING, Selection
-
-MOST_LEADS_NAMED = 6
 
 
 def _part_of_year(starts: np.ndarray) -> str:
@@ -29,18 +28,6 @@ def _part_of_year(starts: np.ndarray) -> str:
     if not runs_of_months:
         return ""
     return join_with_and(runs_of_months)
-
-
-def leads_in_words(leads: Iterable[float]) -> str:
-    """Name some leads, as in "leads 24 and 48 h" or "10 leads from 6 to 60 h"."""
-    hours = [f"{lead:g}" for lead in sorted(leads)]
-    if not hours:
-        return ""
-    if len(hours) == 1:
-        return f"lead {hours[0]} h"
-    if len(hours) > MOST_LEADS_NAMED:
-        return f"{len(hours)} leads from {hours[0]} to {hours[-1]} h"
-    return f"leads {join_with_and(hours)} h"
 
 
 def period_attrs(starts: np.ndarray) -> dict[str, str]:

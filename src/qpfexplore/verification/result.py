@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import overload
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from qpfexplore.cases.amounts import HEAVY_CATEGORY
-from qpfexplore.cases.layout import SEASONS, cycle_hours, index_of_lead, season_numbers
+from qpfexplore.cases.layout import index_of_lead, leads_in_words
 from qpfexplore.cases.long_names import with_long_names
 from qpfexplore.cases.traces import trace_warnings
 from qpfexplore.docstrings import with_shared_docs
@@ -19,17 +18,19 @@ from qpfexplore.messages import InputError
 from qpfexplore.methods.runs.method_warnings import method_warnings_in
 from qpfexplore.methods.runs.results import with_grid_mapping
 from qpfexplore.verification import cautions
-from qpfexplore.verification.basis import basis_sentences, leads_in_words
+from qpfexplore.verification.basis import basis_sentences
 from qpfexplore.verification.case_counts import CaseCounts
 from qpfexplore.verification.comparison import ranking
+from qpfexplore.verification.comparison.by_group import differences_by_group
 from qpfexplore.verification.comparison.reversals import describe_reversals
+from qpfexplore.verification.groupings import parse_groupings, sums_by_group
 from qpfexplore.verification.score_tables import as_table, scores_from_sums
 from qpfexplore.verification.scores.definitions import SCORES, score_named
+from qpfexplore.verification.scores.score import Score
 from qpfexplore.verification.table_cells import leaderboard_cells
 from qpfexplore.verification.uncertainty.contrasts import Contrasts
 from qpfexplore.verification.uncertainty.intervals import GUARDED, Uncertainty, UncertaintyLike
 
-GROUPINGS = ("lead", "season", "cycle", "category", "intensity", "time")
 HIT_AND_MISS_SCORES = {name: SCORES[name] for name in ("hit_rate", "share_below", "share_above")}
 """The hit rate, and the shares that miss on either side of it."""
 
@@ -52,6 +53,8 @@ class Verification:
     """Sums over (method_id, lead, category, time, statistic)."""
     _by_point: xr.DataArray | None
     """Sums over (method_id, lead, *space, statistic), unless the maps were left out."""
+    _by_stratum: dict[str, xr.DataArray]
+    """For each tree's id, sums over (method_id, lead, stratum, time, statistic)."""
     labels: dict[str, str]
     attrs: dict
     _counts: CaseCounts
@@ -64,9 +67,10 @@ class Verification:
     @property
     def nbytes(self) -> int:
         """About how much memory the result takes, for the cache that keeps it."""
+        by_start_bytes = sum(sums.nbytes for sums in (self._by_start, *self._by_stratum.values()))
         if self._by_point is None:
-            return self._by_start.nbytes
-        return self._by_start.nbytes + 2 * self._by_point.nbytes  # the maps' scores are kept beside their sums
+            return by_start_bytes
+        return by_start_bytes + 2 * self._by_point.nbytes  # the maps' scores are kept beside their sums
 
     @with_shared_docs
     def scores(self, by: str | Sequence[str] = (), *, uncertainty: UncertaintyLike | None = None) -> xr.Dataset:
@@ -76,7 +80,8 @@ class Verification:
         ----------
         by : str or sequence of str
             Any of ``lead``, ``season``, ``cycle`` (the start's hour, as Hamill and Wilks 1995 stratify), ``category``
-            (of the QPF), ``intensity`` (``heavy`` from 0.25 inch) and ``time``.
+            (of the QPF), ``intensity`` (``heavy`` from 0.25 inch), ``stratum`` (of the first tree among the methods)
+            and ``time``.
         {uncertainty}
 
         Returns
@@ -85,9 +90,7 @@ class Verification:
             Over ``method_id`` and the groups. With an ``uncertainty``, each score's interval is under its name plus
             ``_ci``.
         """
-        if isinstance(by, str):
-            by = [by]
-        groupings = list(by)
+        groupings = parse_groupings(by)
         if uncertainty and "time" in groupings:
             raise InputError("intervals resample the starts, so they cannot be given by time; drop one of the two")
         key = (*groupings, uncertainty)
@@ -161,29 +164,57 @@ class Verification:
         board = self.table(uncertainty=uncertainty).join(heavy_rain.add_prefix("heavy_"))
         return board.sort_values("interval_score", kind="stable")
 
+    @overload
+    def difference(
+        self, first: str, second: str, *, score: str = ..., uncertainty: UncertaintyLike = ...
+    ) -> tuple[float, float, float]: ...
+
+    @overload
+    def difference(
+        self, first: str, second: str, *, by: str | Sequence[str], score: str = ..., uncertainty: UncertaintyLike = ...
+    ) -> xr.Dataset: ...
+
     @with_shared_docs
     def difference(
-        self, first: str, second: str, *, score: str = "interval_score", uncertainty: UncertaintyLike = GUARDED
-    ) -> tuple[float, float, float]:
-        """The paired difference between two methods' pooled scores.
+        self,
+        first: str,
+        second: str,
+        *,
+        by: str | Sequence[str] = (),
+        score: str = "interval_score",
+        uncertainty: UncertaintyLike = GUARDED,
+    ) -> tuple[float, float, float] | xr.Dataset:
+        """The paired difference between two methods' scores: pooled, or in each group of cases.
 
         Parameters
         ----------
         first, second : str
             Their ids.
+        by : str or sequence of str
+            The groups, as for ``scores``. The strata are those of the first of the two that is a tree.
         score : str
             A column of ``table``.
         {uncertainty}
 
         Returns
         -------
-        tuple of float
-            The first's score less the second's, then its low and high bound.
+        tuple of float, or xarray.Dataset
+            The first's score less the second's, then its low and high bound. With ``by``, these are the variables
+            ``difference``, ``low`` and ``high`` over the groups, beside ``n`` and whether each is ``significant``. The
+            bounds then hold for all the groups at once (Bonferroni), and a group with under 10 starts has none.
         """
-        unknown = {first, second} - set(self.labels)
+        pair = [getattr(method, "id", method) for method in (first, second)]
+        unknown = set(pair) - set(self.labels)
         if unknown:
             raise InputError(f"methods {sorted(unknown)} were not verified; choose from {', '.join(self.labels)}")
-        return self._contrasts([first, second], score, uncertainty).first_less_second()
+        groupings = parse_groupings(by)
+        if not groupings:
+            return self._contrasts(pair, score, uncertainty).first_less_second()
+        sums = self._sums_for(groupings, pair).sel(method_id=pair)
+        differences = differences_by_group(
+            sums, groupings, self._require_score(score), self.attrs["level"], Uncertainty.of(uncertainty)
+        )
+        return with_long_names(differences).assign_attrs(self.attrs, score=score)
 
     @with_shared_docs
     def conclusion(self, *, uncertainty: UncertaintyLike = GUARDED) -> str:
@@ -259,52 +290,30 @@ class Verification:
     def _tails_in_heavy_rain(self, uncertainty: UncertaintyLike | None) -> xr.Dataset:
         return scores_from_sums(self._sums_by(["intensity"]), HIT_AND_MISS_SCORES, uncertainty).sel(intensity="heavy")
 
-    def _contrasts(self, method_ids: list[str], score_name: str, uncertainty: UncertaintyLike) -> Contrasts:
-        score = score_named(score_name)
+    def _require_score(self, name: str) -> Score:
+        score = score_named(name)
         if not score.can_be_made_from(self._by_start["statistic"].values):
-            raise InputError(f"none of the verified methods has the score {score_name!r}")
+            raise InputError(f"none of the verified methods has the score {name!r}")
+        return score
+
+    def _contrasts(self, method_ids: list[str], score_name: str, uncertainty: UncertaintyLike) -> Contrasts:
+        score = self._require_score(score_name)
         return Contrasts(self._by_start.sel(method_id=method_ids), score, self.attrs["level"], uncertainty)
 
-    def _sums_by(self, groupings: list[str]) -> xr.DataArray:
-        """Return the sums over (method_id, *groupings, time, statistic).
+    def _sums_for(self, groupings: Sequence[str], method_ids: Sequence[str] = ()) -> xr.DataArray:
+        """Return the sums that these groupings are made from.
 
-        The starts stay apart, since a confidence interval resamples them. A grouping that cuts across them, such as
-        the season, becomes a new dimension in which each group has zeros at the starts of the others.
+        Strata are those of the first tree among the ``method_ids``, or else of the first that was verified.
         """
-        unknown = set(groupings) - set(GROUPINGS)
-        if unknown:
-            raise InputError(f"scores cannot be grouped by {sorted(unknown)}; choose from {', '.join(GROUPINGS)}")
-        sums = self._by_start
-        if "lead" not in groupings:
-            sums = sums.sum("lead", skipna=False)
-        if "intensity" in groupings:
-            sums = sums.where(_categories_of_each_intensity(sums.sizes["category"]), 0)
-        if "category" not in groupings:
-            sums = sums.sum("category", skipna=False)
-        if "season" in groupings:
-            sums = sums.where(_starts_of_each_season(sums["time"].values), 0)
-        if "cycle" in groupings:
-            sums = sums.where(_starts_of_each_cycle(sums["time"].values), 0)
-        group_dims = [name for name in groupings if name != "time"]
-        return sums.transpose("method_id", *group_dims, "time", "statistic")
+        if "stratum" not in groupings:
+            return self._by_start
+        for method_id in (*method_ids, *self.labels):
+            if method_id in self._by_stratum:
+                return self._by_stratum[method_id]
+        raise InputError("scores by stratum need a tree of strata among the methods; for HPC's, group by category")
 
-
-def _categories_of_each_intensity(category_count: int) -> xr.DataArray:
-    is_heavy = np.arange(category_count) >= HEAVY_CATEGORY
-    return xr.DataArray([~is_heavy, is_heavy], {"intensity": ["light", "heavy"]}, ("intensity", "category"))
-
-
-def _starts_of_each_season(starts: np.ndarray) -> xr.DataArray:
-    season_of_start = season_numbers(starts) % len(SEASONS)
-    is_in_season = season_of_start == np.arange(len(SEASONS))[:, None]
-    return xr.DataArray(is_in_season, {"season": list(SEASONS)}, ("season", "time"))
-
-
-def _starts_of_each_cycle(starts: np.ndarray) -> xr.DataArray:
-    hour_of_start = cycle_hours(starts)
-    cycles = np.unique(hour_of_start)
-    labels = [f"{hour:02d}Z" for hour in cycles]
-    return xr.DataArray(hour_of_start == cycles[:, None], {"cycle": labels}, ("cycle", "time"))
+    def _sums_by(self, groupings: Sequence[str]) -> xr.DataArray:
+        return sums_by_group(self._sums_for(groupings), groupings)
 
 
 # What follows is used by the command line and the dashboard. These are no methods, so that they do not become public.
@@ -319,6 +328,13 @@ def winner_changes(result: Verification, confidence: float = 0.95) -> list[str]:
     """Return a sentence for each of season, lead and amount with which the best method clearly changes."""
     sums = result._by_start.sel(method_id=list(result.labels))
     return describe_reversals(sums, list(result.labels.values()), result.attrs["level"], confidence)
+
+
+def misses_by_stratum(result: Verification, tree_id: str) -> xr.Dataset:
+    """Return a tree's hits and misses in each of its strata, with intervals that hold for all the strata at once."""
+    sums = sums_by_group(result._sums_for(["stratum"], [tree_id]).sel(method_id=[tree_id]), ["stratum"])
+    uncertainty = Uncertainty().for_many(sums.sizes["stratum"])
+    return scores_from_sums(sums, HIT_AND_MISS_SCORES, uncertainty).isel(method_id=0)
 
 
 def _warnings_that_could_change_the_winner(result: Verification, units: str) -> list[str]:

@@ -21,6 +21,8 @@ from qpfexplore.methods.probabilistic.raw_ensemble import RawEnsemble
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.runs.experiment import Experiment, Run
 from qpfexplore.methods.runs.issuing import attrs_of_whole_run
+from qpfexplore.methods.trees.method import trees_among
+from qpfexplore.methods.trees.words import stratum_labels
 from qpfexplore.methods.user.given import Given
 from qpfexplore.parallel import map_in_order
 from qpfexplore.verification.case_counts import CaseCounts
@@ -61,18 +63,23 @@ class _Totals:
     """Over (method, lead, category, row, statistic)."""
     by_point: np.ndarray | None
     """Over (method, lead, point, statistic), if maps are wanted."""
+    by_stratum: dict[str, np.ndarray]
+    """For each tree's id, over (method, lead, stratum, row, statistic)."""
     counts: CaseCounts
 
     def add(self, lead_index: int, forecast_rows: np.ndarray, sums: BlockSums) -> None:
-        by_start_at_lead = self.by_start[:, lead_index]
-        by_start_at_lead[:, :, np.searchsorted(self.rows, forecast_rows)] += sums.by_start
+        rows = np.searchsorted(self.rows, forecast_rows)
+        self.by_start[:, lead_index][:, :, rows] += sums.by_start
+        for tree_id, by_stratum in sums.by_stratum.items():
+            self.by_stratum[tree_id][:, lead_index][:, :, rows] += by_stratum
         self.counts.add(sums.counts)
         if self.by_point is not None:
             self.by_point[:, lead_index, sums.points] = sums.by_point
 
     def mark_undefined(self, method_index: int, column: int) -> None:
         """Put NaN in place of a statistic that a method does not have, so that its scores are NaN too."""
-        self.by_start[method_index, ..., column] = np.nan
+        for by_start in (self.by_start, *self.by_stratum.values()):
+            by_start[method_index, ..., column] = np.nan
         if self.by_point is not None:
             self.by_point[method_index, ..., column] = np.nan
 
@@ -113,7 +120,9 @@ class _Verifier:
         for lead_index, windows in enumerate(windows_by_lead):
             if not windows:
                 continue
-            run = experiment.run(self.methods, lead_index, self.level, windows, self.progress)
+            run = self.selection.applied_to(
+                experiment.run(self.methods, lead_index, self.level, windows, self.progress)
+            )
             steps_done = lead_index * point_count(experiment.cases)
             report("Scoring", steps_done, self.step_count)
             for sums in self._sum_blocks(lead_index, run, wanted_points):
@@ -129,7 +138,11 @@ class _Verifier:
         by_point = None
         if self.with_maps:
             by_point = np.zeros((*methods_and_leads, point_count(self.experiment.cases), column_count))
-        return _Totals(rows, by_start, by_point, CaseCounts())
+        by_stratum = {
+            tree.id: np.zeros((*methods_and_leads, len(tree.paths), rows.size, column_count))
+            for tree in trees_among(self.methods)
+        }
+        return _Totals(rows, by_start, by_point, by_stratum, CaseCounts())
 
     def _sum_blocks(self, lead_index: int, run: Run, wanted_points: np.ndarray | None) -> Iterator[BlockSums]:
         """Sum one lead's blocks in parallel, with the reference forecasts where some score needs them."""
@@ -143,7 +156,7 @@ class _Verifier:
             ]
         else:
             tasks = [BlockToSum(block) for block in blocks]
-        return map_in_order(partial(sum_block, run, self.statistics), tasks)
+        return map_in_order(partial(sum_block, run, self.statistics, trees_among(self.methods)), tasks)
 
     def _as_result(self, totals: _Totals) -> Verification:
         """Label the sums, and note what they rest on."""
@@ -162,10 +175,16 @@ class _Verifier:
         by_point = None
         if totals.by_point is not None:
             by_point = _laid_over_space(experiment.cases, totals.by_point, shared_coords)
+        by_stratum = {}
+        for tree in trees_among(self.methods):
+            coords = shared_coords | {"stratum": stratum_labels(tree.splits, tree.paths), "time": start_coords["time"]}
+            dims = ("method_id", "lead", "stratum", "time", "statistic")
+            by_stratum[tree.id] = xr.DataArray(totals.by_stratum[tree.id], coords, dims)
         attrs = attrs_of_whole_run(experiment, self.methods, self.level, range(len(experiment.leads)))
         return Verification(
             _by_start=xr.DataArray(totals.by_start, shared_coords | start_coords, start_dims),
             _by_point=by_point,
+            _by_stratum=by_stratum,
             labels=labels,
             attrs=attrs | totals.counts.attrs(self.methods, self.selection),
             _counts=totals.counts,

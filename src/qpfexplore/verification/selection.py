@@ -2,17 +2,49 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from qpfexplore.cases.amounts import AmountRange
 from qpfexplore.cases.dates import DateLike, Starts
 from qpfexplore.cases.layout import SEASONS, cycle_hours, season_numbers
 from qpfexplore.cases.region import Region, check_region, points_inside
 from qpfexplore.messages import InputError
+from qpfexplore.methods.runs.experiment import Run
 from qpfexplore.methods.schemes.training import Windows
+
+
+def _check_qpf_range(given: Any) -> AmountRange | None:
+    """Return a range with None for an open end, or None if it leaves out nothing."""
+    refusal = InputError(f"qpf={given!r} is no range of amounts; give a low and a higher one in mm, as in (6.35, None)")
+    if isinstance(given, str):
+        raise refusal
+    try:
+        given_low, given_high = given
+        low = float(given_low or 0)
+        high = math.inf if given_high is None else float(given_high)
+    except (TypeError, ValueError):
+        raise refusal from None
+    if not 0 <= low < high:
+        raise refusal
+    if math.isfinite(high):
+        return low or None, high
+    if low:
+        return low, None
+    return None
+
+
+def _describe_qpf_range(low: float | None, high: float | None) -> str:
+    if high is None:
+        return f"QPF of {low:g} mm or more"
+    if low is None:
+        return f"QPF under {high:g} mm"
+    return f"QPF from {low:g} to {high:g} mm"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +61,9 @@ class Selection:
         West, south, east and north, in degrees.
     cycles : int or sequence of int
         The starts' hours of the day, in UTC. By default all.
+    qpf : tuple of float, optional
+        The QPF from which, and the one under which, cases are scored, in mm. None leaves an end open, so
+        ``(6.35, None)`` is heavy rain. There is no choice by what was observed, since that rewards crying wolf.
 
     Examples
     --------
@@ -41,6 +76,7 @@ class Selection:
     seasons: str | Sequence[str] = ()
     region: Region | None = None
     cycles: int | Sequence[int] = ()
+    qpf: AmountRange | None = None
 
     def __post_init__(self) -> None:
         """Check the choices, and store them as tuples, so that a selection can name a kept result."""
@@ -60,6 +96,8 @@ class Selection:
 
         if self.region is not None:
             object.__setattr__(self, "region", check_region(self.region))
+        if self.qpf is not None:
+            object.__setattr__(self, "qpf", _check_qpf_range(self.qpf))
 
     def starts(self, starts: np.ndarray) -> np.ndarray:
         """Tell which of these forecast starts are selected."""
@@ -72,6 +110,10 @@ class Selection:
     def windows(self, windows: Windows, starts: np.ndarray) -> Windows:
         """Keep only the selected forecasts of a training scheme. Each keeps its whole training window."""
         return windows[self.starts(starts)[windows.rows]]
+
+    def applied_to(self, run: Run) -> Run:
+        """Return a run that verifies only the selected amounts. Its ``windows`` must be the selected ones already."""
+        return replace(run, verified_qpf=self.qpf)
 
     def points(self, cases: xr.Dataset) -> np.ndarray | None:
         """Tell which points are in the region, or return None if there is no region and all are selected."""
@@ -92,6 +134,8 @@ class Selection:
             parts.append("+".join(f"{hour:02d}Z" for hour in np.atleast_1d(self.cycles)))
         if self.region is not None:
             parts.append("region " + ", ".join(f"{edge:g}" for edge in self.region))
+        if self.qpf is not None:
+            parts.append(_describe_qpf_range(*self.qpf))
         return " ".join(parts)
 
     def nothing_left(self) -> InputError:

@@ -209,7 +209,28 @@ class ChartCanvas(Canvas):
         self._linked_cases.select(starts[is_inside])
 
 
-class DragCanvas(ChartCanvas):
+class TapCanvas(ChartCanvas):
+    """A chart that can be clicked. ``on_tap`` gets the x and y of a click."""
+
+    def __init__(self, on_tap: Callable[[float, float], None], height: int, **options: Any) -> None:
+        super().__init__(height, **options)
+        self._on_tap = on_tap
+
+    def _add_tools_and_events(self, bokeh: BokehFigure) -> None:
+        super()._add_tools_and_events(bokeh)
+        bokeh.plot.on_event(Tap, self._report_tap)
+
+    def _report_tap(self, event: Tap) -> None:
+        """Pass a click on, if it was within the axes."""
+        if event.x is None or event.y is None:
+            return
+        left, right = self.figure.limits("x")
+        bottom, top = self.figure.limits("y")
+        if left <= event.x <= right and bottom <= event.y <= top:
+            self._on_tap(event.x, event.y)
+
+
+class DragCanvas(TapCanvas):
     """A chart whose lines are moved along one ``axis``, by mouse or finger. The browser draws a guide meanwhile.
 
     ``on_drag`` gets where a drag began and ended on that axis, and ``on_tap`` gets the x and y of a click.
@@ -223,10 +244,9 @@ class DragCanvas(ChartCanvas):
         height: int,
         **options: Any,
     ) -> None:
-        super().__init__(height, **options)
+        super().__init__(on_tap, height, **options)
         self._axis = axis
         self._on_drag = on_drag
-        self._on_tap = on_tap
         self._drag_start: float | None = None
 
     def _add_tools_and_events(self, bokeh: BokehFigure) -> None:
@@ -243,7 +263,6 @@ class DragCanvas(ChartCanvas):
         plot.js_on_event(PanEnd, CustomJS(args={"guide": guide}, code="guide.visible = false"))
         plot.on_event(PanStart, self._note_drag_start)
         plot.on_event(PanEnd, self._report_drag)
-        plot.on_event(Tap, self._report_tap)
 
     def _note_drag_start(self, event: PanStart) -> None:
         self._drag_start = getattr(event, self._axis)
@@ -255,15 +274,6 @@ class DragCanvas(ChartCanvas):
             return
         lowest, highest = self.figure.limits(self._axis)
         self._on_drag(self._drag_start, float(np.clip(drag_end, lowest, highest)))
-
-    def _report_tap(self, event: Tap) -> None:
-        """Pass a click on, if it was within the axes."""
-        if event.x is None or event.y is None:
-            return
-        left, right = self.figure.limits("x")
-        bottom, top = self.figure.limits("y")
-        if left <= event.x <= right and bottom <= event.y <= top:
-            self._on_tap(event.x, event.y)
 
 
 def _range_length(axis_range: Any) -> float:

@@ -26,6 +26,7 @@ from qpfexplore.methods.base import Method
 from qpfexplore.methods.hpc.stratification import Stratification
 from qpfexplore.methods.probabilistic.metagaussian import MetaGaussian
 from qpfexplore.methods.registry import BUILT_IN_METHODS
+from qpfexplore.methods.trees.strata_tree import StrataTree
 from qpfexplore.methods.user.given import Given
 from qpfexplore.plot.drawing.figure import Panels
 from qpfexplore.plot.drawing.maps import Map
@@ -164,6 +165,8 @@ class CallRecorder:
             return [repr(method.id)]
         if isinstance(method, Given) and method.file:
             return self._code_for_call(["qx.given"], [method.id, method.file], {"level": method.level})
+        if isinstance(method, StrataTree):
+            return self._code_for_call(["qx.StrataTree"], [method.id], method.settings())
         if method in self._own_methods and type(method) is not Stratification:
             return [f"{OWN_METHODS_VARIABLE}[{self._own_methods.index(method)}]"]
         if isinstance(method, MetaGaussian):

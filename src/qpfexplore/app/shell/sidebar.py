@@ -24,20 +24,21 @@ from qpfexplore.methods.hpc.stratification import HPC_METHODS, Stratification
 from qpfexplore.verification.diagnostics.stratum_choice import rule_for
 
 SETUP_CONTROLS = ("lead", "level", "training", "split", "window_days", "dry_below", "units", "equal_cover", "predictor")
-FILTER_CONTROLS = ("first", "last", "season", "cycle", "region", "clear")
+FILTER_CONTROLS = ("first", "last", "season", "cycle", "qpf_from", "qpf_to", "region", "clear")
 FIT_CONTROLS = ("point", "amount", "row")
 CONTROLS_BY_VIEW: dict[str, dict[str, tuple[str, ...]]] = {
     "explore": {"Maps": ("left_map", "right_map"), "Point": FIT_CONTROLS, "Set-up": SETUP_CONTROLS},
     "maps": {"Maps": ("strata_map",), "Set-up": SETUP_CONTROLS},
     "fits": {"Point": FIT_CONTROLS, "Set-up": SETUP_CONTROLS},
-    "designer": {"Set-up": SETUP_CONTROLS},
+    "designer": {"Opponent": ("rival",), "Set-up": SETUP_CONTROLS},
+    "tree": {"Opponent": ("rival",), "Set-up": SETUP_CONTROLS},
     "ranking": {
         "Comparison": ("method", "against", "uncertainty"),
         "Cases scored": FILTER_CONTROLS,
         "Set-up": SETUP_CONTROLS,
     },
     "pair": {
-        "Comparison": ("against", "score", "uncertainty", "correction"),
+        "Comparison": ("against", "score", "by", "uncertainty", "correction"),
         "Cases scored": FILTER_CONTROLS,
         "Set-up": SETUP_CONTROLS,
     },
@@ -54,10 +55,10 @@ CONTROLS_BY_VIEW: dict[str, dict[str, tuple[str, ...]]] = {
 """For each tab's ``key``, the sidebar's headings with the controls under each."""
 HALF_WIDTH_CONTROLS = {
     *("lead", "level", "training", "split", "window_days", "dry_below", "units"),
-    *("first", "last", "season", "cycle"),
+    *("first", "last", "season", "cycle", "qpf_from", "qpf_to"),
 }
 CONTROLS_NEEDING_A_MAP = {"left_map", "right_map", "strata_map", "region", "correction"}
-AMOUNT_CONTROLS = {"threshold", "typed_qpf", "dry_below"}
+AMOUNT_CONTROLS = {"threshold", "typed_qpf", "dry_below", "qpf_from", "qpf_to"}
 PLACEHOLDERS = {"first": "Y-M-D", "last": "Y-M-D", "region": "type, or draw in A against B"}
 
 
@@ -187,7 +188,9 @@ class Sidebar:
 
     def _build_clear_button(self) -> pn.widgets.Button:
         def clear_filters() -> None:
-            self._state.param.update(first="", last="", season="all", cycle="all", region="")
+            self._state.param.update(
+                first="", last="", season="all", cycle="all", region="", qpf_from=None, qpf_to=None
+            )
 
         return button("Clear filters", clear_filters)
 

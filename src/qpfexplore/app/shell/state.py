@@ -19,6 +19,8 @@ from qpfexplore.methods.hpc.stratification import Stratification, from_settings
 from qpfexplore.methods.probabilistic.marginals import MARGINALS
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.schemes.training import SCHEMES, default_split
+from qpfexplore.methods.trees.splits import Split
+from qpfexplore.methods.trees.strata_tree import StrataTree, tree_from_settings
 from qpfexplore.methods.user.given import Given
 from qpfexplore.plot.score_maps import COEFFICIENT_MAPS, score_map_menu
 from qpfexplore.verification.comparison.point_tests import CORRECTIONS
@@ -30,6 +32,12 @@ LONGEST_METHOD_NAME = 30
 DESIGN_NAME = "Your design"
 FIRST_DESIGN = "m2"
 """The method that the designer starts from."""
+TREE_NAME = "Your tree"
+FIRST_TREE = StrataTree(TREE_NAME, splits=(Split("", "qpf", 2.5), Split("n", "qpf", 0.25)))
+"""The tree that its designer starts from, with about the dry, light and heavier strata of Method 2."""
+BEST_OF_HPC = ""
+"""The opponent that stands for whichever of HPC's six has the lowest interval score."""
+OwnDesign = Stratification | StrataTree
 COEFFICIENTS = {"slope": "slope", "intercept": "intercept", "mse": "mse", "training_n": "own_n"}
 """Each coefficient's name in a link, and its name in the result of ``coefficient_maps``."""
 
@@ -44,8 +52,10 @@ def _compact_json(settings: object) -> str:
     return json.dumps(settings, separators=(",", ":"))
 
 
-def _changed_settings(method: Stratification) -> dict[str, Any]:
+def _changed_settings(method: OwnDesign) -> dict[str, Any]:
     """Return only the settings that differ from the defaults, which keeps links short."""
+    if isinstance(method, StrataTree):
+        return method.settings()
     defaults = Stratification("usual").settings()
     return {name: value for name, value in method.settings().items() if value != defaults[name]}
 
@@ -62,6 +72,13 @@ def design_of(text: str) -> Stratification:
     return linked_design(DESIGN_NAME, dict(json.loads(text)))
 
 
+def tree_of(text: str) -> StrataTree:
+    """Read the JSON of ``State.tree``, which is empty until the visitor changes something."""
+    if not text:
+        return FIRST_TREE
+    return tree_from_settings(TREE_NAME, dict(json.loads(text)))
+
+
 class State(param.Parameterized):
     """Everything that one visitor has chosen. A link holds these by name, so the names must not change.
 
@@ -73,7 +90,7 @@ class State(param.Parameterized):
     key = param.String(doc="The visitor's seat in the contest.")
     method = param.Selector(label="Method", check_on_set=True)
     against = param.Selector(label="Compare with", check_on_set=True)
-    custom = param.String(doc="The visitor's own stratifications, as JSON.")
+    custom = param.String(doc="The visitor's own designs, as JSON.")
     lead = param.Selector(label="Lead", check_on_set=True)
     level = param.Number(USUAL_LEVEL, bounds=(0.01, 0.999), step=0.01, label="Level")
     equal_cover = param.Selector(objects={"of the AE interval": 0, "equal cover": 1}, label="HPC's level")
@@ -89,8 +106,12 @@ class State(param.Parameterized):
     left_map = param.Selector(label="Left map", check_on_set=True)
     right_map = param.Selector(label="Right map", check_on_set=True)
     strata_map = param.Selector(label="Maps of", check_on_set=True)
-    strata_view = param.Selector(objects=["maps", "fits", "designer"])
+    strata_view = param.Selector(objects=["maps", "fits", "designer", "tree"])
     design = param.String(doc="The settings of the design in the making, as JSON.")
+    tree = param.String(doc="The settings of the tree in the making, as JSON.")
+    branch = param.String("y", doc="The path of the tree's chosen branch.")
+    rival = param.Selector(label="Score against", check_on_set=True)
+    show_steps = param.Integer(0, bounds=(0, 1), doc="Whether a designer shows what bought the gain.")
     tried = param.Integer(0, bounds=(0, 10**6), doc="How many designs the visitor has scored.")
     as_is = param.Integer(0, bounds=(0, 1), doc="Whether Forecast shows the chosen start even if it only trains.")
     threshold = param.Number(6.35, bounds=(0.001, 1e4), label="Threshold", doc="In mm.")
@@ -107,6 +128,11 @@ class State(param.Parameterized):
         default=GUARDED, objects={label: kind for kind, label in INTERVAL_KINDS.items()}, label="Kind of interval"
     )
     correction = param.Selector(objects={label: name for name, label in CORRECTIONS.items()}, label="Correction")
+    by = param.Selector(
+        objects={"amount": "category", "season": "season", "lead": "lead", "stratum": "stratum"}, label="Groups of"
+    )
+    qpf_from = param.Number(None, bounds=(0, 1e4), label="QPF from", doc="In mm.")
+    qpf_to = param.Number(None, bounds=(0, 1e4), label="QPF under", doc="In mm.")
     first = param.String(label="From")
     last = param.String(label="To")
     season = param.Selector(objects=["all", *SEASONS], label="Season")
@@ -140,6 +166,7 @@ class State(param.Parameterized):
         self.param.update(
             method="m4",
             against="m0",
+            rival=BEST_OF_HPC,
             cycle="all",
             lead=workspace.leads[0],
             predictor="spread",
@@ -164,18 +191,19 @@ class State(param.Parameterized):
         self.methods = dict(methods)
         for menu in ("method", "against"):
             self.param[menu].objects = {method.label: method.id for method in methods.values()}
+        self.param.rival.objects = {"The best of HPC's six": BEST_OF_HPC} | self.param.method.get_range()
 
-    def own_methods(self) -> list[Stratification]:
-        """Return the stratifications that this visitor has saved, which other visitors do not see."""
+    def own_methods(self) -> list[OwnDesign]:
+        """Return the designs that this visitor has saved, which other visitors do not see."""
         return [
             method
             for method in self.methods.values()
-            if method.id not in self.workspace.methods and isinstance(method, Stratification)
+            if method.id not in self.workspace.methods and isinstance(method, OwnDesign)
         ]
 
-    def set_own_methods(self, methods: list[Stratification]) -> None:
-        """Offer these stratifications beside the shared methods, and put them into the link."""
-        names_in_use = set()
+    def set_own_methods(self, methods: list[OwnDesign]) -> None:
+        """Offer these designs beside the shared methods, and put them into the link."""
+        names_in_use = {DESIGN_NAME.casefold(), TREE_NAME.casefold()}
         for shared_method in (METHODS | self.workspace.methods).values():
             names_in_use |= {shared_method.id.casefold(), shared_method.label.casefold()}
         for method in methods:
@@ -190,6 +218,9 @@ class State(param.Parameterized):
 
     def set_design(self, design: Stratification) -> None:
         self.design = _compact_json(_changed_settings(design))
+
+    def set_tree(self, tree: StrataTree, branch: str) -> None:
+        self.param.update(tree=_compact_json(tree.settings()), branch=branch)
 
     def go_to_first_view(self) -> None:
         """Choose the point and day that were picked to greet a visitor who comes with no link."""

@@ -10,9 +10,10 @@ from urllib.parse import urlencode
 import numpy as np
 import param
 
-from qpfexplore.app.shell.state import State, design_of, linked_design
+from qpfexplore.app.shell.state import OwnDesign, State, design_of, linked_design, tree_of
 from qpfexplore.cases.dates import format_time, parse_date
 from qpfexplore.methods.hpc.stratification import Stratification
+from qpfexplore.methods.trees.strata_tree import tree_from_settings
 
 MAX_QUOTED_LENGTH = 80
 
@@ -61,9 +62,11 @@ def _restore_choice(state: State, name: str, text: str) -> None:
     if name == "start":
         state.row = nearest_row(state.workspace.starts, text)
     elif name == "custom":
-        state.set_own_methods([_stratification_from_link(*fields) for fields in json.loads(text)])
+        state.set_own_methods([_own_method_from_link(*fields) for fields in json.loads(text)])
     elif name == "design":
         state.set_design(design_of(text))
+    elif name == "tree":
+        state.set_tree(tree_of(text), state.branch)
     elif name in state.param and name != "name":  # Every Parameterized has a "name", which is no choice.
         setattr(state, name, _parse_value(state.param[name], text))
 
@@ -86,8 +89,10 @@ def _parse_value(parameter: param.Parameter, text: str) -> Any:
     return text
 
 
-def _stratification_from_link(name: object, *settings: Any) -> Stratification:
+def _own_method_from_link(name: object, *settings: Any) -> OwnDesign:
     """Make one of a visitor's own methods. Its settings are one dict, or edges, units, cumulative and log in order."""
+    if len(settings) == 1 and "splits" in settings[0]:
+        return tree_from_settings(name, dict(settings[0]))
     if len(settings) == 1:
         return linked_design(name, dict(settings[0]))
     edges, units, cumulative, log = settings

@@ -159,7 +159,7 @@ class View:
             filters["cycles"] = self.cycle
         if self.region.strip():
             filters["region"] = check_region(self.region)
-        return Selection(**filters)
+        return Selection(**filters, qpf=(self.qpf_from, self.qpf_to))
 
     @cached_property
     def all_leads(self) -> xr.Dataset:
@@ -172,9 +172,8 @@ class View:
         cases = self.workspace.cases_by_lead[self.lead]
         return self.calls.assign_value("cases", cases, self.all_leads, f".sel(lead=[{self.lead}])")
 
-    @cached_property
-    def settings(self) -> dict[str, Any]:
-        """The keywords that every function which trains takes, without those that are at their defaults."""
+    def _training_settings(self) -> dict[str, Any]:
+        """Return the keywords that every function which trains takes, without those that are at their defaults."""
         settings: dict[str, Any] = {"training": self.scheme.scheme}
         if self.scheme.split is not None:
             settings["split"] = format_time(self.scheme.split)
@@ -186,6 +185,17 @@ class View:
             settings["dry_below"] = self.dry_below
         if self.equal_cover:
             settings["equal_cover"] = True
+        return settings
+
+    @cached_property
+    def settings_for_all_leads(self) -> dict[str, Any]:
+        """The training keywords that go with ``all_leads``."""
+        return self.calls.assign_value("training", self._training_settings())
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The training keywords that go with the chosen lead's ``cases``."""
+        settings = self._training_settings()
         if len(self.workspace.leads) > 1:
             settings["all_leads"] = self.all_leads
         return self.calls.assign_value("training", settings)

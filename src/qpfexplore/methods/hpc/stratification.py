@@ -12,15 +12,12 @@ import xarray as xr
 from qpfexplore.cases.amounts import mm_per
 from qpfexplore.docstrings import with_shared_docs
 from qpfexplore.messages import InputError
+from qpfexplore.methods.design_files import STRATIFICATION_FORMAT, TREE_FORMAT, design_as_json, read_design
 from qpfexplore.methods.hpc.edge_search import search_edges
 from qpfexplore.methods.hpc.strata import Design, warn_of_inches
 from qpfexplore.methods.runs.experiment import make_experiment
 from qpfexplore.sources.common.reading import errors_naming_file
-from qpfexplore.sources.decode.files import local_path
 from qpfexplore.sources.store.write import write_text
-
-DESIGN_FORMAT_KEY = "qpfexplore_design_format"
-DESIGN_FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -124,16 +121,17 @@ class Stratification(Design):
     def suggest_edges(
         self, cases: xr.Dataset, *, lead: float | None = None, level: float = 0.95, **settings: Any
     ) -> Stratification:
-        """Return the same design with the edges that do best in cross-validation.
+        """Return the same design with the edges that clearly help in cross-validation, which may be none.
 
         Only cases from before the first verified forecast are used. Their starts are cut into five blocks, and each
         block is forecast from the others. The search begins with no edges, and adds the best of a list of round
-        amounts for as long as that lowers the interval score by 0.2% or more.
+        amounts for as long as that clearly lowers the interval score, allowing for the number of amounts tried.
 
         Parameters
         ----------
         {cases}
-        {lead}
+        lead : float, optional
+            In hours; by default all the leads are scored together.
         {level}
         {settings}
 
@@ -142,12 +140,15 @@ class Stratification(Design):
         Stratification
         """
         experiment = make_experiment(cases, **settings)
-        edges = search_edges(experiment, self, experiment.lead_index(lead), level)
+        lead_indices = list(range(len(experiment.leads)))
+        if lead is not None:
+            lead_indices = [experiment.lead_index(lead)]
+        edges = search_edges(experiment, self, lead_indices, level)
         return self.changed(edges=edges, units=self.units)
 
     def as_json(self) -> str:
         """Return the text of the design's file."""
-        return json.dumps({DESIGN_FORMAT_KEY: DESIGN_FORMAT_VERSION, "name": self.id, **self.settings()}, indent=2)
+        return design_as_json(STRATIFICATION_FORMAT, self.id, self.settings())
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the design as versioned JSON.
@@ -173,15 +174,10 @@ class Stratification(Design):
         Stratification
         """
         with errors_naming_file(path):
-            stored = json.loads(local_path(path).read_bytes())
-            version = None
-            if isinstance(stored, dict):
-                version = stored.pop(DESIGN_FORMAT_KEY, None)
-            if version is None:
-                raise InputError("this is no design; save one from the Strata tab, or with Stratification.save")
-            if version > DESIGN_FORMAT_VERSION:
-                raise InputError(f"it has design format {version}, but this release reads {DESIGN_FORMAT_VERSION}")
-            return from_settings(stored.pop("name", ""), stored)
+            stored = read_design(path)
+            if stored.version == TREE_FORMAT:
+                raise InputError("this is a tree of strata; read it with StrataTree.load")
+            return from_settings(stored.name, stored.settings)
 
 
 def from_settings(name: object, settings: dict[str, Any]) -> Stratification:

@@ -110,6 +110,12 @@ def _add_between_classes(
             roots[case, knot] += shift_below + share * (shift_above - shift_below)
 
 
+def recency(starts: np.ndarray, last_training_hour: np.ndarray) -> np.ndarray:
+    """Return the weight that each start gives to what the latest training starts needed, from 1 down to 0."""
+    days_since_training = np.abs(hours_since_1970(starts) - last_training_hour) / 24
+    return np.exp(-((days_since_training / FADING_DAYS) ** 2))
+
+
 def add_shifts(roots: np.ndarray, fit: Parameters, cases: Predictors) -> None:
     """Raise the roots over (case, knot), in place.
 
@@ -119,8 +125,6 @@ def add_shifts(roots: np.ndarray, fit: Parameters, cases: Predictors) -> None:
     starts, start_of_case = np.unique(cases.starts, return_inverse=True)
     seasonal_shifts = fit["shifts"][_season_of(starts)]
     extra_shifts = np.maximum(fit["latest_shifts"] - seasonal_shifts, 0)
-    days_since_training = np.abs(hours_since_1970(starts) - fit["last_start"]) / 24
-    recency = np.exp(-((days_since_training / FADING_DAYS) ** 2))
-    shifts = seasonal_shifts + recency[:, None, None] * extra_shifts
+    shifts = seasonal_shifts + recency(starts, fit["last_start"])[:, None, None] * extra_shifts
     class_position = np.interp(np.sqrt(cases.qpf), CLASS_ROOTS, np.arange(CLASS_ROOTS.size))
     _add_between_classes(roots, shifts, start_of_case, class_position)

@@ -39,6 +39,7 @@ from qpfexplore.methods.probabilistic.spatial_inputs import (
     withhold_other_leads,
 )
 from qpfexplore.methods.quantile_grid import interpolate_quantiles
+from qpfexplore.methods.schemes.cross_validation import assign_folds
 
 BLEND = Blend("blend")
 FEWEST_STARTS = 12
@@ -88,16 +89,6 @@ def _uncross(roots: np.ndarray) -> None:
         for knot in range(roots.shape[1]):
             highest = max(roots[case, knot], highest)
             roots[case, knot] = highest
-
-
-def _assign_folds(has_cases: np.ndarray) -> np.ndarray:
-    """Return each start's fold. Spells of starts are dealt out in turn, at least two to each fold.
-
-    Weather lasts, so a single start whose neighbours were in training would not really be held out.
-    """
-    spell_length = np.clip(has_cases.sum() // (2 * FOLDS), 1, LONGEST_SPELL)
-    spell_of_start = (has_cases.cumsum() - 1) // spell_length
-    return spell_of_start % FOLDS
 
 
 def _cross_fit_networks(
@@ -210,7 +201,7 @@ class Spatial(DistributionMethod):
         fit["tops"] = np.sort(largest_by_start).astype(float)
 
         # The cases are put in order of their folds, so that the folds' forecasts can simply be joined.
-        fold_of_start = _assign_folds(has_cases)
+        fold_of_start = assign_folds(has_cases, FOLDS, LONGEST_SPELL)
         fold_of_case = fold_of_start[np.searchsorted(history.starts, cases.starts)]
         order = np.argsort(fold_of_case, kind="stable")
         fold_of_case = fold_of_case[order]

@@ -14,9 +14,10 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from qpfexplore.cases.amounts import AmountRange
 from qpfexplore.cases.box_sums import gather_surroundings
 from qpfexplore.cases.dates import DateLike, format_time, parse_date
-from qpfexplore.cases.layout import index_of_lead, predictor_names, provenance, require_observations
+from qpfexplore.cases.layout import index_of_lead, predictor_names, provenance, require_observations, valid_times
 from qpfexplore.cases.places import PointLabels
 from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import NO_EXTRA_INPUTS, Block, ExtraInputs, Tile, blocks, point_block
@@ -32,6 +33,9 @@ from qpfexplore.methods.runs.method_warnings import position_warnings, with_warn
 from qpfexplore.methods.runs.pooled import PooledForecaster, extra_inputs_of, read_pool, train_refits
 from qpfexplore.methods.schemes.refits import Refit, refit_schedule
 from qpfexplore.methods.schemes.training import Training, Windows
+from qpfexplore.methods.trees.data_checks import hindsight_warnings
+from qpfexplore.methods.trees.method import trees_among
+from qpfexplore.methods.trees.splits import Split
 from qpfexplore.methods.user.given import Given, GivenForecaster
 from qpfexplore.parallel import active_cluster, map_in_order
 from qpfexplore.result_cache.keeping import CasesRead, keep, keep_dataset
@@ -52,6 +56,8 @@ class Run:
     windows: Windows
     level: float
     needs: ExtraInputs = NO_EXTRA_INPUTS
+    verified_qpf: AmountRange | None = None
+    """Every case is forecast, but only those with a QPF in this range are scored."""
 
     def __call__(self, tile: Tile) -> list[Intervals]:
         """Forecast a tile, and return each method's intervals in the order of ``ids``."""
@@ -219,6 +225,18 @@ class Experiment:
                 rows_by_lead[lead_index] = slice(windows.first[0], windows.stop[-1])
         return rows_by_lead
 
+    def rows_before_verification(self, lead_index: int) -> slice:
+        """Return the starts of one lead whose observations were known before the first forecast that is verified."""
+        cutoff = self.training.split
+        if cutoff is None:
+            cutoff = self.first_forecast_start
+        valid = valid_times(self.starts, self.leads[lead_index])
+        return slice(0, int(np.searchsorted(valid, cutoff)))
+
+    @property
+    def first_forecast_start(self) -> np.datetime64:
+        return self.starts[min(windows.rows[0] for windows in self.windows if windows)]
+
     def pooled_forecaster(
         self, method: DistributionMethod, lead_index: int, progress: Progress | None = None
     ) -> PooledForecaster:
@@ -232,15 +250,16 @@ class Experiment:
             return train_refits(method, pool, schedule, progress)
 
         key = ("trained", method, self._training_settings)
-        refits = keep(self._cases_read_by(method, lead_index), key, train, (Refit, Trained, type(method)))
-        return PooledForecaster(method, refits, self._surroundings(method, lead_index))
+        refits = keep(self._cases_read_by(method, lead_index), key, train, (Refit, Trained, Split, type(method)))
+        return PooledForecaster(method, refits, self.surroundings(method, lead_index))
 
     def pool(self, method: DistributionMethod, lead_index: int) -> Tile:
         """Read the pooled points on which a distribution method is trained, at all starts."""
         pool = read_pool(self.cases, lead_index, self.predictor, extra_inputs_of([method], self.cases))
-        return replace(pool, surroundings=self._surroundings(method, lead_index))
+        return replace(pool, surroundings=self.surroundings(method, lead_index))
 
-    def _surroundings(self, method: DistributionMethod, lead_index: int) -> Surroundings | None:
+    def surroundings(self, method: DistributionMethod, lead_index: int) -> Surroundings | None:
+        """Return what is forecast around each point at one lead, if the method reads that."""
         if not method.looks_around:
             return None
         key = ("surroundings", self.dry_below)
@@ -320,6 +339,8 @@ class Experiment:
         for method in methods:
             if isinstance(method, Given):
                 warnings += self._warnings_about_given(method, level)
+        for tree in trees_among(methods):
+            warnings += hindsight_warnings(tree, self.first_forecast_start)
         warnings += position_warnings(methods, self.cases)
         return with_warnings(attrs, warnings)
 

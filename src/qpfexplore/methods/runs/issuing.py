@@ -26,6 +26,8 @@ from qpfexplore.methods.runs.results import (
     all_missing,
     stack_fields,
 )
+from qpfexplore.methods.trees.data_checks import user_variable_warnings
+from qpfexplore.methods.trees.method import trees_among
 
 # The axes of an array over (method, time, lead, *space). Stations have rows but no columns.
 LEAD_AXIS = 2
@@ -120,9 +122,11 @@ def _lazy_fields(
 def attrs_of_whole_run(
     experiment: Experiment, methods: Sequence[Method], level: float, lead_indices: Iterable[int]
 ) -> dict[str, Any]:
-    """Return the experiment's attributes, with the warnings of empty strata, which take a pass over all the cases."""
+    """Return the experiment's attributes, with the warnings that take a pass over all the cases."""
     rows = experiment.training_rows(lead_indices)
     warnings = empty_strata_warnings(methods, experiment.cases, rows, experiment.predictor, experiment.min_cases)
+    for tree in trees_among(methods):
+        warnings += user_variable_warnings(tree, experiment.cases)
     return with_warnings(experiment.attrs(methods, level), warnings)
 
 

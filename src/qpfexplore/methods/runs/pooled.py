@@ -17,12 +17,14 @@ from qpfexplore.cases.tiles import Block, ExtraInputs, Tile, blocks, thin_points
 from qpfexplore.jobs import checkpoint, report
 from qpfexplore.messages import InputError, Progress
 from qpfexplore.methods.base import Intervals
-from qpfexplore.methods.distribution import Distribution, DistributionMethod, Predictors, Trained
+from qpfexplore.methods.distribution import Distribution, DistributionMethod, Trained
 from qpfexplore.methods.hpc.strata import designs_among
 from qpfexplore.methods.quantile_grid import interval_tails
 from qpfexplore.methods.schemes.refits import Refit
 from qpfexplore.methods.schemes.training import Windows
 from qpfexplore.methods.schemes.training_range import UNKNOWN, flag_outside_range, largest_at_points
+from qpfexplore.methods.trees.data_checks import require_predictors
+from qpfexplore.methods.trees.method import trees_among
 from qpfexplore.parallel import map_in_order
 
 MAX_POOLED_POINTS = 2000
@@ -36,6 +38,8 @@ def extra_variables_of(methods: Sequence[object]) -> set[str]:
     for method in methods:
         if isinstance(method, DistributionMethod):
             names.update(method.reads)
+    for tree in trees_among(methods):
+        names.update(tree.user_variables)
     return names
 
 
@@ -47,8 +51,12 @@ def extra_inputs_of(methods: Sequence[object], cases: xr.Dataset) -> ExtraInputs
     radius_km = max((design.radius_km for design in designs_among(methods)), default=0)
     if radius_km and point_count(cases) > 1 and point_lat_lon(cases) is None:
         raise InputError("a radius needs latitudes and longitudes, and this data has none; set it to 0")
-    available_names = sorted(name for name in names if name in cases)
-    return ExtraInputs(tuple(available_names), radius_km)
+    user_variables: set[str] = set()
+    for tree in trees_among(methods):
+        require_predictors(tree, cases)
+        user_variables.update(tree.user_variables)
+    available_names = sorted(name for name in names - user_variables if name in cases)
+    return ExtraInputs(tuple(available_names), radius_km, tuple(sorted(user_variables)))
 
 
 def _read_tiles(block: Block) -> list[Tile]:
@@ -73,7 +81,10 @@ def read_pool(cases: xr.Dataset, lead_index: int, predictor: str, needs: ExtraIn
     arrays: dict = {}
     for name in tiles[0].arrays():
         arrays[name] = np.concatenate([getattr(tile, name) for tile in tiles])
-    pool = Tile(tiles[0].starts, points, **arrays)
+    user_variables = {}
+    for name in needs.user_variables:
+        user_variables[name] = np.concatenate([tile.user_variables[name] for tile in tiles])
+    pool = Tile(tiles[0].starts, points, **arrays, user_variables=user_variables)
     return pool.at_points(np.argsort(rank_of_point[points]))
 
 
@@ -152,7 +163,8 @@ def forecast_tile(method: DistributionMethod, cases: Tile, groups: Sequence[Serv
         points, rows = np.nonzero(has_inputs & is_served)
         if not points.size:
             continue
-        forecast = Distribution(trained.method, trained.parameters, Predictors.of(cases, (points, rows), local))
+        predictors = trained.method.read_cases(cases, (points, rows), local)
+        forecast = Distribution(trained.method, trained.parameters, predictors)
         bounds[:, points, rows] = forecast.quantile(interval_tails(level)).T
         distributions.append(((points, rows), forecast))
         if TRAINING_RANGE_KEY in trained.parameters:  # a model of format 1 has none

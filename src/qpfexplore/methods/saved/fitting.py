@@ -29,6 +29,8 @@ from qpfexplore.methods.saved.lead_models import parameter_variables
 from qpfexplore.methods.saved.model import MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION, Model
 from qpfexplore.methods.saved.training_period import TrainingPeriod
 from qpfexplore.methods.schemes.training_range import REGRESSION_INPUTS, regression_training_range
+from qpfexplore.methods.trees.data_checks import user_variable_warnings
+from qpfexplore.methods.trees.strata_tree import StrataTree
 from qpfexplore.methods.user.given import Given
 from qpfexplore.parallel import map_in_order
 
@@ -121,6 +123,8 @@ def _regression_warnings(history: xr.Dataset, method: Stratification, predictor:
 def _method_attrs(method: DistributionMethod | Stratification) -> dict[str, str]:
     """Return the attributes from which ``open_model`` makes the method again."""
     settings = {field.name: getattr(method, field.name) for field in dataclasses.fields(method)}
+    if isinstance(method, StrataTree):
+        settings |= method.settings()
     return {
         "method": method.id,
         "method_kind": type(method).__name__,
@@ -153,6 +157,8 @@ def fit_model(
     trained: list[Trained] = []
     if isinstance(method, DistributionMethod):
         dataset, trained = _fit_distribution(history, cases, method, predictor, min_cases, progress)
+        if isinstance(method, StrataTree):
+            warnings += user_variable_warnings(method, history)
     else:
         dataset = _fit_regressions(history, method, predictor, min_cases)
         warnings += _regression_warnings(history, method, predictor, min_cases)

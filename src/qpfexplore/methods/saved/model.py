@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -48,6 +49,8 @@ from qpfexplore.methods.saved.neighbourhood import (
     other_lead_warnings,
     station_warnings,
 )
+from qpfexplore.methods.trees.data_checks import require_user_variables, user_variable_warnings
+from qpfexplore.methods.trees.method import Tree
 from qpfexplore.methods.user.adapters import Adapter
 from qpfexplore.parallel import map_in_order
 from qpfexplore.sources.opening import as_cases
@@ -143,6 +146,10 @@ class Model:
         model_leads = match_leads(self.dataset, cases)
         model_points = match_points(self.dataset, cases, serves_new_points=self._serves_new_points)
         warnings = new_station_warnings(cases, model_points)
+        if isinstance(self.method, Tree):
+            require_user_variables(self.method, cases)
+            needs = replace(needs, user_variables=self.method.user_variables)
+            warnings += user_variable_warnings(self.method, cases.isel(time=issued_rows))
         if self._uses_spread or needs.extras:
             warnings += size_warnings(self.dataset, self.method, cases.isel(time=issued_rows), level)
         positions = None
@@ -250,6 +257,8 @@ class Model:
             raise InputError(f"{method.id} makes no distribution from a QPF; fit metagaussian, emos, easyuq or blend")
         if spread is None and method.needs_spread and spread_source(self.dataset) != NO_SPREAD:
             raise InputError(f"{method.id} needs the ensemble spread; give spread=")
+        if isinstance(method, Tree):
+            _check_tree_for_bare_amounts(method)
         model_lead = self._lead_index(lead)
         if spread is None:
             spread = 0
@@ -300,6 +309,14 @@ class Model:
         if isinstance(self.method, Stratification):
             return RegressionAtLead(Regressions([self.method], self.dataset.attrs["min_cases"], equal_cover), level)
         return DistributionAtLead(self._trained(model_lead), surroundings, level)
+
+
+def _check_tree_for_bare_amounts(tree: Tree) -> None:
+    """Refuse a tree whose strata a few amounts cannot tell apart, and say what is assumed for any other."""
+    unknown = sorted({split.predictor for split in tree.splits} & {"lat", "lon", *tree.user_variables})
+    if unknown:
+        raise InputError(f"{tree.label} splits on {', '.join(unknown)}, so it needs whole forecasts; use predict")
+    tell(f"{tree.label} reads the rain nearby, so the same QPF is taken to be forecast all around.")
 
 
 def _newest_runs(cases: xr.Dataset) -> xr.Dataset:

@@ -13,11 +13,12 @@ from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.registry import METHODS
 from qpfexplore.methods.saved.migration import from_version_1, from_version_2
 from qpfexplore.methods.saved.model import MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION, Model
+from qpfexplore.methods.trees.strata_tree import StrataTree
 from qpfexplore.sources.decode.arrays import open_own_file
 from qpfexplore.sources.decode.files import local_path
 from qpfexplore.sources.store.conventions import undo_cf_conventions
 
-BUILT_IN_CLASSES = {type(method).__name__: type(method) for method in METHODS.values()}
+BUILT_IN_CLASSES = {type(method).__name__: type(method) for method in METHODS.values()} | {"StrataTree": StrataTree}
 
 
 def _restore_method(attrs: dict, user_method: DistributionMethod | None) -> Method:

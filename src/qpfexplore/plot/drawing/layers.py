@@ -196,7 +196,8 @@ def bars(label: str, x: ArrayLike, height: ArrayLike, width: float = 0.7, color:
 def words(x: ArrayLike, y: ArrayLike, lines: Sequence[str], **style: Any) -> Layer:
     """Return lines of text, each with its top left corner at its (x, y)."""
     style = {"text_align": "left", "text_baseline": "top", "text_font_size": "9pt", "text_color": INK, **style}
-    return _make_layer(hv.Labels, "", style, x=x, y=y, text=[without_math_marks(text) for text in lines])
+    texts = [without_math_marks(text) for text in lines]
+    return _make_layer(hv.Labels, "", style, x=x, y=y, text=np.array(texts, str))
 
 
 def coloured_dots(x: ArrayLike, y: ArrayLike, color: ArrayLike, size: ArrayLike) -> Layer:

@@ -67,7 +67,7 @@ def run_test_at_points(
 ) -> tuple[dict[str, np.ndarray], CaseCounts]:
     """Forecast one lead's selected cases and test each point. A point with no verified case has NaN for its results."""
     windows = selection.windows(experiment.windows[lead_index], experiment.starts)
-    run = experiment.run(methods, lead_index, level, windows)
+    run = selection.applied_to(experiment.run(methods, lead_index, level, windows))
     counts = CaseCounts(leads={experiment.leads[lead_index]})
     results = {name: np.full(point_count(experiment.cases), np.nan) for name in result_names}
     if not windows:

@@ -115,7 +115,7 @@ def _gather_cases(
         windows = selection.windows(all_windows, experiment.starts)
         if not windows:
             continue
-        run = experiment.run(methods, lead_index, ANY_LEVEL, windows)
+        run = selection.applied_to(experiment.run(methods, lead_index, ANY_LEVEL, windows))
         if point is None:
             most_points = MAX_CASES // (len(windows) * len(experiment.leads))
             by_block = list(experiment.map(job, run, lead_index, thin_points(is_selected_point, most_points)))

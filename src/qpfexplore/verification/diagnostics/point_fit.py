@@ -381,7 +381,7 @@ def fit_at_point(
 
     selected_windows = selected_at_point(experiment, lead_index, point, selection)
     result = regressions.forecast(tile, selected_windows, level)[method.id]
-    verified, sides = _verified_cases(tile, selected_windows.rows, result, rule)
+    verified, sides = _verified_cases(tile.observed_only_for(selection.qpf), selected_windows.rows, result, rule)
     verified_residuals = np.empty(0)
     if line:
         verified_residuals = line.to_fit_scale(verified.ae) - line.to_fit_scale(verified.issued["predicted_ae"])

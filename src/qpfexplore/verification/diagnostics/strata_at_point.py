@@ -165,9 +165,8 @@ def strata_at_point(
     selection: Selection,
 ) -> StrataAtPoint:
     """Verify several stratifications at one point, and find their fits for one QPF (``amount``) at one start."""
-    run = experiment.run(
-        methods, lead_index, level, windows=selected_at_point(experiment, lead_index, point, selection)
-    )
+    selected_windows = selected_at_point(experiment, lead_index, point, selection)
+    run = selection.applied_to(experiment.run(methods, lead_index, level, selected_windows))
     window = experiment.windows[lead_index].nearest(row)
     tile = experiment.point(lead_index, point, run.needs)
     results = run(tile)

@@ -139,7 +139,9 @@ def correlation_dataset(
     counts = CaseCounts()
     by_tile = []
     for lead_index, windows in enumerate(experiment.windows):
-        run = experiment.run(methods, lead_index, level, selection.windows(windows, experiment.starts))
+        run = selection.applied_to(
+            experiment.run(methods, lead_index, level, selection.windows(windows, experiment.starts))
+        )
         if not run.windows:
             continue
         most_points = MOST_RANKED_CASES // (len(run.windows) * len(experiment.leads))

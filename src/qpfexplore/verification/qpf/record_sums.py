@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from qpfexplore.cases.amounts import AmountRange
 from qpfexplore.cases.layout import point_count, provenance, require_observations
 from qpfexplore.cases.tiles import Block, Tile, blocks
 from qpfexplore.messages import InputError
@@ -61,13 +62,13 @@ class _TileSums(NamedTuple):
 
 
 def _sum_block(
-    case_values: Callable[[Tile], CaseValues], rows: np.ndarray, block: Block
+    case_values: Callable[[Tile], CaseValues], rows: np.ndarray, qpf_range: AmountRange | None, block: Block
 ) -> tuple[dict[str, np.ndarray], list[_TileSums]]:
     """Return one block's sums at each of the starts ``rows``, by name, and each of its tiles' sums at each point."""
     by_start: dict[str, np.ndarray] = {}
     by_tile = []
     for tile in block.tiles():
-        values_by_name = case_values(tile.at_starts(rows))
+        values_by_name = case_values(tile.at_starts(rows).observed_only_for(qpf_range))
         for name, values in values_by_name.items():
             by_start[name] = by_start.get(name, 0) + values.sum(axis=0)
         by_point = np.column_stack([values.sum(axis=1) for values in values_by_name.values()])
@@ -102,7 +103,7 @@ def sum_record(
 
     by_start: dict[str, np.ndarray] = {}
     by_point = np.zeros((0, 0))
-    for block_by_start, by_tile in map_in_order(partial(_sum_block, case_values, rows), all_blocks):
+    for block_by_start, by_tile in map_in_order(partial(_sum_block, case_values, rows, selection.qpf), all_blocks):
         for name, sums in block_by_start.items():
             by_start[name] = by_start.get(name, 0) + sums
         if not maps:

@@ -75,7 +75,7 @@ def _score_both_and_difference(sums: xr.DataArray, scores: Mapping[str, Score], 
     leads (Bonferroni).
     """
     interval_count = sums.isel(time=0, statistic=0).size
-    joint_uncertainty = replace(uncertainty, confidence=1 - (1 - uncertainty.confidence) / interval_count)
+    joint_uncertainty = uncertainty.for_many(interval_count)
     second_scores = {name: _of_second_qpf(score) for name, score in scores.items()}
     differences = {name: _first_less_second(score) for name, score in scores.items()}
     by_forecast = []

@@ -15,6 +15,7 @@ from qpfexplore.cases.amounts import CATEGORY_EDGES, category_of
 from qpfexplore.cases.tiles import Block, Tile
 from qpfexplore.methods.base import Intervals
 from qpfexplore.methods.runs.experiment import Run
+from qpfexplore.methods.trees.method import Tree
 from qpfexplore.verification.case_counts import CaseCounts
 from qpfexplore.verification.scores.case_values import ReferenceForecasts, case_values, has_regression
 from qpfexplore.verification.scores.definitions import IS_AE_HIT, IS_FALLBACK, SCORES
@@ -45,6 +46,7 @@ def verified_cases(tile: Tile, run: Run, intervals: list[Intervals]) -> tuple[Ti
     if rows.size and rows[-1] - rows[0] + 1 == rows.size:
         forecast_starts = slice(rows[0], rows[-1] + 1)  # a slice is quicker to take than a list of rows
     cases = tile.at_starts(forecast_starts).at_points(slice(None))  # at_points makes the arrays contiguous
+    cases = cases.observed_only_for(run.verified_qpf)
     is_verified = cases.complete()
     for method_intervals in intervals:
         is_verified &= ~np.isnan(method_intervals.upper)
@@ -127,40 +129,100 @@ class BlockSums:
     """Over (method, category, forecast start, statistic)."""
     by_point: np.ndarray
     """Over (method, point, statistic)."""
+    by_stratum: dict[str, np.ndarray]
+    """For each tree's id, over (method, stratum, forecast start, statistic)."""
     counts: CaseCounts
 
 
-def sum_block(run: Run, statistics: StatisticsToSum, task: BlockToSum) -> BlockSums:
-    """Forecast one block by every method, and add up the statistics of its verified cases."""
-    method_count = len(run.ids)
-    by_category_and_start = (CATEGORIES, len(run.windows))
-    qpf_sums = np.zeros((*by_category_and_start, len(QPF_KERNEL_STATISTICS)))
-    interval_sums = np.zeros((method_count, *by_category_and_start, len(INTERVAL_KERNEL_STATISTICS)))
-    other_sums = np.zeros((method_count, *by_category_and_start, len(statistics.of_each_method)))
-    reference_sums = np.zeros((*by_category_and_start, len(statistics.of_references)))
+class _TileValues(NamedTuple):
+    """The statistics of a tile's cases that no kernel works out, each over (statistic, point, start)."""
+
+    of_each_method: list[np.ndarray]
+    of_references: np.ndarray | None
+
+
+class _SumsByClass:
+    """A block's sums by start, with its cases sorted into classes: the categories of QPF, or the strata of a tree."""
+
+    def __init__(self, run: Run, statistics: StatisticsToSum, class_count: int) -> None:
+        self._level = run.level
+        self._method_count = len(run.ids)
+        shape = (class_count, len(run.windows))
+        self._of_qpf = np.zeros((*shape, len(QPF_KERNEL_STATISTICS)))
+        self._of_intervals = np.zeros((self._method_count, *shape, len(INTERVAL_KERNEL_STATISTICS)))
+        self._of_each_method = np.zeros((self._method_count, *shape, len(statistics.of_each_method)))
+        self._of_references = np.zeros((*shape, len(statistics.of_references)))
+
+    def add_tile(self, classes: np.ndarray, tile: VerifiedTile, cases: QpfCases, values: _TileValues) -> np.ndarray:
+        """Add the verified cases, and return their sums over (method, point, statistic)."""
+        classes = np.where(tile.is_verified, classes, NOT_VERIFIED)
+        qpf_at_points = sum_qpf_statistics(classes, cases.spread, cases.error, self._of_qpf)
+        references_at_points = []
+        if values.of_references is not None:
+            references_at_points.append(sum_values(classes, values.of_references, self._of_references))
+        by_method = []
+        for index, intervals in enumerate(tile.intervals):
+            columns = [qpf_at_points, _sum_intervals(classes, cases, intervals, self._level, self._of_intervals[index])]
+            if values.of_each_method:
+                columns.append(sum_values(classes, values.of_each_method[index], self._of_each_method[index]))
+            by_method.append(np.hstack(columns + references_at_points))
+        return np.stack(by_method)
+
+    def by_start(self) -> np.ndarray:
+        """Return the sums over (method, class, forecast start, statistic)."""
+        groups = [self._of_qpf, self._of_intervals, self._of_each_method, self._of_references]
+        return _side_by_side(self._method_count, groups)
+
+
+def _tile_values(
+    statistics: StatisticsToSum,
+    references: ReferenceForecasts | None,
+    tile: VerifiedTile,
+    cases: QpfCases,
+    level: float,
+) -> _TileValues:
+    of_references = None
+    if references:
+        of_references = references.case_values(statistics.of_references, tile.whole_record, cases)
+    of_each_method = []
+    if statistics.of_each_method:
+        of_each_method = [case_values(statistics.of_each_method, cases, each, level) for each in tile.intervals]
+    return _TileValues(of_each_method, of_references)
+
+
+def _strata_of_cases(tree: Tree, intervals: Intervals) -> np.ndarray:
+    """Return the stratum of each case that a tree forecast, over (point, start)."""
+    strata = np.full(intervals.upper.shape, NOT_VERIFIED)
+    for index, forecast in intervals.distributions:
+        strata[index] = tree.strata_of(forecast.parameters, forecast.cases)
+    return strata
+
+
+def sum_block(run: Run, statistics: StatisticsToSum, trees: Sequence[Tree], task: BlockToSum) -> BlockSums:
+    """Forecast one block by every method, and add up the statistics of its verified cases.
+
+    They are added by category of QPF, and again by the strata of each of the ``trees``, which are among the methods.
+    """
+    by_category = _SumsByClass(run, statistics, CATEGORIES)
+    by_stratum = {tree: _SumsByClass(run, statistics, len(tree.paths)) for tree in trees}
     references = task.reference_forecasts()
     counts = CaseCounts()
     points = []
     by_point = []
     for tile in verified_tiles(run, task.block, counts):
         cases = QpfCases.in_tile(tile.cases)
-        category = np.where(tile.is_verified, category_of(cases.qpf), NOT_VERIFIED)
-        qpf_at_points = sum_qpf_statistics(category, cases.spread, cases.error, qpf_sums)
-        references_at_points = []
-        if references:
-            values = references.case_values(statistics.of_references, tile.whole_record, cases)
-            references_at_points.append(sum_values(category, values, reference_sums))
-        by_method = []
-        for index, intervals in enumerate(tile.intervals):
-            columns = [qpf_at_points, _sum_intervals(category, cases, intervals, run.level, interval_sums[index])]
-            if statistics.of_each_method:
-                values = case_values(statistics.of_each_method, cases, intervals, run.level)
-                columns.append(sum_values(category, values, other_sums[index]))
-            by_method.append(np.hstack(columns + references_at_points))
+        values = _tile_values(statistics, references, tile, cases, run.level)
         points.append(tile.cases.points)
-        by_point.append(np.stack(by_method))
-    by_start = _side_by_side(method_count, [qpf_sums, interval_sums, other_sums, reference_sums])
-    return BlockSums(np.concatenate(points), by_start, np.concatenate(by_point, axis=1), counts)
+        by_point.append(by_category.add_tile(category_of(cases.qpf), tile, cases, values))
+        for tree, sums in by_stratum.items():
+            sums.add_tile(_strata_of_cases(tree, tile.intervals[run.ids.index(tree.id)]), tile, cases, values)
+    return BlockSums(
+        np.concatenate(points),
+        by_category.by_start(),
+        np.concatenate(by_point, axis=1),
+        {tree.id: sums.by_start() for tree, sums in by_stratum.items()},
+        counts,
+    )
 
 
 def _sum_intervals(

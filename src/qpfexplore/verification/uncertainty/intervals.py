@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -84,6 +84,10 @@ class Uncertainty:
         if isinstance(given, Uncertainty):
             return given
         return cls(kind=given)
+
+    def for_many(self, count: int) -> Uncertainty:
+        """Return the settings under which so many intervals all hold the truth at this confidence (Bonferroni)."""
+        return replace(self, confidence=1 - (1 - self.confidence) / max(count, 1))
 
 
 UncertaintyLike = str | Uncertainty

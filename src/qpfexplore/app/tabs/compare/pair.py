@@ -1,4 +1,4 @@
-"""A against B: the paired difference, pooled and on the map."""
+"""A against B: the paired difference, pooled, on the map and by groups of cases."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from functools import partial
 import pandas as pd
 
 from qpfexplore import plot
-from qpfexplore.api.runs import difference_map
+from qpfexplore.api.runs import difference_map, verify
 from qpfexplore.app.bridge.chart_canvas import ChartCanvas
 from qpfexplore.app.bridge.controls import column, row, text_pane
 from qpfexplore.app.bridge.map_canvas import MapCanvas
@@ -20,6 +20,7 @@ from qpfexplore.app.tabs.tab import Tab
 from qpfexplore.cases.region import Region
 from qpfexplore.markup import Html, folded_warnings, tag
 from qpfexplore.messages import InputError
+from qpfexplore.methods.trees.method import trees_among
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.picking import score_scale, with_units
@@ -52,7 +53,9 @@ class PairTab(Tab):
             export = map_download(self.workspace, [canvas], "difference")
             on_the_map = column(row(canvas.view), export, flex=3, least_width=270)
             body.insert(0, self.section("The difference at each point", _difference_map, canvas.show, on_the_map))
-        self.view = self.lay_out(self._verdict, body)
+        groups = ChartCanvas(280, 34)
+        by_group = self.section("Where A is better", _difference_by_group, groups.show, row(groups.view, max_width=900))
+        self.view = self.lay_out(self._verdict, body, by_group)
         # The verdict stands apart from its section, but must be hidden with it when the section shows an error.
         pooled.param.watch(lambda event: setattr(self._verdict, "visible", event.new), "visible")
 
@@ -100,14 +103,20 @@ def _verdict(view: View, result: Verification, differences: pd.DataFrame) -> str
     return view.calls.print_call(result.conclusion)  # this also says how long a record would tell the two apart
 
 
+def _score_to_compare(view: View) -> Score:
+    """Return the chosen score, after checking that A and B are two methods that both have it."""
+    if view.chosen_method == view.opponent:
+        raise InputError("a comparison needs two different methods; choose another to compare with")
+    score = SCORES[view.score]
+    score.require_defined_for([view.chosen_method, view.opponent])
+    return score
+
+
 def _pooled_difference(view: View) -> tuple[Html, Chart, Table]:
     """Make the verdict with its warnings, and the chart and table of the difference at three confidences."""
     first = view.chosen_method
     second = view.opponent
-    if first == second:
-        raise InputError("a comparison needs two different methods; choose another to compare with")
-    score = SCORES[view.score]
-    score.require_defined_for([first, second])
+    score = _score_to_compare(view)
     result = view.verify(
         "result", (first, second), selection=view.selection, distribution_scores=score.needs_distribution
     )
@@ -132,6 +141,27 @@ def _pooled_difference(view: View) -> tuple[Html, Chart, Table]:
     exported = differences.assign(a=first.id, b=second.id, score=view.score)
     table = Table(f"Difference in {score.label_in_a_sentence}", shown, exported)
     return tag("div", tag("p", verdict, kind="note"), folded_warnings(warnings)), chart, table
+
+
+def _difference_by_group(view: View) -> Chart:
+    """Draw the difference by the sidebar's groups. Strata need a tree, so without one the amounts stand in."""
+    pair = (view.chosen_method, view.opponent)
+    score = _score_to_compare(view)
+    keywords = {"selection": view.selection, "distribution_scores": score.needs_distribution}
+    grouping = view.by
+    remark = ""
+    if grouping == "stratum" and not trees_among(pair):
+        grouping = "category"
+        remark = " Neither method is a tree of strata, so these are amounts."
+    if grouping == "lead":
+        keywords |= {"level": view.level, "maps": False, "unpack": view.settings_for_all_leads}
+        result = view.calls.assign("at_all_leads", verify, view.all_leads, pair, **keywords)
+    else:
+        result = view.verify("result", pair, **keywords)
+    settings = {"by": grouping, "score": view.score, "uncertainty": view.uncertainty}
+    differences = view.calls.assign("by_group", result.difference, pair[0].id, pair[1].id, **settings)
+    chart = view.draw(plot.differences_by, differences)
+    return replace(chart, caption=chart.caption + remark)
 
 
 def _difference_map(view: View) -> Map:

@@ -1,4 +1,4 @@
-"""Edit a stratification, and see at once how it does against Method 4.
+"""Edit a stratification, and see at once how it does against an opponent.
 
 The design lives in ``State.design``. The form and the histogram each change it there, and then follow it.
 """
@@ -20,7 +20,8 @@ from qpfexplore.app.shell.one_off_task import OneOffTask
 from qpfexplore.app.shell.state import DESIGN_NAME, State, design_of
 from qpfexplore.app.shell.status import Status
 from qpfexplore.app.shell.view import Choices, View
-from qpfexplore.app.tabs.downloads import download_button
+from qpfexplore.app.tabs.strata.gain_steps import draw_gain_steps, gain_steps_section
+from qpfexplore.app.tabs.strata.keeping import KeepingRow
 from qpfexplore.app.tabs.strata.trials import Trial, TrialHistory, draw_trial, draw_trial_map, record_design
 from qpfexplore.app.tabs.tab import Tab
 from qpfexplore.jobs import report
@@ -49,18 +50,19 @@ class DesignerTab(Tab):
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
         self._is_updating_widgets = False
-        self._history = TrialHistory(state)
+        self._history = TrialHistory(state, "design")
         self._edge_search = OneOffTask(status, self._use_suggested_edges)
         self._message = text_pane(css_classes=["found"])
         editor = column(
             self._build_form(),
             self._histogram_section(),
-            self._build_saving_row(),
+            KeepingRow(state, self._message, "My design", "design.json", lambda name: self._design.changed(name)).view,
             self._message,
             flex=5,
             least_width=400,
         )
-        self.view = self.lay_out(row(editor, self._build_results(), margin=(6, 0, 0, 0)))
+        designer = row(editor, self._build_results(), margin=(6, 0, 0, 0))
+        self.view = self.lay_out(designer, gain_steps_section(self, _draw_gain_steps))
         self._update_form()
         state.param.watch(lambda *_: self._update_form(), ["design", "units"])
 
@@ -111,20 +113,14 @@ class DesignerTab(Tab):
         body = column(hint, row(self._histogram.view))
         return self.section("The histogram", _draw_histogram, self._histogram.show, body)
 
-    def _build_saving_row(self) -> pn.Row:
-        self._name_box = TextBox(label="Name of the method", value="My design", **widget_options(width=170))
-        keep = button("Keep as a method", self._keep_as_method, color="primary", width=140, align="end")
-        save = download_button("Save to a file", "design.json", lambda: self._named_design().as_json().encode())
-        return row(self._name_box, keep, save)
-
     def _build_results(self) -> pn.Column:
-        """Lay out the design's score above the map of its difference from Method 4."""
+        """Lay out the design's score above the map of its difference from the opponent."""
         self._verdict = text_pane(css_classes=["design"])
         score = self.section("Your design's score", draw_trial, self._show_trial, column(self._verdict, min_height=150))
         results = column(score, flex=4, least_width=340)
         if self.workspace.frame:
             canvas = self.point_map(260)
-            results.append(self.section("The difference from Method 4", draw_trial_map, canvas.show, row(canvas.view)))
+            results.append(self.section("The difference at each point", draw_trial_map, canvas.show, row(canvas.view)))
         return results
 
     def _show_trial(self, trial: Trial) -> None:
@@ -217,24 +213,10 @@ class DesignerTab(Tab):
         if suggestion.edges:
             finding = f"found the edges {_edges_as_text(suggestion)} {suggestion.units}"
         else:
-            finding = "found no edge that helps"
-        self._message.object = tag("p", f"Cross-validation on the training cases alone {finding}.", kind="caption")
-
-    def _named_design(self) -> Stratification:
-        return self._design.changed(self._name_box.value.strip())
-
-    def _keep_as_method(self) -> None:
-        """Add the design to the visitor's methods, in place of any of theirs with that name, and choose it."""
-        try:
-            new_method = self._named_design()
-            other_methods = [method for method in self.state.own_methods() if method.id != new_method.id]
-            self.state.set_own_methods([*other_methods, new_method])
-        except InputError as error:
-            self._message.object = tag("p", str(error), kind="warning")
-        else:
-            self.state.method = new_method.id
-            news = f"{new_method.id} is now in every tab, and in this page's address."
-            self._message.object = tag("p", news, kind="note")
+            finding = "found no edge that clearly helps"
+        self._message.object = tag(
+            "p", f"Cross-validation on the training cases of all leads {finding}.", kind="caption"
+        )
 
 
 def _draw_histogram(view: View) -> Chart:
@@ -242,11 +224,15 @@ def _draw_histogram(view: View) -> Chart:
     return view.draw(plot.design_edges, histogram, record_design(view))
 
 
+def _draw_gain_steps(view: View) -> Chart | None:
+    return draw_gain_steps(view, record_design)
+
+
 def _suggest_edges(view: View) -> Stratification:
     """Return the design with the edges that cross-validation on the training cases prefers. This runs on a thread."""
     report("Cross-validating edges")
     design = design_of(view.design).changed(units=view.units)
-    return design.suggest_edges(view.cases, level=view.level, **view.settings)
+    return design.suggest_edges(view.all_leads, level=view.level, **view.settings_for_all_leads)
 
 
 def _round_amount_at(log_amount: float) -> float:

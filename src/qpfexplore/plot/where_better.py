@@ -1,0 +1,135 @@
+"""Where one method is better than another, and which change bought a design's gain."""
+
+from __future__ import annotations
+
+import textwrap
+
+import numpy as np
+import xarray as xr
+
+from qpfexplore.cases.amounts import category_labels, mm_per
+from qpfexplore.messages import InputError
+from qpfexplore.plot.drawing.chart import Chart, chart_title, padded_limits
+from qpfexplore.plot.drawing.figure import figure
+from qpfexplore.plot.drawing.layers import BLUE, GREY, INK, RED, Layer, boxes, dots, guide, segments, words
+from qpfexplore.plot.drawing.series import labels_in
+from qpfexplore.plot.picking import require_result, score_scale, with_units
+from qpfexplore.plot.resting_on import footnote_of
+from qpfexplore.verification.scores.definitions import SCORES
+
+LONGEST_TICK = 46
+SIDE_LABELS = {
+    "lower": ("clearly better", "clearly worse"),
+    "higher": ("clearly worse", "clearly better"),
+    None: ("clearly lower", "clearly higher"),
+}
+"""By which way a score is better: the names for a difference that is clearly under 0, and clearly over."""
+
+
+def _group_names(groups: xr.DataArray, units: str) -> tuple[str, list[str]]:
+    """Return the label of the axis, and a name for each group."""
+    if groups.name == "category" and groups.size == len(category_labels()):
+        return f"QPF ({units})", category_labels(units)
+    if groups.name == "lead":
+        return "Lead", [f"{lead:g} h" for lead in groups.values]
+    names = [textwrap.shorten(str(name), LONGEST_TICK, placeholder="…") for name in groups.values]
+    return with_units(str(groups.name).capitalize(), groups.attrs.get("units", "")), names
+
+
+def _bars_by_verdict(low: np.ndarray, high: np.ndarray, y: np.ndarray, better: str | None) -> list[Layer]:
+    """Draw horizontal intervals: blue if clearly better, red if clearly worse, and grey if they hold 0."""
+    under_label, over_label = SIDE_LABELS[better]
+    verdicts = {under_label: high < 0, over_label: low > 0, "could be noise": (low <= 0) & (high >= 0)}
+    colours = {"clearly worse": RED, "could be noise": GREY, "clearly higher": INK}
+    return [
+        segments(label, low[rows], y[rows], high[rows], y[rows], colours.get(label, BLUE), line_width=6)
+        for label, rows in verdicts.items()
+    ]
+
+
+@figure
+def differences_by(differences: xr.Dataset, *, units: str = "mm") -> Chart:
+    """The paired difference between two methods in each group of cases, with bounds that hold for all at once.
+
+    Parameters
+    ----------
+    differences : xarray.Dataset
+        From ``Verification.difference``, with one grouping as ``by``.
+    {units}
+
+    {chart}
+    """
+    require_result(differences, xr.Dataset, "difference(..., by=...)", "difference", "low", "significant")
+    if differences["difference"].ndim != 1:
+        raise InputError("this figure draws one grouping; pick a label of each other one with .sel")
+    attrs = differences.attrs
+    score = SCORES[attrs["score"]]
+    per, unit = score_scale(attrs["score"], units)
+    estimate, low, high = (differences[name].values / per for name in ("difference", "low", "high"))
+    axis_label, names = _group_names(differences[differences["difference"].dims[0]], units)
+    y = np.arange(estimate.size)[::-1]
+    tips = {axis_label: np.array(names), "Difference": estimate, "Cases": differences["n"].values.astype(float)}
+    layers = [
+        guide("", 0, [-0.6, estimate.size - 0.4]),
+        *_bars_by_verdict(low, high, y, score.better),
+        dots("estimate", estimate, y, INK, size=7).with_tips(tips),
+    ]
+    first, second = (labels_in(attrs).get(attrs[key], attrs[key]) for key in ("first", "second"))
+    caption = (
+        f"The {100 * attrs['confidence']:g}% bars are widened for {attrs['groups_tested']} groups. A dot with no bar "
+        "has too few starts to judge."
+    )
+    title = chart_title(f"Where is {first} better?", attrs, score.label)
+    xlabel = with_units(f"{first} − {second}", unit)
+    return Chart(title, xlabel, axis_label, layers, caption, yticks=names[::-1], size=(640, 170 + 24 * estimate.size))
+
+
+@figure
+def gain_steps(steps: xr.Dataset, *, units: str = "mm") -> Chart:
+    """The interval score from Method 4 to a design, a change at a time, with each step's paired difference.
+
+    Parameters
+    ----------
+    steps : xarray.Dataset
+        From ``gain_steps``.
+    {units}
+
+    {chart}
+    """
+    require_result(steps, xr.Dataset, "gain_steps", "change", "interval_score")
+    score, difference, low, high = (
+        steps[name].values / mm_per(units) for name in ("interval_score", "difference", "low", "high")
+    )
+    y = np.arange(score.size)[::-1]
+    before = score - difference
+    verdicts = {
+        "clearly better": (high < 0, BLUE),
+        "clearly worse": (low > 0, RED),
+        "could be noise": (np.isfinite(difference) & ~(high < 0) & ~(low > 0), "#b9c1ca"),
+    }
+    layers = [segments("", score[:-1], y[:-1], score[:-1], y[1:], GREY, line_width=1, line_dash="dotted")]
+    for label, (rows, colour) in verdicts.items():
+        left, right = np.sort([before[rows], score[rows]], axis=0)
+        tips = {"Change": steps["change"].values[rows], "Difference": difference[rows]}
+        layers.append(boxes(label, left, y[rows] - 0.27, right, y[rows] + 0.27, colour).with_tips(tips))
+    bounds_label = f"{100 * steps.attrs['confidence']:g}% bounds of the step"
+    layers.append(segments(bounds_label, (before + low)[1:], y[1:], (before + high)[1:], y[1:], INK, line_width=1.3))
+    layers.append(dots("score after it", score, y, INK, size=7))
+
+    shown = np.r_[score, before + low, before + high]
+    least, greatest = padded_limits(shown[np.isfinite(shown)])
+    texts = [f"{score[0]:.3g}"]
+    for row in range(1, score.size):
+        texts.append(f"{difference[row]:+.2g} [{low[row]:+.2g}, {high[row]:+.2g}] → {score[row]:.3g}")
+    layers.append(words(greatest, y, texts, text_baseline="middle", text_font_size="8.5pt"))
+    return Chart(
+        chart_title("What bought the gain?", steps.attrs, steps.attrs["design"]),
+        f"Interval score ({units}); lower is better",
+        "",
+        layers,
+        f"Each step changes one thing in the row above. {steps.attrs['comment']}",
+        xlim=(least, greatest + 0.55 * (greatest - least)),
+        yticks=[str(name) for name in steps["step"].values[::-1]],
+        size=(720, 170 + 34 * score.size),
+        footnote=footnote_of(steps, steps.attrs["comment"]),
+    )
