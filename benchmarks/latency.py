@@ -72,7 +72,7 @@ def measure(browser: Browser, address: str, last_figure: str, repeats: int = 30)
 def designer(browser: Browser, address: str, repeats: int = 15) -> list[float]:
     """Time the designer's answer to typed edges. Each design is new, so nothing comes from a cache."""
     visitor = Visitor(browser, address + "?tab=strata&strata_view=designer")
-    visitor.figure("Your design − Method 4")
+    visitor.figure("Your design − ")
     visitor.page.evaluate(STOPWATCH)
     times = [timed(visitor, partial(visitor.type, "Edges (mm)", f"{1 + turn / 10:g}, 9")) for turn in range(repeats)]
     visitor.close()

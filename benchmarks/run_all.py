@@ -11,6 +11,7 @@ SCRIPTS = [
     "fit_times",
     "figures",
     "latency",
+    "tree_designer",
     "leaderboard",
     "large_store",
     "large_table",

@@ -188,7 +188,9 @@ def _block_windows(cases: xr.Dataset) -> Iterator[tuple[slice, ...]]:
     # Stations have only rows, so their list of columns is empty.
     for rows, *columns in itertools.product(*chunk_slices_by_dim):
         cases_a_row = cases.sizes["time"] * math.prod(part.stop - part.start for part in columns)
-        rows_a_band = max(1, most_cases // cases_a_row)
+        row_count = rows.stop - rows.start
+        band_count = math.ceil(row_count / max(1, most_cases // cases_a_row))
+        rows_a_band = math.ceil(row_count / band_count)  # equal bands keep all the cores busy
         for first in range(rows.start, rows.stop, rows_a_band):
             yield (slice(first, min(first + rows_a_band, rows.stop)), *columns)
 

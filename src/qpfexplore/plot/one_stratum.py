@@ -20,10 +20,6 @@ PANEL_SIZE = (330, 300)
 ERROR_BINS = 24
 
 
-def _title(subject: str, cases: xr.Dataset) -> str:
-    return chart_title(subject, cases.attrs, cases.attrs["branch"])
-
-
 def _scatter(cases: xr.Dataset, units: str) -> Chart:
     """Draw the observations against the QPF, with the misses on each side marked."""
     qpf, obs, lower, upper = (cases[name].values / mm_per(units) for name in ("qpf", "obs", "lower", "upper"))
@@ -38,7 +34,9 @@ def _scatter(cases: xr.Dataset, units: str) -> Chart:
         dots("below", qpf[is_below], obs[is_below], ORANGE, marker="inverted_triangle", size=7),
     ]
     caption = f"{qpf.size:,} training cases, drawn at random."
-    return Chart(_title("Cases", cases), f"QPF ({units})", f"Observed ({units})", layers, caption, size=PANEL_SIZE)
+    return Chart(
+        chart_title("Cases", cases.attrs), f"QPF ({units})", f"Observed ({units})", layers, caption, size=PANEL_SIZE
+    )
 
 
 def _errors(cases: xr.Dataset) -> Chart:
@@ -54,7 +52,9 @@ def _errors(cases: xr.Dataset) -> Chart:
         segments("bounds", bounds, 0, bounds, top, BLUE),
     ]
     caption = "Observed less fitted, on square roots. The end bars take all beyond."
-    return Chart(_title("Errors", cases), "Error / its usual size", "Cases", layers, caption, size=PANEL_SIZE)
+    return Chart(
+        chart_title("Errors", cases.attrs), "Error / its usual size", "Cases", layers, caption, size=PANEL_SIZE
+    )
 
 
 def _months(cases: xr.Dataset) -> Chart:
@@ -64,7 +64,9 @@ def _months(cases: xr.Dataset) -> Chart:
     layers = [month_bars.with_tips({"Month": cases["month"].values, "Share (%)": percent})]
     caption = "Its share of each month's training cases."
     ylim = (0, 1.05 * np.fmax.reduce(percent, initial=1e-3))
-    return Chart(_title("When", cases), "Month", "Share (%)", layers, caption, None, ylim, initials, size=PANEL_SIZE)
+    return Chart(
+        chart_title("When", cases.attrs), "Month", "Share (%)", layers, caption, None, ylim, initials, size=PANEL_SIZE
+    )
 
 
 def _map(cases: xr.Dataset) -> Map | None:
@@ -73,7 +75,9 @@ def _map(cases: xr.Dataset) -> Map | None:
         return None
     percent = 100 * cases["share"].values.ravel()
     caption = "Its share of each point's training cases."
-    return Map(frame, _title("Where (%)", cases), percent, Scale.spanning(percent, from_zero=True), caption, "%")
+    return Map(
+        frame, chart_title("Where (%)", cases.attrs), percent, Scale.spanning(percent, from_zero=True), caption, "%"
+    )
 
 
 @figure
@@ -93,18 +97,60 @@ def stratum(cases: xr.Dataset, *, units: str = "mm") -> Panels:
     where = _map(cases)
     if where:
         panels.append(where)
-    return Panels(panels, columns=2)
+    return Panels(panels, columns=2, title=cases.attrs["place"])
+
+
+def _as_percent(histogram: xr.DataArray) -> np.ndarray:
+    return 100 * histogram.values / (histogram.values.sum() or 1)
 
 
 def _category_edge(histogram: xr.DataArray, title: str) -> Chart:
     x = np.arange(histogram.size)
     is_yes = histogram["is_yes"].values
-    counts = histogram.values.round()
+    counts = _as_percent(histogram)
     layers = [bars("no", x[~is_yes], counts[~is_yes], 0.8, GREY), bars("yes", x[is_yes], counts[is_yes], 0.8, SKY)]
     caption = "The categories on each side of the split."
     ylim = (0, 1.05 * counts.max(initial=1))
     names = histogram["bin"].values.tolist()
-    return Chart(title, histogram.attrs["long_name"], "Cases", layers, caption, None, ylim, names, size=PANEL_SIZE)
+    return Chart(title, histogram.attrs["long_name"], "Cases (%)", layers, caption, None, ylim, names, size=PANEL_SIZE)
+
+
+def _number_edge(histogram: xr.DataArray, title: str, units: str) -> Chart:
+    """Draw an edge on a histogram. An amount's axis is logarithmic, and its dry cases do not squash the other bars."""
+    name = histogram.attrs["predictor"]
+    is_amount = name in BUILT_IN and BUILT_IN[name].is_amount
+    per_unit = mm_per(units) if is_amount else 1
+    bin_low = histogram["low"].values / per_unit
+    bin_high = histogram["high"].values / per_unit
+    edge = np.array([histogram.attrs["edge"]]) / per_unit
+    percent = _as_percent(histogram)
+    bar_tips = {"From": bin_low, "To": bin_high, "Cases (%)": percent}
+    edge_tips = {"Edge": edge}
+    caption = "The cases that this split divides."
+    top = 1.1 * percent.max(initial=1)
+    if is_amount:
+        bin_low, bin_high, edge = np.log10(bin_low), np.log10(bin_high), np.log10(edge)
+        caption += f" The first bar, of {percent[0]:.0f}%, takes all smaller amounts."
+        top = min(top, 1.5 * percent[1:].max(initial=1))
+    else:
+        units = histogram.attrs["predictor_units"]
+    gap = 0.04 * (bin_high - bin_low)
+    layers = [
+        boxes("", bin_low + gap, 0, bin_high - gap, percent, SKY).with_tips(bar_tips),
+        segments("edge", edge, 0, edge, top, ORANGE, line_width=3).with_tips(edge_tips),
+    ]
+    return Chart(
+        title,
+        with_units(histogram.attrs["long_name"], units),
+        "Cases (%)",
+        layers,
+        caption,
+        xlim=(float(bin_low[0]), float(bin_high[-1])),
+        ylim=(0, top),
+        powers_of_ten=is_amount,
+        tick_digits=(1, 3) if bin_high[-1] - bin_low[0] < 3 else (1,),
+        size=PANEL_SIZE,
+    )
 
 
 @figure
@@ -123,29 +169,8 @@ def split_edge(cases: xr.Dataset, *, units: str = "mm") -> Chart:
     if "split_cases" not in cases:
         raise InputError("this tree has one stratum, and so no edge to draw")
     histogram = cases["split_cases"]
-    title = _title("Edge", cases)
+    title = chart_title("Edge", cases.attrs)
     if "is_yes" in histogram.coords:
         return _category_edge(histogram, title)
 
-    values = [histogram["low"].values, histogram["high"].values, np.array([histogram.attrs["edge"]])]
-    name = histogram.attrs["predictor"]
-    is_amount = name in BUILT_IN and BUILT_IN[name].is_amount
-    label = with_units(histogram.attrs["long_name"], histogram.attrs["predictor_units"])
-    low, high, edge = values
-    caption = "The cases that this split divides."
-    if is_amount:
-        values = [each / mm_per(units) for each in values]
-        low, high, edge = map(np.log10, values)
-        label = with_units(histogram.attrs["long_name"], units)
-        caption += " The first bar takes all smaller amounts."
-    counts = histogram.values.round()
-    top = 1.08 * counts.max(initial=1)
-    gap = 0.04 * (high - low)
-    layers = [
-        boxes("", low + gap, 0, high - gap, counts, SKY).with_tips(
-            {"From": values[0], "To": values[1], "Cases": counts}
-        ),
-        segments("edge", edge, 0, edge, top, ORANGE, line_width=3).with_tips({"Edge": values[2]}),
-    ]
-    xlim = (float(low[0]), float(high[-1]))
-    return Chart(title, label, "Cases", layers, caption, xlim, (0, top), powers_of_ten=is_amount, size=PANEL_SIZE)
+    return _number_edge(histogram, title, units)

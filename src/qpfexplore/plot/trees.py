@@ -22,15 +22,15 @@ from qpfexplore.verification.score_tables import as_table
 
 # Positions along x are shares of the figure's width. Along y, each stratum has a row that is 1 high.
 ROOT_WIDTH = 0.04
-TREE_WIDTH = 0.72
+TREE_WIDTH = 0.71
 COLUMN_GAP = 0.018
 WIDEST_COLUMN = 0.22
-NUMBER_COLUMNS = {"cases": 0.825, "below": 0.91, "above": 0.995}
+NUMBER_COLUMNS = {"cases": 0.835, "below": 0.915, "above": 0.995}
 """Where each column of numbers ends."""
 BOX_HEIGHT = 0.88
 FEWEST_ROWS = 8
 """A smaller tree is centred among this many rows, so that its boxes do not grow tall."""
-LETTERS_ACROSS = 135
+LETTERS_ACROSS = 125
 """About how many letters of the boxes' type fit across the whole figure."""
 BRANCH_COLOUR = "#eef1f4"
 STRATUM_COLOUR = "#d6eaf8"
@@ -141,7 +141,7 @@ def _number_layers(tree: StrataTree, placed: dict[str, Box], numbers: pd.DataFra
     """Write each stratum's number, cases and misses in its row, with a dotted line to lead the eye there."""
     rows = [placed[path].middle for path in tree.paths]
     heading_row = rows[0] + 0.85
-    plain = [(TREE_WIDTH + 0.025, row, str(number)) for number, row in enumerate(rows, start=1)]
+    plain = [(TREE_WIDTH + 0.024, row, str(number)) for number, row in enumerate(rows, start=1)]
     flagged = []
     if numbers["cases"].notna().any():
         plain += [(x, heading_row, heading) for heading, x in NUMBER_COLUMNS.items()]

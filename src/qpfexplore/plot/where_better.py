@@ -16,6 +16,7 @@ from qpfexplore.plot.drawing.series import labels_in
 from qpfexplore.plot.picking import require_result, score_scale, with_units
 from qpfexplore.plot.resting_on import footnote_of
 from qpfexplore.verification.scores.definitions import SCORES
+from qpfexplore.verification.table_cells import format_with_interval
 
 LONGEST_TICK = 46
 SIDE_LABELS = {
@@ -120,7 +121,7 @@ def gain_steps(steps: xr.Dataset, *, units: str = "mm") -> Chart:
     least, greatest = padded_limits(shown[np.isfinite(shown)])
     texts = [f"{score[0]:.3g}"]
     for row in range(1, score.size):
-        texts.append(f"{difference[row]:+.2g} [{low[row]:+.2g}, {high[row]:+.2g}] → {score[row]:.3g}")
+        texts.append(f"{format_with_interval(difference[row], low[row], high[row])} → {score[row]:.3g}")
     layers.append(words(greatest, y, texts, text_baseline="middle", text_font_size="8.5pt"))
     return Chart(
         chart_title("What bought the gain?", steps.attrs, steps.attrs["design"]),
@@ -128,7 +129,7 @@ def gain_steps(steps: xr.Dataset, *, units: str = "mm") -> Chart:
         "",
         layers,
         f"Each step changes one thing in the row above. {steps.attrs['comment']}",
-        xlim=(least, greatest + 0.55 * (greatest - least)),
+        xlim=(least, greatest + 0.65 * (greatest - least)),
         yticks=[str(name) for name in steps["step"].values[::-1]],
         size=(720, 170 + 34 * score.size),
         footnote=footnote_of(steps, steps.attrs["comment"]),

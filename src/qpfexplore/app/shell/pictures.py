@@ -66,6 +66,11 @@ def shared_picture(draw: DrawFunction, choices: Choices, max_slow_methods: int |
             return picture
 
 
+def let_go_first(draw: DrawFunction, view: View) -> None:
+    """Wait for another section's picture, which would come later if the two were drawn at once."""
+    shared_picture(draw, view.choices)
+
+
 def cached_picture(draw: DrawFunction, choices: Choices) -> Picture | None:
     """Return the picture for these choices if it is in the cache, without drawing or waiting."""
     picture: Picture | None = PICTURES.peek(_cache_key(draw, choices, None))

@@ -57,7 +57,7 @@ class View:
     def __init__(
         self, choices: Choices, max_slow_methods: int | None = None, on_read: Callable[[str], None] | None = None
     ) -> None:
-        self._choices = choices
+        self.choices = choices
         self._max_slow_methods = max_slow_methods
         self._on_read = on_read
         self.workspace = choices.workspace
@@ -67,7 +67,7 @@ class View:
 
     def __getattr__(self, name: str) -> Any:
         """Return one of the visitor's choices, and note that it was read."""
-        value = self._choices.values[name]
+        value = self.choices.values[name]
         self.choices_read[name] = value
         if self._on_read:
             self._on_read(name)
@@ -81,7 +81,7 @@ class View:
             settings |= {"per_site": True, "label": "Meta-Gaussian, sites apart"}
         # Reading "custom" makes the picture depend on the visitor's own stratifications.
         if self.custom:
-            methods = self._choices.methods
+            methods = self.choices.methods
         else:
             methods = self.workspace.methods
         metagaussian = replace(methods["metagaussian"], **settings)  # type: ignore[type-var]

@@ -6,9 +6,10 @@ A *root* is the square root of an amount.
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from qpfexplore.cases.layout import SEASONS, cycle_hours, season_numbers
 from qpfexplore.cases.surroundings import SCALES_KM
@@ -17,6 +18,7 @@ from qpfexplore.cases.user_variables import category_numbers
 from qpfexplore.methods.distribution import Parameters, Predictors
 from qpfexplore.methods.trees.climate import HARMONICS, annual_basis, climate_coefficients
 from qpfexplore.methods.trees.predictors import BUILT_IN
+from qpfexplore.methods.trees.recent_inputs import recall
 
 NEAR_AND_WIDE = (SCALES_KM.index(120), SCALES_KM.index(480))
 NEARBY_COLUMNS = {"nearby_mean": 1, "nearby_max": 2, "nearby_wide_mean": 4, "nearby_wide_max": 5}
@@ -32,7 +34,9 @@ def read_predictors(tile: Tile, index: tuple[np.ndarray, ...], local: np.ndarray
     if not tile.surroundings:
         return replace(cases, named=named)
     named["lat"], named["lon"] = tile.surroundings.positions(tile.points)[:, points]
-    nearby = tile.surroundings.own_lead_around(tile.points, points, tile.starts, rows, NEAR_AND_WIDE)
+    which_cases = (tile.points, points, tile.starts, rows)
+    smooth = partial(tile.surroundings.own_lead_around, *which_cases, NEAR_AND_WIDE)
+    nearby = recall(tile.surroundings, which_cases, "nearby", smooth)
     return replace(cases, nearby=nearby, named=named)
 
 
@@ -46,7 +50,7 @@ class CaseInputs:
         self.cases = cases
         self._pooled_climate = climate["pooled_climate"]
         self._is_seasonal = bool(climate["seasonal"])
-        self.starts, self.start_of_case = np.unique(cases.starts, return_inverse=True)
+        self.start_of_case, self.starts = pd.factorize(cases.starts, sort=True)
 
     @cached_property
     def _nearby_roots(self) -> np.ndarray:

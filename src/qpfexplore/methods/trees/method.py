@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from qpfexplore.methods.probabilistic.class_shifts import UPPER_KNOTS, recency
 from qpfexplore.methods.trees.case_inputs import CaseInputs, read_predictors
 from qpfexplore.methods.trees.climate import climate_sums
 from qpfexplore.methods.trees.predictors import BUILT_IN
+from qpfexplore.methods.trees.recent_inputs import recall
 from qpfexplore.methods.trees.splits import Splits, branch_paths, cases_by_branch, parse_splits, stratum_paths
 from qpfexplore.methods.trees.stratum_fit import ALL_FOLDS, StratumFit, amounts_at, errors_at_levels, scale_of
 from qpfexplore.methods.trees.training_table import TrainingTable, make_training_table
@@ -86,10 +87,11 @@ class Tree(DistributionMethod):
         return read_predictors(tile, index, local)
 
     def train(self, history: Tile) -> Parameters:
-        return self.parameters_from(make_training_table(history, is_plain=self.lines == "plain"))
-
-    def parameters_from(self, table: TrainingTable) -> Parameters:
         """Fit the strata. Each parameter that is not shared has a row for each stratum."""
+        assert history.surroundings
+        arrays = [history.starts, history.points, *history.arrays().values(), *history.user_variables.values()]
+        make_table = partial(make_training_table, history, is_plain=self.lines == "plain")
+        table = recall(history.surroundings, arrays, (self.lines, *history.user_variables), make_table)
         fit_by_path = fit_branches(table, self.splits)
         fits = [fit_by_path[path] for path in self.paths]
         latest_rises = np.zeros((len(fits), KNOTS.size))

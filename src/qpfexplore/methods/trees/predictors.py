@@ -21,10 +21,10 @@ from qpfexplore.messages import InputError, join_shortened
 
 MOST_CATEGORIES = 50
 SHORT_LABELS = {
-    "nearby_mean": "mean nearby",
-    "nearby_max": "most nearby",
-    "nearby_wide_mean": "mean far around",
-    "nearby_wide_max": "most far around",
+    "nearby_mean": "nearby mean",
+    "nearby_max": "nearby max",
+    "nearby_wide_mean": "wide mean",
+    "nearby_wide_max": "wide max",
 }
 
 
@@ -58,8 +58,8 @@ def cycle_name(hour: int) -> str:
 NEARBY = (
     _amount("nearby_mean", "mean QPF nearby"),
     _amount("nearby_max", "largest QPF nearby"),
-    _amount("nearby_wide_mean", "mean QPF far around"),
-    _amount("nearby_wide_max", "largest QPF far around"),
+    _amount("nearby_wide_mean", "mean QPF in a wide area"),
+    _amount("nearby_wide_max", "largest QPF in a wide area"),
 )
 POSITION = (Predictor("lat", "latitude", "°"), Predictor("lon", "longitude", "°"))
 BUILT_IN = {

@@ -28,7 +28,7 @@ BOKEH_FONT_SIZES = {
 CANVAS_OPTIONS = {"backend_opts": {"plot.output_backend": "canvas"}}
 """The options to draw on a canvas, since WebGL draws dashes and joints badly."""
 MARK_NAMES = {hv.Curve: "line", hv.Scatter: "dot", hv.Area: "band", hv.Segments: "segment", hv.Rectangles: "bar"}
-LOG_AXIS_TICKS = [digit * 10.0**power for power in range(-3, 4) for digit in (1, 2, 5)]
+LOG_AXIS_POWERS = range(-3, 4)
 AXIS_PADDING = 0.06
 """The room that is left at each end of an axis, as a share of the range of the data."""
 MAX_UPRIGHT_TICK_LETTERS = 30
@@ -63,6 +63,8 @@ class Chart:
     """Whether x is a time. ``xlim`` is then in milliseconds since 1970."""
     powers_of_ten: bool = False
     """Whether x is the logarithm of what its axis shows."""
+    tick_digits: tuple[int, ...] = (1, 2, 5)
+    """On such an axis, the multiples of each power of ten that get a tick."""
     series: list[tuple[str, str]] = field(default_factory=list)
     """The label and colour of each series in the layers that have a column of colours."""
     size: tuple[int, int] = (560, 380)
@@ -88,7 +90,12 @@ class Chart:
     def structure(self) -> Hashable:
         """Return a key of everything that must be unchanged for a drawn figure to take this chart's numbers."""
         layer_styles = [(layer.element, layer.style) for layer in self.layers]
-        return repr((layer_styles, self.xticks, self.yticks, self.dates, self.powers_of_ten))
+        axes = (self.has_axes, self.xticks, self.yticks, self.dates, self.powers_of_ten, self.tick_digits)
+        return repr((layer_styles, axes))
+
+    @property
+    def has_axes(self) -> bool:
+        return bool(self.xlabel or self.ylabel)
 
     def specimen(self) -> Chart:
         """Return a chart of the same structure with made-up numbers, for the app to draw once and then fill.
@@ -106,14 +113,15 @@ class Chart:
             layers.append(replace(layer, label="", tips={}, columns=columns))
         return Chart(
             title="",
-            xlabel="x",
-            ylabel="y",
+            xlabel="x" if self.has_axes else "",
+            ylabel="y" if self.has_axes else "",
             layers=layers,
             caption="",
             xticks=self.xticks,
             yticks=self.yticks,
             dates=self.dates,
             powers_of_ten=self.powers_of_ten,
+            tick_digits=self.tick_digits,
         )
 
     def tipped_layers(self) -> list[Layer]:
@@ -178,7 +186,6 @@ class Chart:
 
     def _frame_options(self) -> dict[str, Any]:
         """Return HoloViews' options for the title, labels, grid and size. A chart with no labels gets no axes."""
-        has_axes = bool(self.xlabel or self.ylabel)
         tick_letters = sum(len(name) for name in self.xticks)
         tick_rotation = 0
         if tick_letters > MAX_UPRIGHT_TICK_LETTERS:
@@ -191,14 +198,14 @@ class Chart:
             "xrotation": tick_rotation,
             "padding": AXIS_PADDING,
             "fontsize": BOKEH_FONT_SIZES,
-            "show_grid": has_axes,
+            "show_grid": self.has_axes,
             "gridstyle": {"grid_line_color": "#eef1f4"},
             "shared_axes": False,
             "axiswise": True,
             "width": width,
             "height": height,
         }
-        if not has_axes:
+        if not self.has_axes:
             options |= {"xaxis": None, "yaxis": None, "show_frame": False}
         return options
 
@@ -210,7 +217,8 @@ class Chart:
         if self.yticks:
             options["yticks"] = list(enumerate(map(without_math_marks, self.yticks)))
         if self.powers_of_ten:
-            options["xticks"] = [(float(np.log10(tick)), f"{tick:g}") for tick in LOG_AXIS_TICKS]
+            ticks = [digit * 10.0**power for power in LOG_AXIS_POWERS for digit in self.tick_digits]
+            options["xticks"] = [(float(np.log10(tick)), f"{tick:g}") for tick in ticks]
         if self.xlim or self.xticks:
             options["xlim"] = self.limits("x")
             if self.dates:

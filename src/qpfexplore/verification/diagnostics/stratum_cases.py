@@ -116,13 +116,15 @@ def stratum_dataset(experiment: Experiment, tree: Tree, path: str, lead_index: i
     weight, below, above, _ = sum_held_out(fit, level)
     if is_empty:
         weight = np.nan
+    rule = rule_in_words(tree.splits, path)
     name = "Branch"
     if path in tree.paths:
         name = f"Stratum {tree.paths.index(path) + 1}"
     return result.assign_attrs(
         training_attrs(experiment, training, level),
         branch=name,
-        rule=rule_in_words(tree.splits, path),
+        place=f"{name} ({rule})",
+        rule=rule,
         cases=int(counts.by_start[is_in_branch].sum()),
         share_below=below / weight,
         share_above=above / weight,

@@ -1,4 +1,4 @@
-"""*What bought the gain?* It verifies several methods, so it is drawn only while the visitor has ticked its box."""
+"""*What bought the gain?* It verifies several methods, so it is drawn only once the visitor asks for it."""
 
 from __future__ import annotations
 
@@ -9,13 +9,15 @@ import panel as pn
 from qpfexplore import plot
 from qpfexplore.api.strata import gain_steps
 from qpfexplore.app.bridge.chart_canvas import ChartCanvas
-from qpfexplore.app.bridge.controls import column, row, widget_options
+from qpfexplore.app.bridge.controls import button, column, row
 from qpfexplore.app.shell.pictures import DrawFunction
 from qpfexplore.app.shell.state import OwnDesign
 from qpfexplore.app.shell.view import View
 from qpfexplore.app.tabs.strata.trials import verdict_uncertainty
 from qpfexplore.app.tabs.tab import Tab
 from qpfexplore.plot.drawing.chart import Chart
+
+BUTTON_LABELS = ("What bought the gain?", "Hide the steps")
 
 
 def draw_gain_steps(view: View, record_design: Callable[[View], OwnDesign]) -> Chart | None:
@@ -26,12 +28,14 @@ def draw_gain_steps(view: View, record_design: Callable[[View], OwnDesign]) -> C
 
 
 def gain_steps_section(tab: Tab, draw: DrawFunction) -> pn.Column:
-    """Lay out the box, and beneath it the figure."""
+    """Lay out the button that shows or hides the steps, and beneath it the figure."""
     state = tab.state
-    label = "What bought the gain? Go from Method 4 to this design, a change at a time"
-    box = pn.widgets.Checkbox(label=label, value=bool(state.show_steps), **widget_options(margin=(10, 8, 3, 8)))
-    box.param.watch(lambda event: setattr(state, "show_steps", int(event.new)), "value")
-    state.param.watch(lambda event: setattr(box, "value", bool(event.new)), "show_steps")
+
+    def show_or_hide() -> None:
+        state.show_steps = 1 - state.show_steps
+
+    toggle = button(BUTTON_LABELS[state.show_steps], show_or_hide, width=170, margin=(10, 6, 3, 6))
+    state.param.watch(lambda event: setattr(toggle, "label", BUTTON_LABELS[event.new]), "show_steps")
     canvas = ChartCanvas(280, caption_height=34)
     canvas.view.param.update(visible=False, max_width=820)
 
@@ -40,4 +44,4 @@ def gain_steps_section(tab: Tab, draw: DrawFunction) -> pn.Column:
         if chart:
             canvas.show(chart)
 
-    return column(box, tab.section("The steps from Method 4", draw, show, column(row(canvas.view))))
+    return column(toggle, tab.section("The steps from Method 4", draw, show, column(row(canvas.view))))

@@ -16,6 +16,7 @@ from qpfexplore.api.strata import stratum_cases
 from qpfexplore.app.bridge.chart_canvas import ChartCanvas, DragCanvas, TapCanvas
 from qpfexplore.app.bridge.controls import column, row, text_pane
 from qpfexplore.app.bridge.map_canvas import MapCanvas
+from qpfexplore.app.shell.pictures import let_go_first
 from qpfexplore.app.shell.state import State
 from qpfexplore.app.shell.status import Status
 from qpfexplore.app.shell.view import View
@@ -78,8 +79,8 @@ class TreeDesignerTab(Tab):
 
     def _branch_section(self) -> pn.layout.ListPanel:
         self._summary = text_pane(css_classes=["stratum"], margin=(2, 8))
-        narrow: dict[str, Any] = {"caption_height": 48, "least_width": 200, "is_narrow": True}
-        self._edge_canvas = DragCanvas("x", self._drag_edge, self._tap_edge, 205, flex=5, **narrow)
+        narrow: dict[str, Any] = {"caption_height": 48, "least_width": 200}
+        self._edge_canvas = DragCanvas("x", self._drag_edge, self._tap_edge, 205, flex=6, **narrow)
         self._canvases: list[ChartCanvas | MapCanvas] = [ChartCanvas(205, flex=4, **narrow) for _ in range(3)]
         if self.workspace.frame:
             self._canvases.append(MapCanvas(205, flex=6))
@@ -126,6 +127,7 @@ def _draw_trial(view: View) -> Trial:
 
 
 def _draw_tree(view: View) -> Chart:
+    let_go_first(_draw_trial, view)
     tree = record_tree(view)
     result = verify_against_rival(view, tree)
     chart = view.draw(plot.strata_tree, tree, result, chosen=nearest_branch(tree.splits, view.branch))
@@ -134,6 +136,7 @@ def _draw_tree(view: View) -> Chart:
 
 def _draw_branch(view: View) -> BranchPicture:
     """Draw the chosen branch from its training cases, so that looking at it spends none of the verified ones."""
+    let_go_first(_draw_tree, view)
     tree = record_tree(view)
     path = nearest_branch(tree.splits, view.branch)
     cases = view.run("stratum", stratum_cases, tree, path, level=view.level)

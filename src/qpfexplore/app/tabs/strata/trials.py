@@ -17,11 +17,12 @@ from qpfexplore.api.runs import difference_map
 from qpfexplore.app.shell.state import BEST_OF_HPC, DESIGN_NAME, FIRST_TREE, OwnDesign, State, design_of, tree_of
 from qpfexplore.app.shell.view import View
 from qpfexplore.cases.amounts import mm_per
-from qpfexplore.markup import Html, folded_warnings, key_numbers, tag
+from qpfexplore.markup import Html, key_numbers, tag
 from qpfexplore.messages import counted
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.hpc.stratification import HPC_METHODS, Stratification
 from qpfexplore.methods.registry import METHODS
+from qpfexplore.methods.runs.method_warnings import method_warnings_in
 from qpfexplore.methods.trees.strata_tree import StrataTree
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.verification.basis import basis_sentences
@@ -123,7 +124,18 @@ def _write_verdict(view: View, result: Verification) -> Html:
         ("Hit rate", f"{scores['hit_rate']:.1%}", tails),
     )
     caption = tag("p", " ".join([*winner_changes(result), basis_sentences(result.attrs)]), kind="caption")
-    return tag("div", numbers, comparison, caption, folded_warnings(comparison_warnings(result, units)))
+    return tag("div", numbers, comparison, caption, _write_warnings(result, units))
+
+
+def _write_warnings(result: Verification, units: str) -> Html:
+    """Show the warnings about the methods in full. Those about the data stay the same at each edit, and are folded."""
+    about_methods = method_warnings_in(result.attrs)
+    parts = [tag("p", warning, kind="warning") for warning in about_methods]
+    others = [tag("p", warning) for warning in comparison_warnings(result, units) if warning not in about_methods]
+    if others:
+        summary = tag("summary", f"{counted(len(others), 'caution')} to read before quoting")
+        parts.append(tag("details", summary, *others, kind="warning"))
+    return tag("div", *parts)
 
 
 def _compare_with_rival(view: View, result: Verification) -> Html:
