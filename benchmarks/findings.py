@@ -167,7 +167,7 @@ def tree_column(folder: Path, name: str) -> Column:
         return with_bounds(ratio, low, high, ".3f")
 
     return {
-        "strata": str(len(tree.paths)),
+        "number of strata": str(len(tree.paths)),
         "the tree's interval score": f"{scores[tree.id]:.2f}",
         "over `spatial`'s": ratio_to("spatial"),
         "over the best of HPC's six": ratio_to(scores[HPC].idxmin()),

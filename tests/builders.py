@@ -81,3 +81,17 @@ class PastErrors:
 
     def quantiles(self, parameters, cases, levels):
         return np.maximum(cases.qpf[:, None] + np.quantile(self.errors, levels), 0)
+
+
+def with_own_predictors(cases, seed=0):
+    """Add CAPE, over 1,200 J/kg of which four times the rain falls, and a regime and a number that mean nothing."""
+    rng = np.random.default_rng(seed)
+    dims, shape = cases["qpf"].dims, cases["qpf"].shape
+    cape = rng.gamma(1, 800, shape)
+    regimes = rng.choice(["blocked", "zonal flow", "trough"], shape[0])
+    return cases.assign(
+        obs=cases["obs"].copy(data=cases["obs"].values * np.where(cape >= 1200, 4, 1)),
+        cape=(dims, cape, {"units": "J/kg"}),
+        regime=("time", regimes),
+        noise=(dims, rng.normal(size=shape)),
+    )

@@ -39,6 +39,13 @@ def test_the_ranking_at_stations(record, real_data):
     assert [shown[f"`{name}`"] for name in methods] == [findings.gain_of_spatial(result, name) for name in methods]
 
 
+@pytest.mark.parametrize("record", ALL_RECORDS)
+@pytest.mark.parametrize("measure", [findings.tree_column, findings.steps_column])
+def test_the_tables_of_grown_trees(measure, record, real_data):
+    column = measure(real_data, record)
+    assert table_with_row(next(iter(column)))[record].to_dict() == column
+
+
 @pytest.mark.slow
 def test_the_seasons_on_the_african_grid(real_data):
     assert findings.as_markdown(findings.seasons(real_data)) in FINDINGS

@@ -107,6 +107,7 @@ FLAGS_BY_FIELD = {
     "seasons": (["--seasons", "jja,SON"], ["JJA", "SON"]),
     "cycles": (["--cycles", "12Z"], 12),
     "region": (["--region", "-10,40,9,60"], (-10, 40, 9, 60)),
+    "qpf": (["--qpf", "6.35,"], (6.35, None)),
 }
 
 
@@ -131,6 +132,7 @@ def test_the_command_line_has_each_part_of_a_selection(field, tmp_path, capsys):
         (["--cycles", "noon"], "not an hour of the day"),
         (["--seasons", "winter"], "choose from DJF"),
         (["--from", "2030-01-01"], "no verified case is left"),
+        (["--qpf", "wet"], "not LOW,HIGH"),
         (["--to", "soon"], "not a date"),
     ],
 )

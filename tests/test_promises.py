@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from builders import station_cases
+from builders import station_cases, with_own_predictors
 
 import qpfexplore as qx
 from qpfexplore.contest.score_book import ScoreBook
@@ -101,6 +101,15 @@ def test_a_version_1_design_opens():
     assert qx.Stratification.load(STORED / "design.json") == expected
 
 
+def test_a_version_2_design_and_a_model_of_its_tree_open():
+    tree = qx.StrataTree.load(ROOT / "tests/stored/v2/design.json")
+    expected = json.loads((ROOT / "tests/stored/v3/tree.json").read_text())
+    assert tree.rules()["summary"].tolist() == expected["rules"]
+    model = qx.open_model(ROOT / "tests/stored/v3/tree.nc")
+    product = model.predict(with_own_predictors(qx.open_cases(STORED / "cases.nc")))
+    assert model.method == tree and float(product["upper"].mean()) == pytest.approx(expected["upper"], rel=1e-5)
+
+
 def test_a_version_1_score_book_opens(tmp_path):
     book = ScoreBook(Path(shutil.copy(STORED / "score_book.db", tmp_path)))
     seat = book.seat(EXPECTED["contest"], EXPECTED["player_key"])
@@ -130,7 +139,7 @@ def public_callables():
     """Return, by name, the functions, the classes that users make, and the members that the manual lists."""
     found = {name: getattr(qx, name) for name in qx.__all__ if name not in (*RETURNED, "InputError")}
     found |= {f"plot.{name}": getattr(qx.plot, name) for name in qx.plot.__all__}
-    for name in (*RETURNED, "Stratification"):
+    for name in (*RETURNED, "Stratification", "StrataTree"):
         row = re.search(rf"(?m)^\| `{name}` \|(.*)", (ROOT / "docs/api.md").read_text())[1]
         for member_name in re.findall(r"`(\w+)`", row):
             member = getattr(getattr(qx, name), member_name, None)

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 
 CASES = sample(lead=[0])
 DESIGNER = "?tab=strata&strata_view=designer"
-EDGES, LAST = "Edges on the QPF", "Your design − Method 4"
+EDGES, LAST = "Edges on the QPF", "Your design − Method 3"  # the best of HPC's six on the sample
 LIMITS = "view => [view.frame.x_range, view.frame.y_range].flatMap(range => [range.start, range.end])"
 SCALE = """view => {
     const colours = view.model.renderers.find(each => each.glyph.type == 'Image').glyph.color_mapper;
@@ -89,12 +89,12 @@ def test_a_design_is_set_suggested_linked_and_saved(visit, sample_app):
     design = design.changed(cumulative=False)
     shows_score_of(visitor, design)
     visitor.press("Suggest edges")
-    design = design.suggest_edges(CASES)
+    design = design.suggest_edges(sample())
     has_edges(visitor, ", ".join(f"{edge:g}" for edge in design.edges))
     shows_score_of(visitor, design)
     assert qx.Stratification.load(visitor.download(visitor.page.get_by_text("Save to a file"))) == design
     other = visit(visitor.page.url)
     shows_score_of(other, design)
     drawn = np.array(other.marks(LAST, "value")["value"][0], float)
-    expected = qx.difference_map(CASES, design, "m4")["difference"].values.ravel()
+    expected = qx.difference_map(CASES, design, "m3")["difference"].values.ravel()
     assert drawn == pytest.approx(expected, rel=1e-4, abs=1e-6, nan_ok=True)

@@ -5,7 +5,7 @@ import json
 
 import pytest
 import xarray as xr
-from builders import station_cases
+from builders import station_cases, with_own_predictors
 from grib_archive import write_archive
 from stand_ins import REGION, write_published
 
@@ -75,6 +75,20 @@ def test_verify_gives_the_same_scores_and_files(data, cluster, tmp_path, capsys)
     for suffix in ("nc", "maps.nc"):
         written = [xr.load_dataset(tmp_path / f"{place}.{suffix}", decode_timedelta=False) for place in scores]
         xr.testing.assert_allclose(*written)
+
+
+def test_a_tree_on_the_users_variables_is_grown_and_verified_alike(cluster, tmp_path, capsys):
+    write_dataset(with_own_predictors(station_cases(days=300, stations=8)), tmp_path / "cases.nc")
+    data = [str(tmp_path / "cases.nc"), "--split", "2020-08-01"]
+    scores = {}
+    for place, extra in {"here": [], "there": ["--scheduler", cluster.scheduler_address]}.items():
+        tree = str(tmp_path / f"{place}.json")
+        assert main(["grow", *data, "-o", tree, *extra]) == 0
+        assert "cape" in capsys.readouterr().out
+        assert main(["verify", *data, "--methods", tree, "--json", "--uncertainty", "none", *extra]) == 0
+        scores[place] = json.loads(capsys.readouterr().out)["methods"]["tree"]
+    assert qx.StrataTree.load(tmp_path / "here.json") == qx.StrataTree.load(tmp_path / "there.json")
+    assert scores["there"] == pytest.approx(scores["here"])
 
 
 def assert_prepares_the_same(sources, cluster, folder):

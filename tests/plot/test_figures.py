@@ -22,6 +22,7 @@ CASES = station_cases(days=400, stations=4, members=5, leads=(24, 48))
 ONE_LEAD = CASES.sel(lead=[24])
 AT = {"station": "S1", "split": "2020-09-01"}
 SPLIT = {"split": AT["split"]}
+TREE = qx.StrataTree(splits=[("", "qpf", 2)])
 ENTRIES = pd.DataFrame(
     {"name": "Ann", "number": [1, 2], "automatic": 0, "lower": 0.0, "upper": 2.0, "obs": [1.0, 4.0], "persistence": 0.0}
 ).assign(**dict(zip(TENTHS, [5, 3, 2, 0, 0, 0], strict=True)), synthetic=1)
@@ -69,6 +70,11 @@ FIGURES = {
     "design_edges": lambda: plot.design_edges(
         qx.qpf_histogram(CASES), qx.Stratification("d", edges=[0.1, 1], units="in")
     ),
+    "strata_tree": lambda: plot.strata_tree(qx.grow_strata(CASES, **SPLIT)),
+    "stratum": lambda: plot.stratum(qx.stratum_cases(ONE_LEAD, TREE, 1, **SPLIT), units="in"),
+    "split_edge": lambda: plot.split_edge(qx.stratum_cases(ONE_LEAD, TREE, 1, **SPLIT)),
+    "gain_steps": lambda: plot.gain_steps(qx.gain_steps(CASES, TREE, **SPLIT)),
+    "differences_by": lambda: plot.differences_by(result().difference("m4", "m0", by="category")),
     "briefing": lambda: plot.briefing([0, 1, 3], 4, 1, synthetic=True),
     "contest_habits": lambda: plot.contest_habits(ENTRIES, "Ann"),
 }

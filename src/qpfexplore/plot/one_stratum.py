@@ -63,6 +63,8 @@ def _months(cases: xr.Dataset) -> Chart:
     month_bars = bars("", np.arange(percent.size), percent, 0.8, SKY)
     layers = [month_bars.with_tips({"Month": cases["month"].values, "Share (%)": percent})]
     caption = "Its share of each month's training cases."
+    if np.isnan(percent).any():
+        caption += " Some months have none."
     ylim = (0, 1.05 * np.fmax.reduce(percent, initial=1e-3))
     return Chart(
         chart_title("When", cases.attrs), "Month", "Share (%)", layers, caption, None, ylim, initials, size=PANEL_SIZE

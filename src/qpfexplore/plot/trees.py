@@ -27,7 +27,7 @@ COLUMN_GAP = 0.018
 WIDEST_COLUMN = 0.22
 NUMBER_COLUMNS = {"cases": 0.835, "below": 0.915, "above": 0.995}
 """Where each column of numbers ends."""
-BOX_HEIGHT = 0.88
+BOX_HEIGHT = 0.92
 FEWEST_ROWS = 8
 """A smaller tree is centred among this many rows, so that its boxes do not grow tall."""
 LETTERS_ACROSS = 125
@@ -78,12 +78,14 @@ def branch_at(tree: StrataTree, x: float, y: float) -> str | None:
 
 
 def _box_text(tree: StrataTree, path: str, box: Box, units: str) -> str:
-    """Write the answer that leads to a branch, in two lines that are cut short to fit. The tooltip has it in full."""
+    """Write the answer that leads to a branch, in one line or two, cut short to fit. The tooltip has it in full."""
     split = split_at(tree.splits, path[:-1])
     if not path or split is None:
         return "All"
     letters = int(LETTERS_ACROSS * (box.right - box.left))
     lines = [split.described.short_label, answer_in_brief(split, path.endswith(YES), units)]
+    if len(" ".join(lines)) <= letters:
+        return " ".join(lines)
     return "\n".join(_cut_short(line, letters) for line in lines)
 
 
@@ -180,13 +182,13 @@ def strata_tree(
     {chart}
     """
     require_result(tree, StrataTree, "grow_strata")
-    caption = "Follow the answers from the left to a numbered stratum."
+    caption = "Follow the answers from the left."
     source: StrataTree | Verification = tree
     if result is not None:
         require_result(result, Verification, "verify")
         source = result
         promised = 50 * (1 - result.attrs["level"])
-        caption += f" Of its verified cases, {promised:.3g}% may miss on each side; ▲ is clearly more."
+        caption += f" Of the verified cases, {promised:.3g}% may miss on each side; ▲ is clearly more."
     elif tree.attrs:
         caption += " The numbers are for held-out training cases."
     if chosen is not None:

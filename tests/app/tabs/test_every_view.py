@@ -6,7 +6,7 @@ import numpy as np
 import panel as pn
 import pytest
 from bokeh.core.serialization import Serializer
-from builders import PastErrors, sample, station_cases
+from builders import PastErrors, sample, station_cases, with_own_predictors
 from sklearn.linear_model import QuantileRegressor
 
 import qpfexplore as qx
@@ -25,7 +25,7 @@ DATA = {
     "short": STATIONS.isel(time=slice(20)),
 }
 VIEWS = [{"tab": tab} for tab in ("explore", "forecast", "distribution")]
-VIEWS += [{"tab": "strata", "strata_view": part} for part in ("maps", "fits", "designer")]
+VIEWS += [{"tab": "strata", "strata_view": part} for part in ("maps", "fits", "designer", "tree")]
 VIEWS += [{"tab": "compare", "question": part} for part in ("pair", "kinds", "signals", "ranking")]
 REFUSALS = {("desert", "distribution"): "Too few wet training cases to show the meta-Gaussian fit"}
 """By data and tab. Every other view must draw."""
@@ -36,7 +36,7 @@ REFUSALS = {("desert", "distribution"): "Too few wet training cases to show the 
 def test_no_view_breaks(name, caplog):
     app = qx.dashboard(DATA[name])
     state = app.state
-    state.param.update(against="m1", units="in")
+    state.param.update(against="m1", units="in", show_steps=1)
     for view, method in itertools.product(VIEWS, ["m3", "hybrid", "blend", list(state.methods)[-2]]):
         state.param.update(**view, method=method)
         tab = view["tab"]
@@ -93,6 +93,25 @@ def test_own_methods_are_in_every_view(caplog):
     assert "cannot vouch" in text
     app.state.param.update(method="m4", level=0.8)
     assert any("bounds has no 80% interval" in pane.object for pane in app.__panel__().select(pn.pane.HTML))
+    assert [record.exc_text for record in caplog.records if record.exc_info] == []
+
+
+@pytest.mark.slow
+def test_a_tree_on_the_users_own_variables_is_in_every_view_and_their_names_stay_text(caplog):
+    cases = with_own_predictors(STATIONS).rename(cape="<b>cape")
+    tree = qx.StrataTree("mine", splits=[("", "<b>cape", 1200), ("n", "regime", ["trough"]), ("y", "qpf", 900)])
+    app = qx.dashboard(cases, methods=[tree])
+    state = app.state
+    state.param.update(left_out=["metagaussian", "easyuq", "blend", "spatial"], by="stratum", qpf_from=0.5)
+    for view in VIEWS:
+        state.param.update(**view, method="mine")
+        assert app.status.view.object == "", view
+    state.param.update(tab="strata", strata_view="tree")
+    for path in ("", "n", "ny", "yy"):  # the last has no cases
+        state.set_tree(tree, path)
+        assert app.status.view.object == "", path
+    text = " ".join(pane.object for pane in app.__panel__().select(pn.pane.HTML))
+    assert "&lt;b&gt;cape of 1200 or more" in text and "<b>cape" not in text and "In training: 0 cases" in text
     assert [record.exc_text for record in caplog.records if record.exc_info] == []
 
 

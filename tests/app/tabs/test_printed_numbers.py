@@ -123,8 +123,8 @@ def test_a_against_b_gives_the_difference_in_that_order(app, by_hand, score):
     assert_says(text, "A − B (in) 95% # []", mean.sel(method_id="m1") - mean.sel(method_id="m4"))
 
 
-def test_strata_scores_the_design_against_method_4(app, by_hand):
-    text = text_of(app, "strata", strata_view="designer")
+def test_strata_scores_the_design_against_the_chosen_opponent(app, by_hand):
+    text = text_of(app, "strata", strata_view="designer", rival="m4")
     design, method_4 = (by_hand.sel(method_id=name).mean() for name in ("m2", "m4"))  # a design starts as Method 2
     sentence = "Interval score # in Width # in Hit rate #% (#% below, #% above)"
     assert_says(

@@ -16,15 +16,18 @@ from qpfexplore.plot.drawing.maps import Map
 STATIONS = station_cases(days=380, stations=3, members=4, leads=(24, 48), step="12h")
 GRID = sample(lead=[0], time=slice(260), y=slice(2, 6), x=slice(37, 42))
 VIEWS = [{"tab": tab} for tab in ("explore", "forecast", "distribution")]
-VIEWS += [{"tab": "strata", "strata_view": each} for each in ("maps", "fits", "designer")]
+VIEWS += [{"tab": "strata", "strata_view": each} for each in ("maps", "fits", "designer", "tree")]
 VIEWS += [{"tab": "compare", "question": each} for each in ("ranking", "pair", "kinds", "signals")]
 FEW = ["m1", "m2", "hybrid", "metagaussian", "easyuq", "blend", "raw", "climatology"]
 SETTINGS = {
-    "grid": (GRID, {"method": "m3", "left_map": "slope", "predictor": "spread_rh700", "training": "split"}),
+    "grid": (
+        GRID,
+        {"method": "m3", "left_map": "slope", "predictor": "spread_rh700", "training": "split", "show_steps": 1},
+    ),
     "stations": (
         STATIONS,
         {"units": "in", "lead": 48, "level": 0.9, "cycle": 12, "sites": "apart", "typed_qpf": 4.0, "score": "hit_rate"}
-        | {"dry_below": 0.5, "equal_cover": 1},
+        | {"dry_below": 0.5, "equal_cover": 1, "by": "lead", "qpf_to": 20.0},
     ),
 }
 

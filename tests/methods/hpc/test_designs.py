@@ -102,7 +102,7 @@ def test_a_saved_design_goes_to_verify_and_fit_and_its_model_needs_no_neighbours
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
-        ({"qpfexplore_design_format": 2}, "design format 2"),
+        ({"qpfexplore_design_format": 3}, "design format 3"),
         ({"cumulative": "false"}, "no setting of a design"),
         ({"radius": 100}, "no setting of a design"),
         ({"radius_km": -1}, "radius of -1"),
@@ -137,6 +137,14 @@ def test_the_search_finds_a_true_edge_invents_none_and_sees_nothing_that_is_veri
     verified = stepped(1)["time"] >= np.datetime64(training.get("split", "2021-02-03"))
     later_steps = stepped(1).assign(obs=stepped(60)["obs"].where(verified, stepped(1)["obs"]).transpose("time", ...))
     assert design.suggest_edges(later_steps, **training).edges == ()
+
+
+def test_the_search_reads_all_leads_unless_it_is_given_one():
+    leads = [stepped(step).assign_coords(lead=[hours]) for step, hours in ((1, 24), (6, 48))]
+    cases = xr.concat(leads, "lead")
+    design = qx.Stratification("d", units="mm", cumulative=False)
+    assert design.suggest_edges(cases).edges == (5,)
+    assert design.suggest_edges(cases, lead=24).edges == ()
 
 
 def test_the_best_map_names_a_far_better_method_and_no_winner_among_equals():

@@ -24,7 +24,7 @@ from qpfexplore.methods.hpc.stratification import HPC_METHODS, Stratification
 from qpfexplore.verification.diagnostics.stratum_choice import rule_for
 
 SETUP_CONTROLS = ("lead", "level", "training", "split", "window_days", "dry_below", "units", "equal_cover", "predictor")
-FILTER_CONTROLS = ("first", "last", "season", "cycle", "qpf_from", "qpf_to", "region", "clear")
+FILTER_CONTROLS = ("first", "last", "qpf_from", "qpf_to", "season", "cycle", "region", "clear")
 FIT_CONTROLS = ("point", "amount", "row")
 CONTROLS_BY_VIEW: dict[str, dict[str, tuple[str, ...]]] = {
     "explore": {"Maps": ("left_map", "right_map"), "Point": FIT_CONTROLS, "Set-up": SETUP_CONTROLS},

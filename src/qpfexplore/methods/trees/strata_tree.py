@@ -55,6 +55,8 @@ class StrataTree(Tree):
         The time of the last observation that helped to choose the splits. Verifying earlier starts gives a warning.
     label, description : str, optional
         Its name in figures (by default the id), and one sentence for the dashboard.
+    measured : str, optional
+        The numbers that ``rules`` gives, as JSON. ``grow_strata`` fills this in.
 
     Examples
     --------
@@ -64,7 +66,6 @@ class StrataTree(Tree):
     """
 
     measured: str = field(default="", kw_only=True, compare=False, repr=False)
-    """As JSON, the numbers that growing found for each stratum, and the attributes that say what they rest on."""
 
     @property
     def attrs(self) -> dict[str, Any]:
@@ -155,8 +156,9 @@ class StrataTree(Tree):
         """Return the same tree with each stratum's numbers on an experiment's training cases."""
         check_level(level)
         training = TrainingCases(experiment, self, range(len(experiment.leads)))
+        numbers = measure_strata(self, training, level)
         measured = {
-            "strata": measure_strata(self, training, level).tolist(),
+            "strata": np.where(np.isnan(numbers), np.array(None), numbers).tolist(),  # JSON has no NaN
             "attrs": training_attrs(experiment, training, level),
         }
         return replace(self, measured=json.dumps(measured, default=lambda value: np.asarray(value).tolist()))

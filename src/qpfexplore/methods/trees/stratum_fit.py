@@ -29,6 +29,8 @@ PARENT_CASES_FOR_MEANS = 50
 PARENT_CASES_FOR_SLOPES = 2000
 PARENT_CASES_FOR_QUANTILES = 300
 PARENT_CASES_FOR_LATEST = 200
+LEEWAY_IN_STANDARD_ERRORS = 0.5
+"""The parent may move a quantile's level by no more than this many standard errors of the stratum's own estimate."""
 RIDGE = 2.0
 """A slight pull on every slope, toward 0 or the parent's, since some terms are constant or repeat each other."""
 LEAST_SCALE_SHARE = 0.6
@@ -97,10 +99,15 @@ def censored_quantiles(errors: np.ndarray, is_dry: np.ndarray, weights: np.ndarr
     return quantiles
 
 
-def _own_share(weights: np.ndarray, parent_cases: float) -> np.ndarray:
-    """Return how much a stratum counts against its parent, from its cases' weights along the last axis."""
-    effective_count = weights.sum(axis=-1) ** 2 / np.maximum((weights**2).sum(axis=-1), 1e-12)
-    return effective_count / (effective_count + parent_cases)
+def _effective_count(weights: np.ndarray) -> float:
+    """Return how many cases of equal weight would say as much as these do."""
+    return weights.sum() ** 2 / max(weights @ weights, 1e-12)
+
+
+def _own_share(weights: np.ndarray, parent_cases: float) -> float:
+    """Return how much a stratum's cases count against its parent, from 0 to 1."""
+    count = _effective_count(weights)
+    return count / (count + parent_cases)
 
 
 def _sums_without_each_fold(sums_by_fold: list[np.ndarray]) -> np.ndarray:
@@ -187,17 +194,31 @@ class StratumFit:
         order = np.argsort(self.errors)
         return _AscendingErrors(order, self.errors[order], self.obs[order] == 0, self.weights[order])
 
-    def _quantiles_of(self, is_used: np.ndarray, parents: np.ndarray | None, parent_cases: float) -> np.ndarray:
-        """Return the quantiles at the KNOTS of some of the errors, mixed with what the parent would give."""
+    def _own_quantiles(self, is_used: np.ndarray, levels: np.ndarray) -> np.ndarray:
         ascending = self._ascending
         weights = ascending.weights * is_used[ascending.order]
-        own = censored_quantiles(ascending.errors, ascending.is_dry, weights, KNOTS)
-        if parents is None:
-            return own
-        return parents + _own_share(weights, parent_cases) * (own - parents)
+        return censored_quantiles(ascending.errors, ascending.is_dry, weights, levels)
 
     def _quantiles_without(self, fold: int, parents: np.ndarray | None) -> np.ndarray:
-        return self._quantiles_of(self.fold != fold, parents, PARENT_CASES_FOR_QUANTILES)
+        """Return the quantiles at the KNOTS of the errors outside a fold, drawn toward the parent's.
+
+        They are drawn no further than the stratum's own errors leave room for, so that it keeps its level.
+        """
+        is_used = self.fold != fold
+        if parents is None:
+            return self._own_quantiles(is_used, KNOTS)
+        count = _effective_count(self.weights * is_used)
+        leeway = LEEWAY_IN_STANDARD_ERRORS * np.sqrt(KNOTS * (1 - KNOTS) / (count + 1))
+        levels = np.array([KNOTS - leeway, KNOTS, KNOTS + leeway])
+        order = np.argsort(levels, axis=None)
+        at_levels = np.empty(levels.shape)
+        at_levels.flat[order] = self._own_quantiles(is_used, levels.flat[order].clip(0, 1))
+        least, own, greatest = at_levels
+        # The errors say nothing of a level that lies beyond the most extreme of them.
+        least[levels[0] <= 1 / (count + 1)] = -np.inf
+        greatest[levels[2] >= count / (count + 1)] = np.inf
+        drawn = parents + count / (count + PARENT_CASES_FOR_QUANTILES) * (own - parents)
+        return np.maximum.accumulate(np.clip(drawn, least, greatest))
 
     @cached_property
     def quantiles(self) -> np.ndarray:
@@ -220,7 +241,9 @@ class StratumFit:
         expected = self.quantiles
         if self._parent:
             expected = expected + self._parent.latest_rise
-        latest = self._quantiles_of(self.table.is_latest[self.index], expected, PARENT_CASES_FOR_LATEST)
+        is_latest = self.table.is_latest[self.index]
+        own_share = _own_share(self.weights * is_latest, PARENT_CASES_FOR_LATEST)
+        latest = expected + own_share * (self._own_quantiles(is_latest, KNOTS) - expected)
         return latest - self.quantiles
 
 

@@ -58,12 +58,11 @@ class TreeDesignerTab(Tab):
         self._history = TrialHistory(state, "tree")
         self._form = TreeForm(state, status)
         self._verdict = text_pane(css_classes=["tree-score"])
-        self._tree_canvas = TapCanvas(self._choose_tapped_branch, 345, caption_height=20, least_width=340)
+        self._tree_canvas = TapCanvas(self._choose_tapped_branch, 372, caption_height=20, least_width=340)
         picture = column(row(self._tree_canvas.view), flex=7, least_width=560)
         score = column(self._verdict, min_height=150)
-        keeping = KeepingRow(
-            state, self._form.message, "My tree", "tree.json", lambda name: self._form.tree.renamed(name)
-        )
+        keeping_news = text_pane(css_classes=["found"])
+        keeping = KeepingRow(state, keeping_news, "My tree", "tree.json", lambda name: self._form.tree.renamed(name))
         beside_tree = column(self._form.growing_row, self._form.message, flex=4, least_width=340)
         # The score is declared first, so that it is the first to follow an edit.
         beside_tree.append(self.section("Your tree's score", _draw_trial, self._show_trial, score))
@@ -74,6 +73,7 @@ class TreeDesignerTab(Tab):
             self._form.editing_row,
             self._branch_section(),
             keeping.view,
+            keeping_news,
             gain_steps_section(self, _draw_gain_steps),
         )
 
