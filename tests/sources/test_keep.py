@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from builders import station_cases
 
 import qpfexplore as qx
 from qpfexplore.app.shell.ledger_menus import KEPT, add_correction, corrections_as_options, names_to_keep
@@ -296,3 +297,21 @@ def test_the_upload_menus_keep_several_names():
     corrections = add_correction(add_correction({}, [], "", ["CAPE"], KEPT), [], "", ["regime"], KEPT)
     assert names_to_keep(corrections) == BOTH
     assert corrections_as_options(corrections) == ({}, [])
+
+
+def test_cases_with_a_further_variable_are_still_summed_unless_it_is_asked_for(caplog):
+    cases = station_cases(days=20, leads=(24, 48), members=3, gaps=0).assign_attrs(accumulation_hours=24)
+    cases = cases.assign(cape=cases["qpf"].drop_attrs() * 100)
+    summed = qx.open_cases(cases, accumulation_hours=48, variables={"obs": "none"})
+    assert "cape" not in summed and "cape left out" in caplog.text
+    with pytest.raises(qx.InputError, match="cannot keep cape"):
+        qx.open_cases(cases, accumulation_hours=48, variables={"obs": "none"}, keep="cape")
+
+
+@pytest.mark.parametrize(
+    ("texts", "doubt"), [(["trough", "Trough"], "spell them alike"), (["1 234,5", "2 500,0"], "kept as classes")]
+)
+def test_classes_that_look_like_mistakes_get_a_warning(texts, doubt, caplog):
+    table = station_cases(days=2, stations=1, gaps=0).to_dataframe().reset_index().assign(regime=texts)
+    assert qx.open_cases(table, keep="regime")["regime"].attrs["flag_values"].size == 2
+    assert doubt in caplog.text

@@ -203,7 +203,7 @@ class State(param.Parameterized):
 
     def set_own_methods(self, methods: list[OwnDesign]) -> None:
         """Offer these designs beside the shared methods, and put them into the link."""
-        names_in_use = {DESIGN_NAME.casefold(), TREE_NAME.casefold()}
+        names_in_use = set()
         for shared_method in (METHODS | self.workspace.methods).values():
             names_in_use |= {shared_method.id.casefold(), shared_method.label.casefold()}
         for method in methods:

@@ -216,13 +216,44 @@ def _as_amount(name: str, part: KeptPart) -> Amount:
     return Amount(name, part.forecast.origin, values, part.clock, part.forecast.layout)
 
 
-def require_kept_to_fit_pairing(
-    variable: KeptVariable, period_length: timedelta, delay: timedelta, inputs: Inputs
-) -> None:
-    """Refuse a variable that has no one value for a forecast, where forecasts are made one by one."""
+def kept_through_pairing(
+    variables: list[KeptVariable], places: Places, period_length: timedelta, delay: timedelta, inputs: Inputs
+) -> list[KeptVariable]:
+    """Return the variables that have one value for each forecast, where forecasts are made one by one.
+
+    Any other is refused if the user asked for it, and left out with a note if it only came along with some cases.
+    """
+    fitting = []
+    for variable in variables:
+        try:
+            _require_to_fit_pairing(variable, period_length, delay, inputs)
+            _make_samplers(variable, places)
+        except InputError:
+            if variable.name in map(name_in_cases, inputs.options.keep):
+                raise
+            inputs.log.note(f"{variable.name} left out, since it has no one value for each of the new cases")
+        else:
+            fitting.append(variable)
+    return fitting
+
+
+def _make_samplers(variable: KeptVariable, target: Places) -> dict[Layout, Regridder]:
+    """Return, for each layout of its files, what picks the variable's values at the cases' places."""
+    samplers = {}
+    for layout in {part.forecast.layout for part in variable.parts}:
+        samplers[layout] = Regridder(layout.geometry[0], target, Log())
+        if samplers[layout].sampled_cells is None:
+            raise cannot_keep(
+                variable.name,
+                "the cases are on another grid, and a kept variable is never averaged; "
+                "choose its own grid with --grid, or stations",
+            )
+    return samplers
+
+
+def _require_to_fit_pairing(variable: KeptVariable, period_length: timedelta, delay: timedelta, inputs: Inputs) -> None:
+    """Refuse a variable that has no one value for a forecast of this period."""
     remedy = "leave out --keep"
-    if variable.name not in map(name_in_cases, inputs.options.keep):
-        remedy = f"add --ignore {variable.name}"
     if any(fields for option, fields in inputs.archived_fields.items() if option != "obs"):
         raise cannot_keep(variable.name, f"nothing can be kept beside forecasts from an archive; {remedy}")
 
@@ -267,15 +298,7 @@ class KeptFields:
         self._stated_lead = (stated_lead or 0) * HOUR
         self._reading = reading
         self._dtype = np.result_type(*(part.kept.dtype for part in variable.parts))
-        self._samplers: dict[Layout, Regridder] = {}
-        for layout in {part.forecast.layout for part in variable.parts}:
-            self._samplers[layout] = Regridder(layout.geometry[0], target, Log())
-            if self._samplers[layout].sampled_cells is None:
-                raise cannot_keep(
-                    variable.name,
-                    "the cases are on another grid, and a kept variable is never averaged; "
-                    "choose its own grid with --grid, or stations",
-                )
+        self._samplers = _make_samplers(variable, target)
 
     @cached_property
     def _sources(self) -> dict[tuple[datetime, datetime], list[tuple[KeptPart, tuple[int, ...]]]]:

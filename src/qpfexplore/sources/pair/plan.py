@@ -17,7 +17,7 @@ from qpfexplore.sources.pair.aligned import do_amounts_line_up, do_obs_share_for
 from qpfexplore.sources.pair.destination import Destination
 from qpfexplore.sources.pair.kept import (
     KeptVariable,
-    require_kept_to_fit_pairing,
+    kept_through_pairing,
     require_stored_variables,
     with_settled_periods,
 )
@@ -65,8 +65,7 @@ def make_plan(inputs: Inputs, options: PairingOptions, destination: Destination,
         recipe_finder = _make_recipe_finder(inputs, options, obs, made_spread, stated_lead, inputs.log)
         recipe_finder.needs_spread = destination.is_streaming
         period_length = _choose_period_length(recipe_finder, options, destination, inputs.log)
-        for variable in kept:
-            require_kept_to_fit_pairing(variable, period_length, options.delay, inputs)
+        kept = kept_through_pairing(kept, places, period_length, options.delay, inputs)
         _report_predictors_left_out(predictors, inputs)
         predictors = ()
 

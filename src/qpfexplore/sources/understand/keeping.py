@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -27,6 +28,8 @@ KEPT = "kept"
 """What the ledger says that a kept variable was taken for."""
 _GAPS_AMONG_TEXTS = MISSING_WORDS - {"m", "none"}
 """Among texts, "M" may well be the class between L and H, and "none" the days with no regime."""
+_GROUPED_DIGITS = re.compile(r"[-+]?\d+([\s.,'’]\d+)+")
+"""A number that could not be read, such as "1 234,5"."""
 
 
 def spellings_of(name: str, names_in_file: Sequence[str]) -> list[str]:
@@ -52,7 +55,7 @@ def find_names_to_keep(data: xr.Dataset | pd.DataFrame, reading: Reading) -> Non
     else:
         available = [str(name) for name in data.variables]
         if FORMAT_ATTR in data.attrs:
-            reading.names_to_keep = {name: name for name in kept_names_in(data) if not _is_free_text(data[name])}
+            reading.names_to_keep = {name: name for name in kept_names_in(data) if _can_be_kept(data[name])}
 
     for wanted in reading.options.keep:
         name = name_in_cases(wanted)
@@ -68,9 +71,11 @@ def find_names_to_keep(data: xr.Dataset | pd.DataFrame, reading: Reading) -> Non
             raise cannot_keep(name, "it has no values of its own, or --ignore or the file's format leaves it out")
 
 
-def _is_free_text(array: xr.DataArray) -> bool:
-    """Return whether a variable has too many texts to be classes, as the stations' full names may."""
-    return array.dtype.kind not in "fiu" and len(pd.unique(array.values.ravel())) > MOST_TEXTS
+def _can_be_kept(array: xr.DataArray) -> bool:
+    """Tell numbers and classes from free text, such as the stations' full names, and from codes that are ill named."""
+    if array.dtype.kind not in "fiu":
+        return len(pd.unique(array.values.ravel())) <= MOST_TEXTS
+    return bool(codes_in(array.attrs)) or not {"flag_values", "flag_meanings"} <= array.attrs.keys()
 
 
 def _require_same_units(wanted: str, spelling: str) -> None:
@@ -136,7 +141,7 @@ def read_kept_column(name: str, column: pd.Series, decimal: str, reading: Readin
         numbers = columns.numbers(column, decimal, dict.fromkeys(stated_gaps, np.nan))
         return Kept(xr.Variable("row", numbers), attrs, missing_codes=missing_codes)
 
-    if len(numerals) > len(words):
+    if len(numerals) > len(words) or any(_GROUPED_DIGITS.fullmatch(word) for word in words):
         _report_words_among_numbers(name, words, len(texts), reading)
     return replace(_number_the_texts(name, column, texts, reading), attrs=attrs)
 
@@ -165,6 +170,7 @@ def _number_the_texts(name: str, column: pd.Series, texts: set[str], reading: Re
     meaning_of_text = {text: "_".join(text.split()) for text in texts}
     meanings = sorted(set(meaning_of_text.values()))
     require_few_classes(name, len(meanings))
+    _warn_of_like_classes(name, meanings, reading)
     code_of_meaning = {meaning: float(code) for code, meaning in enumerate(meanings)}
     code_of_text = {text: code_of_meaning[meaning] for text, meaning in meaning_of_text.items()}
     codes = columns.parse_cells(column, lambda text: code_of_text.get(text, np.nan), float)
@@ -173,6 +179,17 @@ def _number_the_texts(name: str, column: pd.Series, texts: set[str], reading: Re
     if gap_words:
         reading.note(f"in {name}, {join_shortened(map(repr, sorted(gap_words)), 4)} is taken as missing")
     return Kept(xr.Variable("row", codes), code_of_meaning=code_of_meaning)
+
+
+def _warn_of_like_classes(name: str, meanings: list[str], reading: Reading) -> None:
+    """Warn of two classes that differ only in capitals, a full stop or the coding of their letters."""
+    first_by_plain_spelling: dict[str, str] = {}
+    for meaning in meanings:
+        plain_spelling = unicodedata.normalize("NFKC", meaning).casefold().rstrip(".")
+        first = first_by_plain_spelling.setdefault(plain_spelling, meaning)
+        if first != meaning:
+            reading.warn(f"{name} has both {first!r} and {meaning!r} as classes; if they are one, spell them alike")
+            return
 
 
 def require_few_classes(name: str, count: int) -> None:

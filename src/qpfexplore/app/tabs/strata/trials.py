@@ -14,11 +14,20 @@ import numpy as np
 
 from qpfexplore import plot
 from qpfexplore.api.runs import difference_map
-from qpfexplore.app.shell.state import BEST_OF_HPC, DESIGN_NAME, FIRST_TREE, OwnDesign, State, design_of, tree_of
+from qpfexplore.app.shell.state import (
+    BEST_OF_HPC,
+    DESIGN_NAME,
+    FIRST_TREE,
+    TREE_NAME,
+    OwnDesign,
+    State,
+    design_of,
+    tree_of,
+)
 from qpfexplore.app.shell.view import View
 from qpfexplore.cases.amounts import mm_per
 from qpfexplore.markup import Html, key_numbers, tag
-from qpfexplore.messages import counted
+from qpfexplore.messages import InputError, counted
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.hpc.stratification import HPC_METHODS, Stratification
 from qpfexplore.methods.registry import METHODS
@@ -72,6 +81,8 @@ def _as_tried(design: OwnDesign) -> OwnDesign:
 
 def _rival(view: View) -> Method:
     """Return the visitor's opponent: by default, whichever of HPC's six scores best on the verified cases."""
+    if view.rival in (DESIGN_NAME, TREE_NAME):
+        raise InputError(f"the opponent cannot be named {view.rival!r}, as the design is; keep it under another name")
     if view.rival != BEST_OF_HPC:
         return view.methods[view.rival]
     scores = view.calls.print_call(view.verify("hpc", HPC_METHODS).table)
