@@ -40,7 +40,7 @@ def time_edits(visitor: Visitor, label: str, texts: list[str]) -> list[float]:
 
 def time_designers(browser: Browser, address: str, repeats: int = 15) -> dict[str, list[float]]:
     """Time edits of an edge in each designer. Each design is new, so no score comes from a cache."""
-    edges = [f"{3 + turn / 10:g}" for turn in range(repeats)]
+    edges = [f"{3.05 + turn / 10:g}" for turn in range(repeats)]
     visitor = Visitor(browser, address + "?tab=strata&strata_view=designer")
     visitor.figure("Your design − ")
     times = {"edges of the QPF": time_edits(visitor, "Edges (mm)", edges)}

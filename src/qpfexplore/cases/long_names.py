@@ -13,7 +13,7 @@ LONG_NAMES_AND_UNITS: dict[str, tuple[str, str | None]] = {
     "cycle": ("forecast cycle (UTC)", None),
     "intensity": ("intensity of the QPF", None),
     "category": ("QPF category", "mm"),
-    "stratum": ("stratum", None),
+    "stratum": ("stratum of QPF", None),
     "threshold": ("threshold", "mm"),
     "level": ("level of the quantile", "1"),
     "signal": ("signal", None),

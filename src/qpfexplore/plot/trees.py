@@ -84,7 +84,7 @@ def _box_text(tree: StrataTree, path: str, box: Box, units: str) -> str:
         return "All"
     letters = int(LETTERS_ACROSS * (box.right - box.left))
     lines = [split.described.short_label, answer_in_brief(split, path.endswith(YES), units)]
-    if len(" ".join(lines)) <= letters:
+    if len(" ".join(lines)) <= letters - 2:
         return " ".join(lines)
     return "\n".join(_cut_short(line, letters) for line in lines)
 
@@ -208,6 +208,6 @@ def strata_tree(
         caption=caption,
         xlim=(-0.005, 1.005),
         ylim=(-0.1, rows + 0.8),
-        size=(820, 110 + 32 * rows),
+        size=(940, 110 + 32 * rows),
         footnote=footnote_of(source, caption),
     )

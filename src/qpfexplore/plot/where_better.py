@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
-
 import numpy as np
 import xarray as xr
 
@@ -33,8 +31,18 @@ def _group_names(groups: xr.DataArray, units: str) -> tuple[str, list[str]]:
         return f"QPF ({units})", category_labels(units)
     if groups.name == "lead":
         return "Lead", [f"{lead:g} h" for lead in groups.values]
-    names = [textwrap.shorten(str(name), LONGEST_TICK, placeholder="…") for name in groups.values]
+    names = [str(name) for name in groups.values]
     return with_units(str(groups.name).capitalize(), groups.attrs.get("units", "")), names
+
+
+def _shorten_rule(name: str) -> str:
+    """Shorten a stratum's long name to its number and its last conditions, which tell it from its neighbours."""
+    number, _, rule = name.partition(": ")
+    conditions = rule.split(", ")
+    while len(name) > LONGEST_TICK and len(conditions) > 1:
+        conditions.pop(0)
+        name = f"{number}: … {', '.join(conditions)}"
+    return name
 
 
 def _bars_by_verdict(low: np.ndarray, high: np.ndarray, y: np.ndarray, better: str | None) -> list[Layer]:
@@ -82,7 +90,15 @@ def differences_by(differences: xr.Dataset, *, units: str = "mm") -> Chart:
     )
     title = chart_title(f"Where is {first} better?", attrs, score.label)
     xlabel = with_units(f"{first} − {second}", unit)
-    return Chart(title, xlabel, axis_label, layers, caption, yticks=names[::-1], size=(640, 170 + 24 * estimate.size))
+    return Chart(
+        title,
+        xlabel,
+        axis_label,
+        layers,
+        caption,
+        yticks=[_shorten_rule(name) for name in names[::-1]],
+        size=(640, 170 + 24 * estimate.size),
+    )
 
 
 @figure

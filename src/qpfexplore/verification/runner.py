@@ -177,7 +177,8 @@ class _Verifier:
             by_point = _laid_over_space(experiment.cases, totals.by_point, shared_coords)
         by_stratum = {}
         for tree in trees_among(self.methods):
-            coords = shared_coords | {"stratum": stratum_labels(tree.splits, tree.paths), "time": start_coords["time"]}
+            strata = ("stratum", stratum_labels(tree.splits, tree.paths), {"long_name": f"stratum of {tree.label}"})
+            coords = shared_coords | {"stratum": strata, "time": start_coords["time"]}
             dims = ("method_id", "lead", "stratum", "time", "statistic")
             by_stratum[tree.id] = xr.DataArray(totals.by_stratum[tree.id], coords, dims)
         attrs = attrs_of_whole_run(experiment, self.methods, self.level, range(len(experiment.leads)))

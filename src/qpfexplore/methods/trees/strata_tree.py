@@ -86,6 +86,17 @@ class StrataTree(Tree):
         return StrataTree(self.id, self.label, splits=splits, lines=self.lines, grown_until=self.grown_until)
 
     def renamed(self, name: str) -> StrataTree:
+        """Return the same tree under another name, so that two trees can be verified together.
+
+        Parameters
+        ----------
+        name : str
+            Its id and label.
+
+        Returns
+        -------
+        StrataTree
+        """
         return replace(self, id=name, label=name)
 
     def divide(self, branch: int | str, predictor: str, at: Any, *, units: str = "") -> StrataTree:

@@ -34,6 +34,7 @@ from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.trees import branch_at
 
+LEAST_TREE_PIXELS = 640
 EDGE_POSITIONS = 100
 """A dragged edge is rounded to about one part in this many of the axis."""
 
@@ -58,8 +59,12 @@ class TreeDesignerTab(Tab):
         self._history = TrialHistory(state, "tree")
         self._form = TreeForm(state, status)
         self._verdict = text_pane(css_classes=["tree-score"])
-        self._tree_canvas = TapCanvas(self._choose_tapped_branch, 372, caption_height=20, least_width=340)
-        picture = column(row(self._tree_canvas.view), flex=7, least_width=560)
+        self._tree_canvas = TapCanvas(self._choose_tapped_branch, 372, caption_height=20, least_width=0)
+        # On a narrow screen the picture scrolls sideways, since its words would run into each other.
+        self._tree_canvas.view.styles = self._tree_canvas.view.styles | {"min-width": f"{LEAST_TREE_PIXELS}px"}
+        picture = column(
+            row(self._tree_canvas.view, styles={"overflow": "auto hidden"}), flex=7, least_width=LEAST_TREE_PIXELS
+        )
         score = column(self._verdict, min_height=150)
         keeping_news = text_pane(css_classes=["found"])
         keeping = KeepingRow(state, keeping_news, "My tree", "tree.json", lambda name: self._form.tree.renamed(name))

@@ -161,6 +161,9 @@ def _compare_with_rival(view: View, result: Verification) -> Html:
     else:
         finding = "No clear difference from"
     details = f": {format_with_interval(difference, low, high)} {view.units}."
+    if low == high == 0:
+        finding = "The same intervals as"
+        details = "."
     if view.rival == BEST_OF_HPC:
         details = f", the best of HPC's six here{details}"
     if result.attrs.get("synthetic"):
