@@ -42,7 +42,7 @@ def test_the_inline_app_responds_in_jupyterlab(browser, tmp_path):
         visitor.press("Strata")
         visitor.figure("Best interval score")
         visitor.press("Design your own")
-        visitor.figure("Your design − Method 4")
+        visitor.figure("Your design − Method 3")  # the best of HPC's six on the sample
         assert not {problem for problem in visitor.problems if "another host" in problem}
         visitor.page.screenshot(path=tmp_path / "lab.png")
         visitor.close()
