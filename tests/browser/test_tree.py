@@ -5,7 +5,7 @@ from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pytest
-from builders import sample
+from builders import sample, station_cases
 from playwright.sync_api import expect
 
 import qpfexplore as qx
@@ -132,3 +132,23 @@ def test_a_tree_is_grown_saved_linked_and_kept_as_a_method(visit, sample_app):
     other = visit(visitor.page.url.replace("tab=strata", "tab=compare&question=pair&by=stratum"))
     differences = qx.verify(CASES, [saved, "m0"]).difference("My tree", "m0", by="stratum")
     other.shows("Where is My tree better?", "x", differences["difference"].values)
+
+
+def test_a_tree_splits_on_an_uploaded_predictor(visit, sample_app, tmp_path):
+    table = station_cases(days=400).to_dataframe()
+    table["CAPE"] = np.random.default_rng(0).uniform(0, 2000, len(table)).round()
+    table.to_csv(tmp_path / "gauges.csv")
+    visitor = visit(sample_app)
+    visitor.choose("Data", "Upload a file…")
+    visitor.page.get_by_label("Your file").set_input_files(tmp_path / "gauges.csv")
+    visitor.choose("CAPE", "a predictor to keep")
+    visitor.text("used, as stated")
+    visitor.press("Use this data")
+    visitor.figure("Hit rate · Method 4")
+    visitor.press("Strata")
+    visitor.press("Grow a tree")
+    visitor.figure(PICTURE)
+    visitor.choose("Split on", "CAPE")
+    visitor.press("Split")
+    edge = float(visitor.page.get_by_label("Edge on CAPE").input_value())
+    assert table["CAPE"].min() < edge < table["CAPE"].max()

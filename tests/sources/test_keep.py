@@ -277,6 +277,15 @@ def test_routes_that_cannot_carry_it_are_refused(tmp_path):
         qx.open_cases([path, saved(other_units, tmp_path / "k.nc")], keep="CAPE")
 
 
+def test_it_is_refused_from_an_earlier_run_of_the_ensemble(tmp_path):
+    data = grid()
+    qpf = saved(data[["qpf"]], tmp_path / "qpf.nc")
+    members = data["qpf"].expand_dims(member=[1, 2, 3]).rename("members")
+    ensemble = saved(data[["CAPE"]].assign(members=members), tmp_path / "ensemble.nc")
+    with pytest.raises(InputError, match="whose runs are not the QPF's"):
+        qx.prepare(qpf=qpf, ensemble=ensemble, delay_hours=24, output=tmp_path / "s.zarr", keep="CAPE")
+
+
 def test_grib_is_refused(tmp_path):
     path = tmp_path / "f.grib2"
     path.write_bytes(ga.message(ga.over(ga.FIRST_DAY, 6, 12), np.arange(30.0), ga.grib2_total(ga.REGULAR)))

@@ -63,6 +63,11 @@ def test_analyses_across_chunks_of_time_and_space(name, chunks, published, serve
     assert sum(name in path for path, _ in server.chunks()) == chunks
 
 
+def test_a_predictor_cannot_be_kept_from_an_archive(server, tmp_path):
+    with pytest.raises(qx.InputError, match="only precipitation is read from an archive"):
+        prepared(tmp_path / "cases.zarr", leads=[24], ensemble=f"{server.url}/gefs.zarr", keep="CAPE")
+
+
 def test_two_stores_of_one_name_are_kept_apart(published, own_server, tmp_path):
     for name in ("gefs", "imerg"):
         (tmp_path / name).mkdir()
