@@ -43,6 +43,8 @@ def test_slow_methods_join_the_leaderboard_in_turn_and_the_verdict_waits_for_all
         show(view, table)
 
     monkeypatch.setattr(TableView, "show", noting)
+    # A fast machine can finish within a tab's wait for its first picture, and then no preview is shown.
+    monkeypatch.setattr("qpfexplore.app.tabs.tab.FIRST_PICTURE_SECONDS", 0)
     workspace = Workspace(CASES.sel(lead=[24]), own=[PastErrors()])
     app = page(workspace, tab="compare", left_out=str(SLOW).replace("'", '"'))
     hpc = {"m0", "m1", "m2", "m3", "m4", "hybrid"}
