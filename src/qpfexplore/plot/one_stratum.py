@@ -132,7 +132,8 @@ def _number_edge(histogram: xr.DataArray, title: str, units: str) -> Chart:
     top = 1.1 * percent.max(initial=1)
     if is_amount:
         bin_low, bin_high, edge = np.log10(bin_low), np.log10(bin_high), np.log10(edge)
-        caption += f" The first bar, of {percent[0]:.0f}%, takes all smaller amounts."
+        if round(percent[0]):
+            caption += f" The first bar, of {percent[0]:.0f}%, takes all smaller amounts."
         top = min(top, 1.5 * percent[1:].max(initial=1))
     else:
         units = histogram.attrs["predictor_units"]

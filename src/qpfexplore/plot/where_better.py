@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from itertools import chain
+
 import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.amounts import category_labels, mm_per
-from qpfexplore.messages import InputError
+from qpfexplore.messages import InputError, counted
 from qpfexplore.plot.drawing.chart import Chart, chart_title, padded_limits
 from qpfexplore.plot.drawing.figure import figure
 from qpfexplore.plot.drawing.layers import BLUE, GREY, INK, RED, Layer, boxes, dots, guide, segments, words
@@ -35,14 +38,19 @@ def _group_names(groups: xr.DataArray, units: str) -> tuple[str, list[str]]:
     return with_units(str(groups.name).capitalize(), groups.attrs.get("units", "")), names
 
 
-def _shorten_rule(name: str) -> str:
-    """Shorten a stratum's long name to its number and its last conditions, which tell it from its neighbours."""
-    number, _, rule = name.partition(": ")
-    conditions = rule.split(", ")
-    while len(name) > LONGEST_TICK and len(conditions) > 1:
-        conditions.pop(0)
-        name = f"{number}: … {', '.join(conditions)}"
-    return name
+def _shorten_rules(names: list[str]) -> list[str]:
+    """Shorten the long names of strata. The conditions that most strata share go first, since they tell least."""
+    conditions_by_name = {name: name.partition(": ")[2].split(", ") for name in names}
+    uses = Counter(chain.from_iterable(conditions_by_name.values()))
+    shortened = []
+    for name in names:
+        number = name.partition(": ")[0]
+        conditions = conditions_by_name[name]
+        while len(name) > LONGEST_TICK and len(conditions) > 1:
+            conditions.remove(max(conditions, key=lambda condition: uses[condition]))
+            name = f"{number}: … {', '.join(conditions)}"
+        shortened.append(name)
+    return shortened
 
 
 def _bars_by_verdict(low: np.ndarray, high: np.ndarray, y: np.ndarray, better: str | None) -> list[Layer]:
@@ -84,10 +92,10 @@ def differences_by(differences: xr.Dataset, *, units: str = "mm") -> Chart:
         dots("estimate", estimate, y, INK, size=7).with_tips(tips),
     ]
     first, second = (labels_in(attrs).get(attrs[key], attrs[key]) for key in ("first", "second"))
-    caption = (
-        f"The {100 * attrs['confidence']:g}% bars are widened for {attrs['groups_tested']} groups. A dot with no bar "
-        "has too few starts to judge."
-    )
+    caption = f"The {100 * attrs['confidence']:g}% bars are widened for {attrs['groups_tested']} groups."
+    unjudged_count = int((np.isfinite(estimate) & np.isnan(low)).sum())
+    if unjudged_count:
+        caption += f" There is no bar for {counted(unjudged_count, 'group')} with too few starts to judge."
     title = chart_title(f"Where is {first} better?", attrs, score.label)
     xlabel = with_units(f"{first} − {second}", unit)
     return Chart(
@@ -96,7 +104,7 @@ def differences_by(differences: xr.Dataset, *, units: str = "mm") -> Chart:
         axis_label,
         layers,
         caption,
-        yticks=[_shorten_rule(name) for name in names[::-1]],
+        yticks=_shorten_rules(names)[::-1],
         size=(640, 170 + 24 * estimate.size),
     )
 
