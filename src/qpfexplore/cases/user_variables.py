@@ -13,6 +13,8 @@ import xarray as xr
 from qpfexplore.cases.layout import LONG_NAMES
 from qpfexplore.messages import InputError
 
+MOST_CATEGORIES = 50
+"""A variable with more distinct texts than this is a remark or an identifier, and no set of categories."""
 NUMBER_KINDS = "fiu"
 TEXT_KINDS = "bOSTU"
 """The kinds of NumPy type whose values are taken as the names of categories."""

@@ -16,16 +16,16 @@ import param
 from qpfexplore.app.bridge.controls import column, parameter_widget, row, text_pane
 from qpfexplore.markup import tag
 from qpfexplore.messages import join_shortened
+from qpfexplore.sources.understand.keeping import KEPT
 from qpfexplore.sources.understand.ledger import BESIDE_THE_POINT, UNEXPLAINED, USED, RowGroup, grouped_rows
 
 Corrections = dict[tuple[str, str], str]
 """The roles that the visitor chose, by ``given_as`` and name."""
 LedgerRows = list[dict[str, str]]
 
-# These four are choices in a menu, beside the reader's own roles.
+# These three are choices in a menu, beside KEPT and the reader's own roles.
 AS_FOUND = ""
 IGNORED = "ignore"
-KEPT = "kept"  # as the ledger has it
 QPF_PART = "part"
 
 MAX_MENUS = 48

@@ -16,10 +16,15 @@ from qpfexplore.cases.layout import (
     point_lat_lon,
     spread_source,
 )
-from qpfexplore.cases.user_variables import category_names, is_category, require_user_variable, user_variable_names
+from qpfexplore.cases.user_variables import (
+    MOST_CATEGORIES,
+    category_names,
+    is_category,
+    require_user_variable,
+    user_variable_names,
+)
 from qpfexplore.messages import InputError, join_shortened
 
-MOST_CATEGORIES = 50
 SHORT_LABELS = {
     "nearby_mean": "nearby mean",
     "nearby_max": "nearby max",

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.user_variables import category_numbers
+from qpfexplore.cases.user_variables import MOST_CATEGORIES, category_numbers
 from qpfexplore.jobs import report
 from qpfexplore.messages import InputError, Progress, join_with_and, tell
 from qpfexplore.methods.runs.experiment import Experiment
@@ -15,7 +15,6 @@ from qpfexplore.methods.trees.growth import Grower
 from qpfexplore.methods.trees.method import Tree
 from qpfexplore.methods.trees.predictors import (
     BUILT_IN,
-    MOST_CATEGORIES,
     Predictor,
     predictor_named,
     predictors_in,

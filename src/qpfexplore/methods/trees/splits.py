@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from qpfexplore.cases.amounts import ON_EDGE
-from qpfexplore.cases.user_variables import category_name, category_numbers
+from qpfexplore.cases.user_variables import MOST_CATEGORIES, category_name, category_numbers
 from qpfexplore.messages import InputError
-from qpfexplore.methods.trees.predictors import BUILT_IN, MOST_CATEGORIES, Predictor, cycle_name
+from qpfexplore.methods.trees.predictors import BUILT_IN, Predictor, cycle_name
 
 NO = "n"
 YES = "y"
@@ -151,6 +151,11 @@ def stratum_paths(splits: Splits) -> list[str]:
 def split_at(splits: Splits, path: str) -> Split | None:
     """Return the split that divides a branch, or None if the branch is a stratum."""
     return next((split for split in splits if split.path == path), None)
+
+
+def splits_above(splits: Splits, path: str) -> Splits:
+    """Return the splits whose answers lead to a branch."""
+    return tuple(split for split in splits if path.startswith(split.path) and split.path != path)
 
 
 def split_of_branch(splits: Splits, path: str) -> Split | None:

@@ -20,7 +20,7 @@ from qpfexplore.methods.runs.experiment import Experiment, make_experiment
 from qpfexplore.methods.trees.held_out import MEASURES, measure_strata, training_attrs
 from qpfexplore.methods.trees.method import Tree
 from qpfexplore.methods.trees.search import TreeSearch
-from qpfexplore.methods.trees.splits import branch_paths, parse_splits, split_at, without_branches_of
+from qpfexplore.methods.trees.splits import branch_paths, split_at, without_branches_of
 from qpfexplore.methods.trees.training_cases import TrainingCases
 from qpfexplore.methods.trees.words import rule_in_words
 from qpfexplore.sources.common.reading import errors_naming_file
@@ -119,7 +119,7 @@ class StrataTree(Tree):
         """
         path = self.path_of(branch)
         others = [split for split in self.splits if split.path != path]
-        return self._with_splits(parse_splits([*others, (path, predictor, at, units)]))
+        return self._with_splits([*others, (path, predictor, at, units)])
 
     def merge(self, branch: int | str) -> StrataTree:
         """Return a copy in which a branch is one stratum. A stratum is merged back with the other side of its split.

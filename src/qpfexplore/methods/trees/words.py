@@ -4,7 +4,7 @@ import math
 
 from qpfexplore.cases.amounts import MEASURABLE, mm_per
 from qpfexplore.methods.trees.predictors import Predictor
-from qpfexplore.methods.trees.splits import YES, Split, Splits
+from qpfexplore.methods.trees.splits import YES, Split, Splits, splits_above
 
 WHOLE_TREE = "All cases"
 
@@ -70,10 +70,9 @@ def _describe_answers(answers: list[tuple[Split, bool]], units: str) -> str:
 def rule_in_words(splits: Splits, path: str, units: str = "mm") -> str:
     """Say which cases belong to a branch."""
     answers_by_predictor: dict[str, list[tuple[Split, bool]]] = {}
-    for split in splits:
-        if path.startswith(split.path) and path != split.path:
-            is_yes = path[len(split.path)] == YES
-            answers_by_predictor.setdefault(split.predictor, []).append((split, is_yes))
+    for split in splits_above(splits, path):
+        is_yes = path[len(split.path)] == YES
+        answers_by_predictor.setdefault(split.predictor, []).append((split, is_yes))
     return ", ".join(_describe_answers(answers, units) for answers in answers_by_predictor.values()) or WHOLE_TREE
 
 
@@ -85,6 +84,6 @@ def answer_in_brief(split: Split, is_yes: bool, units: str) -> str:
     return f"{sign} {format_edge(split.described, split.at, units)}"
 
 
-def stratum_labels(splits: Splits, paths: list[str]) -> list[str]:
+def stratum_labels(splits: Splits, paths: list[str], units: str = "mm") -> list[str]:
     """Name the strata in results by their numbers and rules, as in "2: QPF of 5 mm or more"."""
-    return [f"{number}: {rule_in_words(splits, path)}" for number, path in enumerate(paths, start=1)]
+    return [f"{number}: {rule_in_words(splits, path, units)}" for number, path in enumerate(paths, start=1)]

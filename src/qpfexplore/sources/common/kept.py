@@ -16,8 +16,6 @@ import xarray as xr
 from qpfexplore.cases.layout import LONG_NAMES
 from qpfexplore.messages import InputError
 
-MOST_TEXTS = 50
-"""A variable with more distinct texts than this is a remark or an identifier, and no set of classes."""
 _OUR_COORDINATES = ("time", "lead", "lat", "lon", "station", "member", "valid_time", "crs")
 _OUR_PREDICTORS = ("season", "cycle", "climate")
 _OUR_PREFIX = "nearby"

@@ -11,8 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from qpfexplore.cases.layout import FORMAT_ATTR
+from qpfexplore.cases.user_variables import MOST_CATEGORIES, category_name
 from qpfexplore.messages import InputError, join_shortened
-from qpfexplore.sources.common.kept import MOST_TEXTS, Kept, cannot_keep, codes_in, kept_names_in, name_in_cases
+from qpfexplore.sources.common.kept import Kept, cannot_keep, codes_in, kept_names_in, name_in_cases
 from qpfexplore.sources.common.reading import Reading
 from qpfexplore.sources.common.units import split_header
 from qpfexplore.sources.decode.cells import MISSING_WORDS, UNCOMPUTED_FORMULA, cell_text
@@ -74,7 +75,7 @@ def find_names_to_keep(data: xr.Dataset | pd.DataFrame, reading: Reading) -> Non
 def _can_be_kept(array: xr.DataArray) -> bool:
     """Tell numbers and classes from free text, such as the stations' full names, and from codes that are ill named."""
     if array.dtype.kind not in "fiu":
-        return len(pd.unique(array.values.ravel())) <= MOST_TEXTS
+        return len(pd.unique(array.values.ravel())) <= MOST_CATEGORIES
     return bool(codes_in(array.attrs)) or not {"flag_values", "flag_meanings"} <= array.attrs.keys()
 
 
@@ -160,14 +161,14 @@ def _report_words_among_numbers(name: str, words: set[str], text_count: int, rea
     """Keep a stray word from turning a column of measurements into classes unnoticed."""
     option = "--missing-code " + shlex.quote(f"{name}={min(words)}")
     finding = f"it has {join_shortened(map(repr, sorted(words)), 4)} among its numbers"
-    if text_count > MOST_TEXTS:
+    if text_count > MOST_CATEGORIES:
         raise cannot_keep(name, f"{finding}; correct that, or if it marks a gap add {option}")
     reading.warn(f"{name} is kept as classes, since {finding}; if that marks a gap, add {option}")
 
 
 def _number_the_texts(name: str, column: pd.Series, texts: set[str], reading: Reading) -> Kept:
     """Number the texts in alphabetical order, which does not depend on that of the rows. Other cells are gaps."""
-    meaning_of_text = {text: "_".join(text.split()) for text in texts}
+    meaning_of_text = {text: category_name(text) for text in texts}
     meanings = sorted(set(meaning_of_text.values()))
     require_few_classes(name, len(meanings))
     _warn_of_like_classes(name, meanings, reading)
@@ -193,8 +194,8 @@ def _warn_of_like_classes(name: str, meanings: list[str], reading: Reading) -> N
 
 
 def require_few_classes(name: str, count: int) -> None:
-    if count > MOST_TEXTS:
-        raise cannot_keep(name, f"it has {count:,} distinct texts, and the most is {MOST_TEXTS}; group them first")
+    if count > MOST_CATEGORIES:
+        raise cannot_keep(name, f"it has {count:,} distinct texts, and the most is {MOST_CATEGORIES}; group them first")
 
 
 def read_kept_array(name: str, array: xr.DataArray, reading: Reading) -> Kept:

@@ -14,7 +14,7 @@ from qpfexplore.methods.runs.results import dataset_over_space
 from qpfexplore.methods.trees.held_out import sum_held_out, training_attrs
 from qpfexplore.methods.trees.method import Tree, fit_branches
 from qpfexplore.methods.trees.predictors import Predictor, predictor_named
-from qpfexplore.methods.trees.splits import Split, cases_by_branch, split_of_branch
+from qpfexplore.methods.trees.splits import Split, cases_by_branch, split_of_branch, splits_above
 from qpfexplore.methods.trees.stratum_fit import StratumFit, errors_at_levels
 from qpfexplore.methods.trees.training_cases import Occurrence, TrainingCases
 from qpfexplore.methods.trees.training_table import TrainingTable
@@ -100,10 +100,10 @@ def stratum_dataset(experiment: Experiment, tree: Tree, path: str, lead_index: i
     """Make the result of ``qx.stratum_cases``."""
     training = TrainingCases(experiment, tree, [lead_index])
     ((lead, table),) = training.tables.items()
-    splits_above = tuple(split for split in tree.splits if path.startswith(split.path) and split.path != path)
-    members = cases_by_branch(splits_above, table.inputs.values, table.obs.size)
+    leading_splits = splits_above(tree.splits, path)
+    members = cases_by_branch(leading_splits, table.inputs.values, table.obs.size)
     is_empty = not members[path].size
-    fit = fit_branches(table, splits_above)[path]
+    fit = fit_branches(table, leading_splits)[path]
     counts = lead.count_cases(table)
     is_in_branch = np.array([stratum.startswith(path) for stratum in tree.paths])
     result = _shares(experiment, counts, is_in_branch).assign(_case_variables(fit, level, is_empty=is_empty))

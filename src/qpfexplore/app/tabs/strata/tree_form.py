@@ -23,7 +23,7 @@ from qpfexplore.methods.trees.predictors import predictors_in
 from qpfexplore.methods.trees.search import middle_split, user_variable_reminder
 from qpfexplore.methods.trees.splits import YES, Split, branch_paths, nearest_branch, split_at, split_of_branch
 from qpfexplore.methods.trees.strata_tree import StrataTree
-from qpfexplore.methods.trees.words import rule_in_words
+from qpfexplore.methods.trees.words import rule_in_words, stratum_labels
 from qpfexplore.plot.picking import with_units
 
 MOST_STRATA_TO_GROW = 12
@@ -184,9 +184,7 @@ class TreeForm:
 
 def _branch_options(tree: StrataTree, units: str) -> dict[str, str]:
     """Return the branches' paths by their labels: the numbered strata, and then the branches that are split."""
-    options = {
-        f"{number}: {rule_in_words(tree.splits, path, units)}": path for number, path in enumerate(tree.paths, 1)
-    }
+    options = dict(zip(stratum_labels(tree.splits, tree.paths, units), tree.paths, strict=True))
     for path in branch_paths(tree.splits):
         if split_at(tree.splits, path):
             numbers = [number for number, stratum in enumerate(tree.paths, 1) if stratum.startswith(path)]
