@@ -27,7 +27,9 @@ plugins:
 nav:
   - index.md
   - Start: [tour.md, install.md]
-  - How to: [own-files.md, archives.md, stores.md, notebooks.md, strata.md, own-methods.md, teaching.md]
+  - How to:
+      [own-files.md, archives.md, stores.md, notebooks.md, strata.md, heavy-rain.md, scenarios.md, own-methods.md,
+       teaching.md]
   - Reference:
       [findings.md, methods.md, verification.md, dashboard.md, cache.md, data.md, ledger.md, formats.md, commands.md,
        api.md, performance.md, references.md]

@@ -1,7 +1,7 @@
 """Print every table of docs/findings.md: python benchmarks/findings.py FOLDER [TABLE ...]
 
-FOLDER holds the records, as scripts/build_real_data.py makes them. It takes a few minutes. The table tree_steps
-also redraws that page's two figures.
+FOLDER holds the records, as scripts/build_real_data.py makes them. It takes a few minutes. The tables tree_steps
+and heavy_rain also redraw that page's figures.
 """
 
 import functools
@@ -29,8 +29,17 @@ RECORDS = {
     "Africa grid": ("grids/africa.nc", None, "2013-12-01"),
 }
 HPC = ["m0", "m1", "m2", "m3", "m4", "hybrid"]
-DISTRIBUTIONS = ["raw", "climatology", "metagaussian", "easyuq", "emos", "blend"]
+DISTRIBUTIONS = ["raw", "climatology", "metagaussian", "easyuq", "emos", "csgd", "blend"]
 TRACE_MM = 0.254
+# Each row's label, its score, what that is multiplied by, and how it is written.
+HEAVY_RAIN_SCORES = [
+    ("twCRPS, mm", "twcrps", 1, ".3f"),
+    ("Brier score × 1,000", "brier", 1000, ".1f"),
+    ("Brier skill, %", "brier_skill", 100, ".1f"),
+    ("miscalibration × 1,000", "miscalibration", 1000, ".1f"),
+    ("discrimination × 1,000", "discrimination", 1000, ".1f"),
+    ("ROC area", "roc_area", 1, ".3f"),
+]
 Column = dict[str, str]
 
 
@@ -209,6 +218,44 @@ def by_record(folder: Path, measure: Callable[[xr.Dataset, str], Column]) -> pd.
     return pd.DataFrame({name: measure(*open_record(folder, name)) for name in RECORDS})
 
 
+@functools.cache
+def at_heavy_rain(folder: Path) -> qx.Verification:
+    cases, split = open_record(folder, "East Africa")
+    cases = cases.assign_attrs(title="East Africa")
+    return qx.verify(cases, "spatial,csgd,raw", split=split, thresholds=[10, 25], maps=False)
+
+
+def heavy_rain(folder: Path) -> pd.DataFrame:
+    """Give the scores of spatial, csgd and raw at 10 and 25 mm in East Africa, and their differences from spatial."""
+    result = at_heavy_rain(folder)
+    scores = result.threshold_scores()
+    rows = {}
+    for threshold in scores["threshold"].values:
+        for label, name, factor, pattern in HEAVY_RAIN_SCORES:
+            at_threshold = scores.sel(threshold=threshold)
+            row = {}
+            for method in result.labels:
+                of_method = at_threshold.sel(method_id=method)
+                numbers = factor * np.r_[of_method[name], of_method[f"{name}_ci"]]
+                row[f"`{method}`"] = with_bounds(*numbers, pattern)
+            for method in ("csgd", "raw"):
+                difference = result.difference(method, "spatial", score=name, threshold=threshold)
+                row[f"`{method}` less `spatial`"] = with_bounds(*factor * np.array(difference), f"+{pattern}")
+            rows[f"{threshold:g} mm: {label}"] = row
+    return pd.DataFrame(rows).T
+
+
+def save_heavy_rain_figures(folder: Path) -> None:
+    result = at_heavy_rain(folder)
+    images = Path(__file__).parents[1] / "docs/images"
+    curves = qx.plot.reliability_curve(result, threshold=10, method="raw")
+    curves += qx.plot.reliability_curve(result, threshold=10, method="spatial")
+    curves += qx.plot.roc_curves(result, threshold=25)
+    curves += qx.plot.value_curves(result, threshold=25, highlight=["spatial"])
+    qx.plot.save(curves.cols(2), images / "heavy-rain.png")
+    qx.plot.save(qx.plot.scorecard(result.scorecard("spatial", "raw")), images / "scorecard.png")
+
+
 def schemes(folder: Path) -> pd.DataFrame:
     """Compare the methods with spatial under rolling and seasonal training."""
     columns = {}
@@ -239,7 +286,7 @@ def frankfurt_crps(folder: Path) -> pd.DataFrame:
     peer = peer_at_stations(
         "censored logistic", functools.partial(censored_logistic, levels=levels), cases, split, names
     )
-    result = qx.verify(cases, methods=["spatial", "emos", "blend", peer], split=split)
+    result = qx.verify(cases, methods=["spatial", "emos", "blend", "csgd", peer], split=split)
     rows = {}
     for name, score in result.table()["crps"].items():
         if name == peer.id:
@@ -271,6 +318,7 @@ TABLES: dict[str, Callable[[Path], pd.DataFrame]] = {
     "hybrid": functools.partial(by_record, measure=hybrid),
     "ranking": functools.partial(by_record, measure=ranking),
     "upper_tail": functools.partial(by_record, measure=upper_tail),
+    "heavy_rain": heavy_rain,
     "trees": trees,
     "tree_steps": tree_steps,
     "seasons": seasons,
@@ -294,3 +342,5 @@ if __name__ == "__main__":
         print(f"\n{table_name}\n\n{as_markdown(table)}", flush=True)
         if table_name == "tree_steps":
             save_tree_figures(Path(sys.argv[1]))
+        if table_name == "heavy_rain":
+            save_heavy_rain_figures(Path(sys.argv[1]))

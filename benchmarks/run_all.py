@@ -9,6 +9,7 @@ SCRIPTS = [
     "whole_process",
     "national",
     "fit_times",
+    "further_scores",
     "figures",
     "latency",
     "tree_designer",
@@ -28,6 +29,7 @@ with tempfile.TemporaryDirectory() as folder:
     runs: dict[str, list[list[str]]] = {
         "latency": [[conus32], []],
         "classroom": [[conus32]],
+        "further_scores": [[conus32]],
         "workers": [[conus32]],
         "whole_process": [[conus32]],
     }

@@ -11,7 +11,7 @@ import qpfexplore as qx
 DAY = np.timedelta64(1, "D")
 
 
-def _rows(rng, available, starts, spell):
+def drawn_rows(rng, available, starts, spell):
     """Draw the rows of a record in spells of neighbouring starts, which keep the weather's persistence."""
     openings = rng.integers(available, size=(math.ceil(starts / spell), 1))
     return ((openings + np.arange(spell)) % available).ravel()[:starts]
@@ -19,9 +19,18 @@ def _rows(rng, available, starts, spell):
 
 def drawn_verification(rng, whole, starts, spell=1):
     """Draw some starts, and return what ``verify`` would have given on them with the same training."""
-    sums = whole._by_start.isel(time=_rows(rng, whole._by_start.sizes["time"], starts, spell))
+    rows = drawn_rows(rng, whole._by_start.sizes["time"], starts, spell)
     times = np.datetime64("2030-01-01", "ns") + np.arange(starts) * DAY
-    return replace(whole, _by_start=sums.assign_coords(time=times), _by_point=None)
+    sums = whole._by_start.isel(time=rows).assign_coords(time=times)
+    tables = {key: _drawn_chances(table, rows) for key, table in whole._thresholds.tables.items()}
+    thresholds = replace(whole._thresholds, tables=tables)
+    return replace(whole, _by_start=sums, _by_point=None, _thresholds=thresholds, _kept_scores={})
+
+
+def _drawn_chances(table, rows):
+    """Return the table of chances that these starts, in this order, would have made."""
+    new_starts, table_rows = np.nonzero(rows[:, None] == table.start)
+    return replace(table[table_rows], start=new_starts)
 
 
 def drawn_stations(rng, cases, split, starts, stations):
@@ -75,7 +84,7 @@ def two_qpfs_coverage(rng, cases, starts, records, *, spell=1, kind="guarded"):
     times = np.datetime64("2030-01-01", "ns") + np.arange(starts) * DAY
     held = {}
     for _ in range(records):
-        record = cases.isel(time=_rows(rng, cases.sizes["time"], starts, spell)).assign_coords(time=times)
+        record = cases.isel(time=drawn_rows(rng, cases.sizes["time"], starts, spell)).assign_coords(time=times)
         found = qx.compare_qpfs(record, "ensemble_mean", uncertainty=kind).sel(forecast="difference")
         for name in found:
             if name.endswith("_ci"):

@@ -51,6 +51,10 @@ def test_the_seasons_on_the_african_grid(real_data):
     assert findings.as_markdown(findings.seasons(real_data)) in FINDINGS
 
 
+def test_heavy_rain_in_east_africa(real_data):
+    assert findings.as_markdown(findings.heavy_rain(real_data)) in FINDINGS
+
+
 def test_the_crps_at_innsbruck():
     shown = markdown_table(FINDINGS, "CRPS at Innsbruck")["here"]
     found = findings.innsbruck_crps(ROOT)["here"]

@@ -5,6 +5,7 @@ and sources/archives/test_two_weeks.py runs its lines for cron.
 """
 
 import io
+import json
 import re
 import shlex
 import shutil
@@ -20,6 +21,7 @@ import xarray as xr
 from builders import station_cases
 from grib_archive import write_archive
 from mishaps import point_archives_at
+from polygons import HALVES
 from printed_tables import as_shown, verify_tables
 from scores_by_hand import case_scores
 from stand_ins import keep_to, serving, write_published
@@ -55,6 +57,7 @@ def files(tmp_path_factory):
     gauges = table.assign(valid_time=table["time"] + np.timedelta64(1, "D"))[["valid_time", "station", "obs"]]
     gauges.to_csv(folder / "gauges.csv", index=False)
     cases[["qpf", "spread"]].to_netcdf(folder / "forecasts.nc")
+    (folder / "basins.geojson").write_text(json.dumps(HALVES))
     write_archive(folder, days=40)
     for role, name in {"qpf": "wpc", "ensemble": "sref", "obs": "stage4"}.items():
         (folder / role).rename(folder / name)

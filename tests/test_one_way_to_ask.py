@@ -81,7 +81,7 @@ def test_every_map_takes_a_lead():
     functions = [getattr(qx, name) for name in qx.__all__ if name.endswith(("_map", "_maps"))]
     functions += [getattr(qx.plot, name) for name in qx.plot.__all__ if name.endswith("_map")]
     functions += [qx.screen_predictors, qx.Verification.maps]
-    assert len(functions) == 11
+    assert len(functions) == 12
     assert [function.__name__ for function in functions if "lead" not in parameters_of(function)] == []
 
 

@@ -96,6 +96,23 @@ def test_version_3_models_open_with_their_dry_below_and_their_ensembles_size(met
     assert "the forecast has 2" in product.attrs["method_warnings"]
 
 
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
+def test_an_older_model_orders_members_by_an_ensemble_and_says_what_it_lacks_without_one(version):
+    model = qx.open_model(ROOT / f"tests/stored/{version}/blend.nc")
+    forecast = qx.open_cases(STORED / "cases.nc")
+    assert model.predict(forecast, members=4)["members"].notnull().all()
+    with pytest.raises(qx.InputError, match=r"keeps no past dates .* fit it again"):
+        model.predict(forecast.drop_vars("members"), members=4)
+
+
+def test_a_version_4_model_opens_with_its_past_dates():
+    expected = json.loads((ROOT / "tests/stored/v4/expected.json").read_text())
+    forecast = qx.open_cases(STORED / "cases.nc").drop_vars("members")
+    product = qx.open_model(ROOT / "tests/stored/v4/csgd.nc").predict(forecast, members=7, newest=True)
+    assert float(product["upper"].mean()) == pytest.approx(expected["upper"], rel=1e-5)
+    assert product["members"].sum(["time", "lead", "station"]).values == pytest.approx(expected["totals"], rel=1e-5)
+
+
 def test_a_version_1_design_opens():
     expected = qx.Stratification("Stored", edges=[2, 8], units="mm", cumulative=False, transform="sqrt", radius_km=150)
     assert qx.Stratification.load(STORED / "design.json") == expected

@@ -11,6 +11,7 @@ from .api.point_diagnostics import (
 )
 from .api.qpf import compare_qpfs, field_uncertainty, qpf_scores, screen_predictors
 from .api.runs import best_method_map, calibration, difference_map, error_correlations, fit, intervals, verify
+from .api.scenarios import scenarios
 from .api.strata import gain_steps, grow_strata, stratum_cases
 from .app.notebook_entry import dashboard
 from .contest.standings import contest_standings
@@ -87,6 +88,7 @@ __all__ = [
     "qpf_histogram",
     "qpf_scores",
     "ranked_probability_score",
+    "scenarios",
     "screen_predictors",
     "skill_score",
     "source_names",

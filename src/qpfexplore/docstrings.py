@@ -41,6 +41,15 @@ thresholds : sequence of float
     "selection": """
 selection : Selection
     Which cases are scored; by default all.""",
+    "neighbourhoods": """
+neighbourhoods : sequence of int, optional
+    On a grid, the sides of the squares in which to give the fractions skill score, as odd numbers of cells.""",
+    "drawn_regions": """
+regions : path or GeoJSON, optional
+    Polygons whose borders to draw.""",
+    "shown_threshold": """
+threshold : float, optional
+    In mm. It may be left out where there is only one.""",
     "uncertainty": """
 uncertainty : str or Uncertainty
     How confidence intervals are made. ``"guarded"`` is the kind to quote.""",

@@ -1,17 +1,22 @@
 """The Compare tab and the HTML report, in a browser."""
 
+import json
+
 import pandas as pd
 import pytest
 import xarray as xr
-from builders import sample
+from browser_tools import FIGURES, served
+from builders import sample, station_cases
 from playwright.sync_api import expect
+from polygons import AWKWARD_NAME, HALVES
 
 import qpfexplore as qx
 from qpfexplore.cli import main
+from qpfexplore.sources.store.write import write_dataset
 
 pytestmark = pytest.mark.slow
 
-HPC_ONLY = '?tab=compare&left_out=["metagaussian","emos","easyuq","blend","spatial","climatology"]'
+HPC_ONLY = '?tab=compare&left_out=["metagaussian","emos","csgd","easyuq","blend","spatial","climatology"]'
 
 
 def downloaded(visitor, name):
@@ -39,7 +44,10 @@ def test_an_own_stratification_joins_the_leaderboard_and_the_recipe_reproduces_i
 
 def test_a_drawn_region_filters_the_difference_map(visit, sample_app):
     visitor = visit(sample_app + "?tab=compare&question=pair")
+    # The scorecard and the verdict stand above the map, and could move it during the drag.
+    visitor.figure("Scorecard")
     visitor.figure("Pooled difference")
+    expect(visitor.page.locator(".working, .waiting").locator("visible=true")).to_have_count(0, timeout=90_000)
     visitor.drag("Method 4 − Method 0", (0, 0), (8e5, -7e5))
     visitor.page.get_by_text("This view in Python").click()
     visitor.text("region=(")
@@ -52,7 +60,8 @@ def test_a_drawn_region_filters_the_difference_map(visit, sample_app):
 
 
 @pytest.mark.parametrize(
-    ("question", "title"), [("pair", "Pooled"), ("kinds", "95% intervals"), ("signals", "each field")]
+    ("question", "title"),
+    [("pair", "Pooled"), ("kinds", "95% intervals"), ("signals", "each field")],
 )
 def test_each_question_draws_and_its_recipe_runs(visit, sample_app, question, title, capsys):
     visitor = visit(f"{sample_app}?tab=compare&question={question}&training=rolling&score=hit_rate")
@@ -62,9 +71,39 @@ def test_each_question_draws_and_its_recipe_runs(visit, sample_app, question, ti
     assert capsys.readouterr().out
 
 
+def test_heavy_rain_follows_the_threshold_and_says_when_events_are_too_few(visit, sample_app):
+    visitor = visit(sample_app + "?tab=compare&question=heavy&method=emos")
+    visitor.figure("Reliability, ≥ 6.35 mm · EMOS · synthetic")
+    visitor.figure("Fractions skill score")
+    visitor.type("Threshold (mm)", "400")
+    visitor.figure("ROC, ≥ 400 mm")
+    visitor.text("400 mm was reached on only 0 starts")
+    expect(visitor.page.locator(".threshold_scores")).not_to_contain_text("[")
+
+
+def test_regions_are_drawn_and_make_the_scorecards_rows_as_text(visit, tmp_path):
+    write_dataset(station_cases(stations=8), tmp_path / "cases.nc")
+    (tmp_path / "basins.geojson").write_text(json.dumps(HALVES))
+    with served(tmp_path / "cases.nc", "--regions", tmp_path / "basins.geojson") as (address, _):
+        visitor = visit(address + "?tab=compare&question=pair")
+        scorecard = "Scorecard: Method 4 (A) against Method 0 (B) · synthetic"
+        assert visitor.pixel(scorecard, 0, 0)[1] < visitor.pixel("Pooled difference", 0, 0)[1]
+        visitor.choose("Groups of", "region")
+        visitor.page.get_by_text("This view in Python").click()
+        visitor.text("regions = 'basins.geojson'")
+        rows = "view => [...view.model.left[0].major_label_overrides.values()]"
+        is_by_region = "view.model.title.text.startsWith('Scorecard') && view.model.left[0].axis_label == 'Region'"
+        visitor.page.wait_for_function(f"() => ({FIGURES})().some(view => {is_by_region})")
+        assert visitor.until(scorecard, rows) == ["East", AWKWARD_NAME, "all cases"]
+        borders = "view => view.model.renderers.filter(each => each.glyph.line_width?.value == 1.4).length"
+        assert visitor.until("^Interval score (mm)", borders) == 1
+        visitor.page.close()
+
+
 def test_the_report_stands_alone(visit, tmp_path):
     assert main(["verify", "--report", str(tmp_path / "report.html")]) == 0
     visitor = visit((tmp_path / "report.html").as_uri())
     visitor.figure("Hit rate by QPF category · synthetic")
     visitor.figure("Interval width (mm)")
+    visitor.figure("Scorecard")
     visitor.text("On this synthetic data")

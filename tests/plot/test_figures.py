@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import sample, slow, station_cases
+from polygons import HALVES
 
 import qpfexplore as qx
 from qpfexplore.contest.entries import TENTHS
@@ -31,6 +32,11 @@ ENTRIES = pd.DataFrame(
 @functools.cache
 def result(level=0.95):
     return qx.verify(CASES, methods="m0,m4,emos", level=level, **SPLIT)
+
+
+@functools.cache
+def at_thresholds():
+    return qx.verify(CASES, "m4,emos,raw", thresholds=[5, 500], regions=HALVES, **SPLIT)
 
 
 @functools.cache
@@ -75,6 +81,14 @@ FIGURES = {
     "split_edge": lambda: plot.split_edge(qx.stratum_cases(ONE_LEAD, TREE, 1, **SPLIT)),
     "gain_steps": lambda: plot.gain_steps(qx.gain_steps(CASES, TREE, **SPLIT)),
     "differences_by": lambda: plot.differences_by(result().difference("m4", "m0", by="category")),
+    "area_mean": lambda: plot.area_mean(qx.scenarios(CASES, "emos", **SPLIT), CASES["obs"], lead=48),
+    "scorecard": lambda: plot.scorecard(at_thresholds().scorecard("emos", "raw"), units="in"),
+    "region_map": lambda: plot.region_map(at_thresholds(), method="m4", lead=48),
+    "reliability_curve": lambda: plot.reliability_curve(at_thresholds(), threshold=5, method="raw"),
+    "roc_curves": lambda: plot.roc_curves(at_thresholds(), threshold=500),
+    "value_curves": lambda: plot.value_curves(at_thresholds(), threshold=5, highlight=["emos"]),
+    "performance_diagram": lambda: plot.performance_diagram(at_thresholds().threshold_scores()),
+    "fractions_skill": lambda: plot.fractions_skill(qx.qpf_scores(sample(time=slice(40)), neighbourhoods=[1, 3])),
     "briefing": lambda: plot.briefing([0, 1, 3], 4, 1, synthetic=True),
     "contest_habits": lambda: plot.contest_habits(ENTRIES, "Ann"),
 }

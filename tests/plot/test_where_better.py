@@ -3,13 +3,13 @@
 from builders import station_cases
 
 import qpfexplore as qx
-from qpfexplore.plot.where_better import _shorten_rules
+from qpfexplore.plot.where_better import shorten_rules
 
 
 def test_shortened_rules_keep_what_tells_the_strata_apart():
     shared = "largest QPF in a wide area of 8.5 mm or more"
     names = ["1: QPF under 3 mm", f"2: QPF from 3 mm to 9 mm, {shared}", f"3: QPF of 9 mm or more, {shared}"]
-    assert _shorten_rules(names) == [names[0], "2: … QPF from 3 mm to 9 mm", "3: … QPF of 9 mm or more"]
+    assert shorten_rules(names) == [names[0], "2: … QPF from 3 mm to 9 mm", "3: … QPF of 9 mm or more"]
 
 
 def test_the_caption_speaks_of_missing_bars_only_if_there_are_some():

@@ -14,6 +14,7 @@ import xarray as xr
 from builders import PastErrors, sample, slow, station_cases
 from hypothesis import given
 from hypothesis import strategies as st
+from polygons import box, collection, feature
 
 import qpfexplore as qx
 from qpfexplore.app.shell import upload
@@ -67,8 +68,24 @@ def test_a_result_comes_back_whole_from_memory_and_from_disk(name, cache, comput
     assert not computed
 
 
+def test_thresholds_and_regions_come_back_whole_from_disk(cache, computed):
+    def further_scores(regions):
+        result = qx.verify(cases(), methods="m4,emos", thresholds=[2], regions=regions)
+        return [result.threshold_scores("region"), result.threshold_curves(), result.scores("region")]
+
+    everywhere = collection(feature("Basin", box(-180, -90, 180, 90)))
+    expected = further_scores(everywhere)
+    MEMORY.clear()
+    computed.clear()
+    for found, first_time in zip(further_scores(everywhere), expected, strict=True):
+        xr.testing.assert_identical(found, first_time)
+    assert not computed
+    renamed = collection(feature("Office", box(-180, -90, 180, 90)))
+    assert further_scores(renamed)[0]["region"].item() == "Office"
+
+
 @pytest.mark.parametrize(
-    "method", [*list(BUILT_IN_METHODS)[6:10], *slow("spatial"), "climatology", "metagaussian-site"]
+    "method", [*list(BUILT_IN_METHODS)[6:11], *slow("spatial"), "climatology", "metagaussian-site"]
 )
 def test_a_fit_read_from_disk_serves_every_point_and_every_selection_of_leads(method, cache, monkeypatch):
     expected = afresh(lambda: qx.intervals_at(cases(), method, point=1, lead=48))

@@ -15,16 +15,18 @@ from qpfexplore.notebook import shows_progress
 from qpfexplore.result_cache.keeping import CasesRead, keep_dataset
 from qpfexplore.sources.opening import as_cases
 from qpfexplore.verification.qpf.common_cases import on_common_cases
+from qpfexplore.verification.qpf.fractions import check_neighbourhoods
 from qpfexplore.verification.qpf.quality import field_uncertainty_dataset, qpf_score_dataset, screening_dataset
 from qpfexplore.verification.qpf.two_qpfs import two_qpfs_dataset
 from qpfexplore.verification.selection import EVERYTHING, Selection
+from qpfexplore.verification.thresholds.definitions import check_thresholds
 from qpfexplore.verification.uncertainty.intervals import GUARDED, Uncertainty, UncertaintyLike
 
 
 def _thresholds_in_mm(thresholds: Sequence[float] | None, units: str) -> tuple[float, ...]:
     if thresholds is None:
-        return tuple(CATEGORY_EDGES)
-    return tuple(threshold * mm_per(units) for threshold in thresholds)
+        return tuple(CATEGORY_EDGES.tolist())
+    return tuple(threshold * mm_per(units) for threshold in check_thresholds(thresholds))
 
 
 def _compute_or_fetch(compute: Callable[..., xr.Dataset], cases: xr.Dataset, *settings: Hashable) -> xr.Dataset:
@@ -39,6 +41,7 @@ def qpf_scores(
     *,
     thresholds: Sequence[float] | None = None,
     units: str = "mm",
+    neighbourhoods: Sequence[int] | None = None,
     selection: Selection = EVERYTHING,
     uncertainty: UncertaintyLike | None = GUARDED,
 ) -> xr.Dataset:
@@ -51,6 +54,7 @@ def qpf_scores(
         An event is an amount that reaches one. By default 0.01, 0.10, 0.25, 0.50 and 1.00 inch.
     units : {"mm", "in"}
         Those of ``thresholds``. Results are in mm.
+    {neighbourhoods}
     {selection}
     {uncertainty}
 
@@ -58,7 +62,9 @@ def qpf_scores(
     -------
     xarray.Dataset
         ``mean_error`` (QPF - observed), ``mae`` and ``rmse``; and over ``threshold``, ``frequency_bias`` (forecast
-        events / observed events) and ``pod`` (the share of observed events that were forecast).
+        events / observed events), ``pod`` (the share of observed events that were forecast), ``far`` (the share of
+        forecast events that did not come), ``csi``, ``ets`` and any ``fss``. A threshold that was reached on fewer
+        than 10 starts (``event_starts``) gets no interval, and the attribute ``too_few_events`` says so.
 
     Examples
     --------
@@ -67,7 +73,9 @@ def qpf_scores(
     25.4
     """
     cases = as_cases(cases)
-    return _compute_or_fetch(qpf_score_dataset, cases, _thresholds_in_mm(thresholds, units), selection, uncertainty)
+    thresholds = _thresholds_in_mm(thresholds, units)
+    sides = check_neighbourhoods(neighbourhoods, cases)
+    return _compute_or_fetch(qpf_score_dataset, cases, thresholds, sides, selection, uncertainty)
 
 
 @shows_progress("Comparing")
@@ -79,6 +87,7 @@ def compare_qpfs(
     names: Sequence[str] | None = None,
     thresholds: Sequence[float] | None = None,
     units: str = "mm",
+    neighbourhoods: Sequence[int] | None = None,
     by: str | None = None,
     selection: Selection = EVERYTHING,
     uncertainty: UncertaintyLike = GUARDED,
@@ -103,6 +112,7 @@ def compare_qpfs(
         An event is an amount that reaches one. By default 0.01, 0.10, 0.25, 0.50 and 1.00 inch.
     units : {"mm", "in"}
         Those of ``thresholds``. Results are in mm.
+    {neighbourhoods}
     by : {"lead"}, optional
         Score each lead apart. By default leads are pooled.
     {selection}
@@ -135,9 +145,10 @@ def compare_qpfs(
         raise InputError(f"the cases have no forecast {second!r} beside the QPF; give a second set of cases")
     names = tuple(names or default_names)
     thresholds = _thresholds_in_mm(thresholds, units)
+    sides = check_neighbourhoods(neighbourhoods, paired)
     by_lead = by == "lead"
     uncertainty = Uncertainty.of(uncertainty)
-    return _compute_or_fetch(two_qpfs_dataset, paired, names, thresholds, by_lead, selection, uncertainty)
+    return _compute_or_fetch(two_qpfs_dataset, paired, names, thresholds, sides, by_lead, selection, uncertainty)
 
 
 @shows_progress("Scoring")

@@ -24,6 +24,7 @@ from qpfexplore.methods.saved.fitting import fit_model
 from qpfexplore.methods.saved.model import Model
 from qpfexplore.methods.saved.training_period import TrainingPeriod
 from qpfexplore.notebook import shows_progress
+from qpfexplore.sources.decode.geojson import RegionsLike
 from qpfexplore.sources.opening import as_cases
 from qpfexplore.verification.comparison.best_map import best_method_dataset
 from qpfexplore.verification.comparison.paired import paired_map
@@ -31,6 +32,7 @@ from qpfexplore.verification.diagnostics.calibration import calibration_dataset
 from qpfexplore.verification.qpf.correlations import correlation_dataset
 from qpfexplore.verification.result import Verification
 from qpfexplore.verification.runner import run_verification
+from qpfexplore.verification.scores.scoring_options import ScoringOptions
 from qpfexplore.verification.selection import EVERYTHING, Selection
 from qpfexplore.verification.uncertainty.intervals import GUARDED, UncertaintyLike
 
@@ -48,6 +50,9 @@ def verify(
     *,
     level: float = 0.95,
     selection: Selection = EVERYTHING,
+    thresholds: Sequence[float] | None = None,
+    weights: str | None = None,
+    regions: RegionsLike = None,
     maps: bool = True,
     distribution_scores: bool = True,
     progress: Progress | None = None,
@@ -64,6 +69,12 @@ def verify(
     {methods}
     {level}
     {selection}
+    thresholds : sequence of float, optional
+        In mm. An event is an amount that reaches one, and ``Verification.threshold_scores`` scores each.
+    weights : {"area"}, optional
+        Weight each case by the area of its grid cell. By default all count alike.
+    regions : path or GeoJSON, optional
+        Polygons, each named by its property "name", for the scores ``by="region"``.
     maps : bool
         False saves the memory of the sums at each point.
     distribution_scores : bool
@@ -81,6 +92,7 @@ def verify(
     >>> qx.verify(qx.open_sample(), "m0,m4").scores(by="season")["hit_rate"].shape
     (2, 4)
     """
+    options = ScoringOptions.checked(thresholds, weights, regions)
     experiment = make_experiment(cases, **settings)
     return run_verification(
         experiment,
@@ -90,6 +102,7 @@ def verify(
         maps=maps,
         distribution_scores=distribution_scores,
         progress=progress,
+        options=options,
     )
 
 

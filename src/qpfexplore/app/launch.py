@@ -33,17 +33,20 @@ from qpfexplore.methods.registry import MethodsLike
 from qpfexplore.notebook import in_notebook
 from qpfexplore.parallel import keep_blas_to_one_thread
 from qpfexplore.sources.bundled import innsbruck_installed, open_innsbruck, open_sample
+from qpfexplore.sources.decode.geojson import RegionsLike
 from qpfexplore.sources.opening import as_cases, open_cases
 
 hv.Store.set_current_backend("bokeh")
 
 
-def make_dashboard(cases: xr.Dataset | str | PathLike[str] | None, methods: MethodsLike = None) -> Dashboard:
+def make_dashboard(
+    cases: xr.Dataset | str | PathLike[str] | None, methods: MethodsLike = None, regions: RegionsLike = None
+) -> Dashboard:
     """Do the work of ``qx.dashboard``, for a notebook or a user's own served script."""
     if not served_document() and in_notebook():
         # With its scripts inline, the notebook asks nothing of another host.
         pn.extension(inline=True)
-    return _make_page(_open_own_data(cases, methods))
+    return _make_page(_open_own_data(cases, methods, regions))
 
 
 def whole_page_for(own_data: Workspace | None) -> Dashboard:
@@ -129,18 +132,21 @@ def _data_on_offer(own_data: Workspace | None) -> DataOnOffer:
     return datasets
 
 
-def _open_own_data(cases: xr.Dataset | str | PathLike[str] | None, methods: MethodsLike) -> Workspace | None:
+def _open_own_data(
+    cases: xr.Dataset | str | PathLike[str] | None, methods: MethodsLike, regions: RegionsLike
+) -> Workspace | None:
     """Make a workspace of the arguments of ``qx.dashboard``, or return None if there are none."""
     if isinstance(cases, xr.Dataset):
         # This is a copy, since the user may go on to change the cases while the app is open.
-        return Workspace(as_cases(cases).copy(deep=True), own=methods)
+        return Workspace(as_cases(cases).copy(deep=True), own=methods, regions=regions)
+    is_data_alone = methods is None and regions is None
     if cases is None:
-        if methods is None:
+        if is_data_alone:
             return None
-        return Workspace(open_sample(), "qx.open_sample()", own=methods)
-    if methods is None and served_document():
+        return Workspace(open_sample(), "qx.open_sample()", own=methods, regions=regions)
+    if is_data_alone and served_document():
         return _file_workspace(Path(cases))
-    return Workspace(open_cases(cases), opening_call([cases], {}), own=methods)
+    return Workspace(open_cases(cases), opening_call([cases], {}), own=methods, regions=regions)
 
 
 @functools.cache

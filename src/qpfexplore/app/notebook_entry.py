@@ -11,10 +11,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from qpfexplore.methods.registry import MethodsLike
+    from qpfexplore.sources.decode.geojson import RegionsLike
 
 
 def dashboard(
-    cases: xr.Dataset | str | PathLike[str] | None = None, *, methods: MethodsLike = None
+    cases: xr.Dataset | str | PathLike[str] | None = None, *, methods: MethodsLike = None, regions: RegionsLike = None
 ) -> pn.viewable.Viewer:
     """Return the app, to show in a notebook or to mark ``.servable()``.
 
@@ -25,6 +26,8 @@ def dashboard(
     methods : list, optional
         Methods of your own, as for ``verify``. They join the built-in ones in every score, map and tab, and the app
         opens on the first.
+    regions : path or GeoJSON, optional
+        Polygons, as for ``verify``. They are drawn on the maps of scores, and *A against B* can group by them.
 
     Returns
     -------
@@ -32,4 +35,4 @@ def dashboard(
     """
     from qpfexplore.app.launch import make_dashboard
 
-    return make_dashboard(cases, methods)
+    return make_dashboard(cases, methods, regions)

@@ -17,7 +17,7 @@ def _views_to_visit(workspace: Workspace) -> list[dict[str, Any]]:
     views: list[dict[str, Any]] = [{"tab": "explore", "method": method} for method in workspace.methods]
     views += [{"tab": "forecast", "method": "m4"}, {"tab": "distribution"}]
     views += [{"tab": "strata", "strata_view": part} for part in ("maps", "fits", "designer", "tree")]
-    views += [{"tab": "compare", "question": part} for part in ("ranking", "pair", "kinds", "signals")]
+    views += [{"tab": "compare", "question": part} for part in ("ranking", "pair", "heavy", "kinds", "signals")]
     return views
 
 

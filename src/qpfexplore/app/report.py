@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -23,8 +24,9 @@ from qpfexplore.plot.drawing import key
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.drawing.frame import map_frame
 from qpfexplore.plot.drawing.maps import Map
+from qpfexplore.plot.scorecards import height_in_pixels
 from qpfexplore.plot.scores import CHARTED_SCORES, methods_to_draw
-from qpfexplore.verification.result import Verification, all_warnings, heading
+from qpfexplore.verification.result import Verification, all_warnings, heading, regions_of, thresholds_of
 from qpfexplore.verification.table_cells import (
     LEADERBOARD_GLOSSARY,
     format_with_interval,
@@ -32,18 +34,22 @@ from qpfexplore.verification.table_cells import (
     heavy_rain_title,
     leaderboard_cells,
 )
+from qpfexplore.verification.threshold_cells import THRESHOLD_GLOSSARY, chance_table, further_tables
 from qpfexplore.verification.uncertainty.intervals import INTERVAL_KINDS, Uncertainty
 
 PAGE_STYLE = """
 body { max-width: 1100px; margin: 24px auto; padding: 0 16px; }
 h1 { font-size: 21px; } h3 { margin-top: 18px; } p { margin: 8px 0; } table { font-size: 14px; }
 main { display: flex; flex-wrap: wrap; gap: 20px; margin-top: 20px; } figure { margin: 0; width: 530px; }
+section figure { width: auto; overflow-x: auto; }
 .map .bk-Figure { height: auto !important; } /* at true aspect a map outgrows its box, and would hide its caption */
 """
 GLOSSARY = (
     "A QPF is a forecast amount of precipitation. The hit rate is the share of observations inside the interval. "
     "The interval score is the width plus a penalty for each miss: lower is better."
 )
+FIGURE_PIXELS = (530, 320)
+WIDE_FIGURE_PIXELS = 1090
 
 
 def _figures(result: Verification, cases: xr.Dataset, uncertainty: Uncertainty, best: str) -> list[Chart | Map]:
@@ -62,7 +68,41 @@ def _figures(result: Verification, cases: xr.Dataset, uncertainty: Uncertainty, 
         figures += [chart_by(grouping, score) for score in CHARTED_SCORES]
     if map_frame(cases):
         figures += [plot.score_map.definition(result, score, method=best) for score in CHARTED_SCORES]
-    return figures
+    if map_frame(cases) and regions_of(result):
+        figures.append(plot.region_map.definition(result, method=best))
+    return figures + _threshold_figures(result, uncertainty)
+
+
+def _threshold_figures(result: Verification, uncertainty: Uncertainty) -> list[Chart]:
+    """Define each threshold's curves, with its best method in bold, and then the QPF's performance diagram."""
+    if not thresholds_of(result):
+        return []
+    scores = result.threshold_scores(uncertainty=uncertainty)
+    figures = []
+    for threshold in thresholds_of(result):
+        best_first = chance_table(scores.sel(threshold=threshold)).index
+        if best_first.empty:
+            continue
+        figures.append(plot.reliability_curve.definition(result, threshold=threshold, method=best_first[0]))
+        for curves in (plot.roc_curves, plot.value_curves):
+            figures.append(curves.definition(result, threshold=threshold, highlight=[best_first[0]]))
+    return [*figures, plot.performance_diagram.definition(scores)]
+
+
+def _scorecards(
+    result: Verification, best_first: list[str], groupings: Sequence[str], uncertainty: Uncertainty
+) -> list[Chart]:
+    """Define the scorecard of the best method against the next best, if there is a second method."""
+    if len(best_first) < 2:
+        return []
+    grouping = next((name for name in groupings if name != "lead"), "category")
+    pair_count = math.comb(len(best_first), 2)
+    card = result.scorecard(*best_first[:2], by=grouping, uncertainty=uncertainty.for_many(pair_count))
+    chart = plot.scorecard.definition(card.assign_attrs(confidence=uncertainty.confidence))
+    caption = chart.caption
+    if pair_count > 1:
+        caption += f" These are the best two methods, so the marks also allow for the {pair_count} possible pairs."
+    return [replace(chart, caption=caption, size=(WIDE_FIGURE_PIXELS, height_in_pixels(len(chart.yticks))))]
 
 
 def _as_holoviews(figure: Chart | Map) -> Any:
@@ -70,8 +110,24 @@ def _as_holoviews(figure: Chart | Map) -> Any:
     if isinstance(figure, Map):
         drawn = figure.for_users()
     else:
-        drawn = replace(figure, layers=figure.tipped_layers()).overlay(width=530, height=320)
+        drawn = replace(figure, layers=figure.tipped_layers()).overlay()
     return drawn.opts(backend="bokeh", show_legend=False, toolbar=None)
+
+
+def _at_usual_size(figure: Chart | Map) -> Chart | Map:
+    if isinstance(figure, Map):
+        return figure
+    return replace(figure, size=FIGURE_PIXELS)
+
+
+def _further_sections(result: Verification, groupings: Sequence[str], uncertainty: Uncertainty) -> list[Html]:
+    """Give the tables by group and by threshold, where any were asked for."""
+    parts = []
+    for title, cells in further_tables(result, groupings, result.labels, uncertainty).items():
+        parts += [tag("h3", title), tag("div", markup.frame_table(cells), kind="scrolls")]
+    if thresholds_of(result):
+        parts.append(tag("p", THRESHOLD_GLOSSARY, kind="caption"))
+    return parts
 
 
 def _verdict_section(result: Verification, board: pd.DataFrame, uncertainty: Uncertainty) -> list[Html]:
@@ -132,11 +188,18 @@ def _provenance_section(result: Verification, cases: xr.Dataset, methods: Sequen
     return [tag("h3", "What this rests on"), markup.table(["", ""], rows)]
 
 
-def report_page(result: Verification, cases: xr.Dataset, methods: Sequence[Method], uncertainty: Uncertainty) -> str:
+def report_page(
+    result: Verification,
+    cases: xr.Dataset,
+    methods: Sequence[Method],
+    uncertainty: Uncertainty,
+    groupings: Sequence[str] = (),
+) -> str:
     """Write the page of ``verify --report``. It holds its own scripts, so it needs no server and no network."""
     board = result.leaderboard(uncertainty=uncertainty)
     best = board.index[0]
-    figures = _figures(result, cases, uncertainty, best)
+    scorecards = _scorecards(result, list(board.index), groupings, uncertainty)
+    figures = [*scorecards, *map(_at_usual_size, _figures(result, cases, uncertainty, best))]
     bokeh_library, placeholders, drawing_script = embedded([_as_holoviews(figure) for figure in figures])
     captioned_figures = [
         tag("figure", placeholder, key.caption(figure), kind=type(figure).__name__.lower())
@@ -153,13 +216,15 @@ def report_page(result: Verification, cases: xr.Dataset, methods: Sequence[Metho
         "body",
         tag("h1", heading(result.attrs)),
         markup.data_alert(cases),
+        tag("section", *captioned_figures[: len(scorecards)]),
         *_verdict_section(result, board, uncertainty),
         *_differences_section(result, list(board.index), uncertainty),
         tag("h3", f"{heavy_rain_title('mm')}; {board['heavy_n'].iloc[0]:,} cases"),
         markup.frame_table(heavy_rain_cells(board, result.labels)),
+        *_further_sections(result, groupings, uncertainty),
         *_provenance_section(result, cases, methods),
         tag("h3", f"Figures, with {result.labels[best]} in bold and on the maps"),
-        tag("main", *captioned_figures),
+        tag("main", *captioned_figures[len(scorecards) :]),
         tag("p", credit_line(result.attrs), kind="caption"),
         drawing_script,
     )

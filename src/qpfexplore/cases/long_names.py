@@ -14,6 +14,8 @@ LONG_NAMES_AND_UNITS: dict[str, tuple[str, str | None]] = {
     "intensity": ("intensity of the QPF", None),
     "category": ("QPF category", "mm"),
     "stratum": ("stratum of QPF", None),
+    "region": ("region", None),
+    "score": ("score", None),
     "threshold": ("threshold", "mm"),
     "level": ("level of the quantile", "1"),
     "signal": ("signal", None),

@@ -17,6 +17,7 @@ import xarray as xr
 
 from qpfexplore.cases.amounts import AmountRange, is_within
 from qpfexplore.cases.layout import point_lat_lon, space_dims, space_shape
+from qpfexplore.cases.member_summary import MEMBER_SUMMARY, summarise_members, variable_behind
 from qpfexplore.cases.nearby import Neighbours, NeighbourSearch, cartesian_km, window_around
 from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.user_variables import as_numbers
@@ -24,6 +25,8 @@ from qpfexplore.jobs import checkpoint
 
 BLOCK_CASES = 1_000_000
 LAZY_BLOCK_CASES = 8_000_000
+BLOCK_VALUES = 32_000_000
+"""Where each case makes many values, such as members, blocks are cut smaller so that their results hold no more."""
 TILE_CASES = 65_000
 
 
@@ -48,6 +51,8 @@ class Tile:
     """For methods that read the forecast over hundreds of km, where single points would be too many."""
     user_variables: dict[str, np.ndarray] = field(default_factory=dict)
     """For trees of strata: the user's own predictors, by name."""
+    member_summary: np.ndarray | None = None
+    """What ``summarise_members`` gives, over (point, start, 2)."""
 
     def arrays(self) -> dict[str, Any]:
         """Return the amounts that the tile has, by name."""
@@ -56,7 +61,15 @@ class Tile:
             arrays["ensemble_mean"] = self.ensemble_mean
         if self.members is not None:
             arrays["members"] = self.members
+        if self.member_summary is not None:
+            arrays[MEMBER_SUMMARY] = self.member_summary
         return arrays
+
+    def mean_or_qpf(self) -> np.ndarray:
+        """Return the ensemble mean, or the QPF where there is none."""
+        if self.ensemble_mean is None:
+            return self.qpf
+        return np.where(np.isfinite(self.ensemble_mean), self.ensemble_mean, self.qpf)
 
     def at_points(self, index: slice | np.ndarray) -> Tile:
         """Return some of the points, in contiguous memory and without their neighbours."""
@@ -99,16 +112,23 @@ class Block:
     user_fields: dict[str, xr.Variable] = field(default_factory=dict)
     """The user's own predictors, each over some of the amounts' dimensions."""
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(part.stop - part.start for part in self.window)
+
     def read(self) -> Tile:
         """Read the whole block as one tile. Cases with no observations get NaN for them."""
+        variables = dict(self.fields)
+        if MEMBER_SUMMARY in variables:
+            variables[MEMBER_SUMMARY] = summarise_members(variables[MEMBER_SUMMARY])
         # Blocks are the parallel tasks, so each reads its own chunks one after another.
-        fields = xr.Dataset(self.fields).compute(scheduler="synchronous")
+        fields = xr.Dataset(variables).compute(scheduler="synchronous")
         is_single_precision = all(amounts.dtype == np.float32 for amounts in fields.values())
         dtype = np.float32 if is_single_precision else np.float64
         arrays: dict = {}
         for name in self.fields:
             shape = [self.starts.size, self.points.size]
-            if name == "members":
+            if name in ("members", MEMBER_SUMMARY):
                 shape.append(-1)
             arrays[name] = fields[name].values.astype(dtype, copy=False).reshape(shape).swapaxes(0, 1)
         if "obs" not in arrays:
@@ -171,22 +191,34 @@ class ExtraInputs:
     reach_km: float = 0
     """The radius within which they read other points."""
     user_variables: tuple[str, ...] = ()
+    values_per_case: int = 1
+    """How many values will be made of each case."""
 
 
 NO_EXTRA_INPUTS = ExtraInputs()
 
 
-def _block_windows(cases: xr.Dataset) -> Iterator[tuple[slice, ...]]:
+def chunk_slices(cases: xr.Dataset, dim: str, length_in_memory: int) -> list[slice]:
+    """Cut a dimension as the store does, or else into pieces of this length."""
+    edges = [*range(0, cases.sizes[dim], length_in_memory), cases.sizes[dim]]
+    if dim in cases["qpf"].chunksizes:
+        edges = np.cumsum([0, *cases["qpf"].chunksizes[dim]]).tolist()
+    return [slice(first, stop) for first, stop in itertools.pairwise(edges)]
+
+
+def chunk_rectangles(cases: xr.Dataset) -> Iterator[tuple[slice, ...]]:
+    """Yield each of the store's chunks in space. Cases in memory are one rectangle."""
+    return itertools.product(*(chunk_slices(cases, dim, cases.sizes[dim]) for dim in space_dims(cases)))
+
+
+def _block_windows(cases: xr.Dataset, values_per_case: int) -> Iterator[tuple[slice, ...]]:
     """Yield rectangles that follow the store's chunks, cut into bands where a chunk's whole record is too large."""
     chunks = cases["qpf"].chunksizes
     most_cases = LAZY_BLOCK_CASES if chunks else BLOCK_CASES
-    chunk_slices_by_dim = []
-    for dim in space_dims(cases):
-        edges = np.cumsum([0, *chunks.get(dim, [cases.sizes[dim]])]).tolist()
-        chunk_slices_by_dim.append([slice(first, stop) for first, stop in itertools.pairwise(edges)])
+    most_cases = min(most_cases, BLOCK_VALUES // values_per_case)
 
     # Stations have only rows, so their list of columns is empty.
-    for rows, *columns in itertools.product(*chunk_slices_by_dim):
+    for rows, *columns in chunk_rectangles(cases):
         cases_a_row = cases.sizes["time"] * math.prod(part.stop - part.start for part in columns)
         row_count = rows.stop - rows.start
         band_count = math.ceil(row_count / max(1, most_cases // cases_a_row))
@@ -202,7 +234,8 @@ class _BlockCutter:
         self._starts = cases["time"].values
         self._lead_index = lead_index
         self._shape = space_shape(cases)
-        names_by_role = {"qpf": "qpf", "spread": predictor, "obs": "obs"} | {name: name for name in needs.extras}
+        names_by_role = {"qpf": "qpf", "spread": predictor, "obs": "obs"}
+        names_by_role |= {name: variable_behind(name) for name in needs.extras}
         self._fields = {role: cases.variables[name] for role, name in names_by_role.items() if name in cases.variables}
         self._user_fields = {name: cases.variables[name] for name in needs.user_variables}
         self._space_dims = space_dims(cases)
@@ -241,7 +274,7 @@ def blocks(
     """Return blocks that cover one lead, or only the points that the flat mask ``wanted`` marks."""
     cutter = _BlockCutter(cases, lead_index, predictor, needs)
     lead_blocks = []
-    for window in _block_windows(cases):
+    for window in _block_windows(cases, needs.values_per_case):
         block = cutter.cut(window)
         if wanted is not None:
             is_wanted = wanted[block.points]

@@ -24,6 +24,10 @@ def add_given_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_regions_argument(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--regions", metavar="FILE", help="GeoJSON polygons, such as basins, named by their 'name'")
+
+
 def _given_names_and_files(options: argparse.Namespace) -> list[tuple[str, str]]:
     names_and_files = []
     for pair in options.given:

@@ -31,3 +31,8 @@ def attach_negative_values(arguments: Sequence[str]) -> list[str]:
         else:
             attached.append(argument)
     return attached
+
+
+def numbers(text: str) -> list[float]:
+    """Read a list such as ``0.1,0.5,0.9``. argparse quotes this function's name when the text is no such list."""
+    return [float(part) for part in text.split(",")]

@@ -12,17 +12,13 @@ from qpfexplore.cases.layout import space_dims
 from qpfexplore.cli.data_arguments import add_data_arguments, read_data
 from qpfexplore.cli.method_arguments import add_level_arguments
 from qpfexplore.cli.outputs import add_cdo_argument, check_outputs
+from qpfexplore.cli.parser import numbers
 from qpfexplore.messages import InputError, format_range, join_with_and, tell
 from qpfexplore.sources.options import check_hours
 from qpfexplore.sources.store.export import product_table, safe_csv
 from qpfexplore.sources.store.replacing import replacing
 from qpfexplore.sources.store.write import write_dataset, write_text
 from qpfexplore.verification.basis import describe_basis
-
-
-def numbers(text: str) -> list[float]:
-    """Read a list such as ``0.1,0.5,0.9``. argparse quotes this function's name when the text is no such list."""
-    return [float(part) for part in text.split(",")]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +30,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--thresholds", type=numbers, default=(), metavar="MM", help="give the chance of reaching these"
     )
+    parser.add_argument(
+        "--members", type=int, metavar="N", help="add so many members, which can be added up over places and leads"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="for the ties among those members (default: 0)")
     parser.add_argument("--newest", action="store_true", help="only the newest start, as for a daily product")
     parser.add_argument(
         "--max-age", type=float, metavar="HOURS", help="fail, and write nothing, if the newest start is older than this"
@@ -48,8 +48,8 @@ def run(options: argparse.Namespace) -> None:
     cases = read_data(options)
     if options.max_age is not None:
         _require_recent(cases["time"].values[-1], options.max_age)
-    settings = {name: getattr(options, name) for name in ("level", "quantiles", "thresholds", "newest", "equal_cover")}
-    product = model.predict(cases, **settings)
+    names = ("level", "quantiles", "thresholds", "members", "seed", "newest", "equal_cover")
+    product = model.predict(cases, **{name: getattr(options, name) for name in names})
     if options.newest and not product["upper"].count():
         raise InputError(
             f"its newest start, {_starts_of(product)}, has no forecast with a spread and a fit, so nothing was written"
@@ -111,6 +111,8 @@ def _report(product: xr.Dataset, output: str) -> None:
     )
     if forecast_count > interval_count:
         summary += f" {forecast_count - interval_count:,} more have no spread, or no fit at their point."
+    if "members" in product:
+        summary += f" Each has {product.sizes['member']} members, ordered by {product.attrs['ordering']}."
     tell(summary)
     if is_one_start:
         _warn_of_empty_leads(product)

@@ -8,7 +8,7 @@ import os
 from typing import TYPE_CHECKING
 
 from qpfexplore.cli.data_arguments import add_data_arguments, opening_keywords, read_data
-from qpfexplore.cli.method_arguments import add_given_argument, read_given_methods
+from qpfexplore.cli.method_arguments import add_given_argument, add_regions_argument, read_given_methods
 from qpfexplore.cli.parser import attach_negative_values
 from qpfexplore.contest.score_book import PATH_VARIABLE
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 def _add_app_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_arguments(parser)
     add_given_argument(parser)
+    add_regions_argument(parser)
     parser.add_argument("--score-book", metavar="FILE", help="the SQLite file that keeps contests")
 
 
@@ -37,7 +38,7 @@ def _open_workspace(options: argparse.Namespace) -> Workspace | None:
     """Read the user's data for all visitors to share. Return None if there is none, and the sample is to be shown."""
     if options.score_book:
         os.environ[PATH_VARIABLE] = os.path.abspath(options.score_book)
-    if not (options.data or options.obs or options.given):
+    if not (options.data or options.obs or options.given or options.regions):
         return None
     # The data is read first, so that bad input is refused before the slow plotting libraries load.
     cases = read_data(options)
@@ -47,7 +48,7 @@ def _open_workspace(options: argparse.Namespace) -> Workspace | None:
     opened_by = "qx.open_sample()"
     if options.data:
         opened_by = opening_call(options.data, opening_keywords(options))
-    return Workspace(cases, opened_by, own=given_methods)
+    return Workspace(cases, opened_by, own=given_methods, regions=options.regions)
 
 
 def run(options: argparse.Namespace) -> None:

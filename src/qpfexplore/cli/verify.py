@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import json
-import math
 from collections.abc import Sequence
 
 import xarray as xr
 
 import qpfexplore as qx
-from qpfexplore.cases.credit import credit_in, credit_line
 from qpfexplore.cli.data_arguments import add_data_arguments, read_data
 from qpfexplore.cli.method_arguments import (
     add_given_argument,
     add_level_arguments,
+    add_regions_argument,
     add_selection_arguments,
     add_training_arguments,
     given_files,
@@ -23,27 +21,23 @@ from qpfexplore.cli.method_arguments import (
     training_keywords,
 )
 from qpfexplore.cli.outputs import add_cdo_argument, check_outputs, progress_bar
-from qpfexplore.messages import tell, without_notes
+from qpfexplore.cli.parser import numbers
+from qpfexplore.cli.verify_text import as_json, as_text
+from qpfexplore.messages import InputError, tell, without_notes
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.registry import BUILT_IN_METHODS, resolve_methods
 from qpfexplore.methods.runs.experiment import make_experiment
 from qpfexplore.methods.runs.method_warnings import method_warnings_in
 from qpfexplore.methods.runs.pooled import extra_variables_of
+from qpfexplore.methods.trees.method import trees_among
 from qpfexplore.parallel import on_cluster
 from qpfexplore.result_cache.keeping import pin
 from qpfexplore.sources.store.write import write_dataset, write_text
-from qpfexplore.verification.basis import basis_sentences
-from qpfexplore.verification.result import Verification, all_warnings, heading
-from qpfexplore.verification.table_cells import (
-    LEADERBOARD_GLOSSARY,
-    heavy_rain_cells,
-    heavy_rain_title,
-    leaderboard_cells,
-)
+from qpfexplore.verification.groupings import GROUPINGS, parse_groupings
+from qpfexplore.verification.scores.scoring_options import BY_AREA, ScoringOptions
 from qpfexplore.verification.uncertainty.intervals import GUARDED, INTERVAL_KINDS, Uncertainty
 
-PLAIN_DASHES = str.maketrans({"–": "-", "−": "-"})
-"""So that the table is the same on every terminal."""
+PRINTED_GROUPINGS = [name for name in GROUPINGS if name != "time"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +49,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_training_arguments(parser, default_scheme="one that suits the record's length")
     add_level_arguments(parser)
     add_selection_arguments(parser)
+    further = parser.add_argument_group("further scores")
+    further.add_argument("--thresholds", type=numbers, metavar="MM", help="score reaching these amounts, e.g. 25,50")
+    further.add_argument("--weights", choices=[BY_AREA], help="weight each case by the area of its grid cell")
+    add_regions_argument(further)
+    further.add_argument(
+        "--by", metavar="GROUPS", help=f"also score by {', '.join(PRINTED_GROUPINGS)}; by region if there are --regions"
+    )
     parser.add_argument(
         "--uncertainty", choices=[*INTERVAL_KINDS, "none"], default=GUARDED, help="kind of the scores' intervals"
     )
@@ -84,12 +85,30 @@ def _read_cases(options: argparse.Namespace, methods: Sequence[Method]) -> xr.Da
     return pin(read_data(options, lazy=lazy, extras=extras))
 
 
+def _read_groupings(options: argparse.Namespace, methods: Sequence[Method]) -> list[str]:
+    """Read ``--by``, and refuse before the long wait what could not be given after it."""
+    if options.by is None and options.regions:
+        return ["region"]
+    groupings = list(dict.fromkeys((options.by or "").replace(",", " ").split()))
+    if not set(groupings) <= set(PRINTED_GROUPINGS):
+        raise InputError(f"--by {options.by!r} is not known; choose from {', '.join(PRINTED_GROUPINGS)}")
+    if "region" in groupings and not options.regions:
+        raise InputError("--by region needs the regions; give them with --regions FILE.geojson")
+    if "stratum" in groupings and not trees_among(methods):
+        raise InputError("--by stratum needs a tree of strata among the methods; for HPC's, use --by category")
+    return parse_groupings(groupings)
+
+
 def _verify(options: argparse.Namespace) -> None:
     """Check the options, verify, write the files that were asked for, and print the result."""
     inputs = [*options.data, *options.obs, *given_files(options)]
+    if options.regions:
+        inputs.append(options.regions)
     check_outputs([options.intervals, options.maps, options.report], inputs)
     methods = resolve_methods(options.methods, read_given_methods(options))
     selection = read_selection(options)
+    groupings = _read_groupings(options, methods)
+    scoring = ScoringOptions.checked(options.thresholds, options.weights, options.regions)
     uncertainty = None
     if options.uncertainty != "none":
         uncertainty = Uncertainty(kind=options.uncertainty, seed=options.seed)
@@ -100,8 +119,11 @@ def _verify(options: argparse.Namespace) -> None:
     tell(f"Training: {training.scheme} ({training.describe()}).")
     settings = {"level": options.level, "equal_cover": options.equal_cover, **training_keywords(options)}
     with_maps = bool(options.maps or options.report)
+    further = {"thresholds": scoring.thresholds, "weights": options.weights, "regions": scoring.regions}
     with progress_bar("Verifying") as progress:
-        result = qx.verify(cases, methods, selection=selection, maps=with_maps, progress=progress, **settings)
+        result = qx.verify(
+            cases, methods, selection=selection, maps=with_maps, progress=progress, **further, **settings
+        )
 
     if options.maps:
         write_dataset(result.maps(), options.maps, for_cdo=options.cdo)
@@ -112,71 +134,8 @@ def _verify(options: argparse.Namespace) -> None:
     if options.report:
         from qpfexplore.app.report import report_page  # only now, since the plotting libraries are slow to load
 
-        write_text(report_page(result, cases, methods, uncertainty or Uncertainty()), options.report)
+        write_text(report_page(result, cases, methods, uncertainty or Uncertainty(), groupings), options.report)
     if options.json:
-        print(_as_json(result, uncertainty))
+        print(as_json(result, groupings, uncertainty))
     else:
-        print(_as_text(result, uncertainty).translate(PLAIN_DASHES))
-
-
-def _as_text(result: Verification, uncertainty: Uncertainty | None) -> str:
-    """Write the leaderboard, the table for heavy rain, the conclusion and the warnings. Methods go by their ids."""
-    board = result.leaderboard(uncertainty=uncertainty)
-    ids_as_labels = {method_id: method_id for method_id in result.labels}
-    lines = [
-        f"{heading(result.attrs)}; {board['n'].iloc[0]:,} cases",
-        leaderboard_cells(board, ids_as_labels, "mm").to_string(index=False),
-        "",
-    ]
-    heavy_rain_cases = board["heavy_n"].iloc[0]
-    if heavy_rain_cases:
-        lines += [
-            f"{heavy_rain_title('mm')}; {heavy_rain_cases:,} cases",
-            heavy_rain_cells(board, ids_as_labels).to_string(index=False),
-            "",
-        ]
-    lines.append(LEADERBOARD_GLOSSARY)
-    if uncertainty:
-        lines += [f"In brackets: 95% confidence intervals ({INTERVAL_KINDS[uncertainty.kind]}).", ""]
-        lines.append(result.conclusion(uncertainty=uncertainty))
-    else:
-        lines.append(basis_sentences(result.attrs))
-    lines += [f"Warning: {warning}" for warning in all_warnings(result, uncertainty)]
-    credit = credit_line(result.attrs)
-    if credit:
-        lines.append(credit)
-    return "\n".join(lines)
-
-
-def _json_number(value: float | list[float]) -> object:
-    """Replace NaN, which JSON cannot hold, by null in a score or in the two bounds of its interval."""
-    if isinstance(value, list):
-        return [_json_number(bound) for bound in value]
-    if not math.isfinite(value):
-        return None
-    return value
-
-
-def _as_json(result: Verification, uncertainty: Uncertainty | None) -> str:
-    """Write what the result rests on, and under ``methods`` every score of each method."""
-    scores = result.scores(uncertainty=uncertainty)
-    scores_by_method = {}
-    for method_id in result.labels:
-        of_method = scores.sel(method_id=method_id)
-        scores_by_method[method_id] = {name: _json_number(score.values.tolist()) for name, score in of_method.items()}
-    conclusion = None
-    if uncertainty:
-        conclusion = result.conclusion(uncertainty=uncertainty)
-    attr_names = ("title", "training", "level", "predictor", "uncertainty", "period", "months", "selection")
-    document = {
-        **{name: scores.attrs.get(name) for name in attr_names},
-        "implied_cover": result.attrs.get("implied_cover"),
-        "leads": result.scores("lead")["lead"].values.tolist(),
-        "dry_below": result.attrs.get("dry_below", 0),
-        "conclusion": conclusion,
-        "warnings": all_warnings(result, uncertainty),
-        **credit_in(result.attrs),
-        "synthetic": bool(result.attrs.get("synthetic")),
-        "methods": scores_by_method,
-    }
-    return json.dumps(document, indent=2)
+        print(as_text(result, groupings, uncertainty))

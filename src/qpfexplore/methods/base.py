@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -44,6 +45,12 @@ class Forecaster(Protocol):
 
     def forecast(self, tile: Tile, windows: Windows, level: float) -> dict[str, Intervals]:
         """Forecast the starts of ``windows``, and return the intervals by method id."""
+
+
+def require_two_methods(pair: Sequence[object]) -> None:
+    """Refuse a comparison of anything but two different methods, which may be given by their ids."""
+    if len(pair) != 2 or pair[0] == pair[1]:
+        raise InputError("a comparison needs two different methods; choose another to compare with")
 
 
 def check_level(level: float, what: str = "level") -> None:

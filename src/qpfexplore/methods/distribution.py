@@ -41,6 +41,8 @@ class Predictors:
     """What is forecast around each case, for a method that looks around."""
     named: dict[str, np.ndarray] = field(default_factory=dict)
     """For a tree of strata: each case's position and the user's own variables, by name."""
+    member_summary: np.ndarray | None = None
+    """The share of the members that is wet, and their mean absolute difference as a multiple of their spread."""
 
     def __getitem__(self, index: slice | np.ndarray) -> Predictors:
         """Select some of the cases. ``local`` is by point, so it stays whole."""
@@ -68,7 +70,10 @@ class Predictors:
         nearby = None
         if tile.surroundings:
             nearby = tile.surroundings.forecasts_around(tile.points, points, starts)
-        return cls(qpf, spread, mean, starts, points, local, members, nearby)
+        member_summary = None
+        if tile.member_summary is not None:
+            member_summary = tile.member_summary[index]
+        return cls(qpf, spread, mean, starts, points, local, members, nearby, member_summary=member_summary)
 
 
 @dataclass(frozen=True)
@@ -168,6 +173,11 @@ class DistributionMethod(ABC):
     def crps(self, forecast: Distribution, obs: np.ndarray) -> np.ndarray:
         """Return each case's CRPS in mm. Override this, or ``cdf``, where there is an exact formula."""
         return crps_from_quantiles(forecast.on_grid, GRID_LEVELS, GRID_WEIGHTS, obs)
+
+    def crps_above(self, forecast: Distribution, obs: np.ndarray, threshold: float) -> np.ndarray:
+        """Return the CRPS after every amount under the threshold, forecast or observed, is raised to it."""
+        raised_quantiles = np.maximum(forecast.on_grid, threshold)
+        return crps_from_quantiles(raised_quantiles, GRID_LEVELS, GRID_WEIGHTS, np.maximum(obs, threshold))
 
 
 @dataclass(frozen=True, eq=False)
@@ -290,6 +300,8 @@ class Distribution:
     def members(self, count: int, *, seed: int | None = None) -> np.ndarray:
         """Make an ensemble, whose i-th member is the quantile at i / (count + 1).
 
+        A member has the same rank in every case, so their sums over cases are too uncertain; ``scenarios`` mends that.
+
         Parameters
         ----------
         count : int
@@ -306,13 +318,15 @@ class Distribution:
             return self.quantile(np.arange(1, count + 1) / (count + 1))
         return self.quantile(np.random.default_rng(seed).uniform(1e-9, 1, count))
 
-    def crps(self, obs: ArrayLike) -> np.ndarray:
+    def crps(self, obs: ArrayLike, *, above: float = 0) -> np.ndarray:
         """Return the continuous ranked probability score: twice the integral of the pinball loss over all levels.
 
         Parameters
         ----------
         obs : array_like
             In mm: one for all cases, or one for each.
+        above : float
+            In mm. For the threshold-weighted CRPS, which judges only the amounts above this.
 
         Returns
         -------
@@ -320,6 +334,8 @@ class Distribution:
             In mm, one a case. Lower is better.
         """
         obs_by_case = np.broadcast_to(np.asarray(obs, float), self.cases.qpf.shape).copy()
+        if above:
+            return self.method.crps_above(self, obs_by_case, above)
         return self.method.crps(self, obs_by_case)
 
     def expected_error(self) -> np.ndarray:

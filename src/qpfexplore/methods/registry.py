@@ -11,6 +11,7 @@ from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.hpc.stratification import HPC_METHODS, Stratification
 from qpfexplore.methods.probabilistic.blend import Blend
 from qpfexplore.methods.probabilistic.climatology import Climatology
+from qpfexplore.methods.probabilistic.csgd import Csgd
 from qpfexplore.methods.probabilistic.easyuq import EasyUQ
 from qpfexplore.methods.probabilistic.emos import Emos
 from qpfexplore.methods.probabilistic.metagaussian import MetaGaussian
@@ -25,6 +26,7 @@ REGISTERED: tuple[Method, ...] = (
     *HPC_METHODS,
     MetaGaussian("metagaussian", "Meta-Gaussian", "A distribution from the QPF alone, with dry and wet cases apart."),
     Emos("emos", "EMOS", "Censored regression on QPF, ensemble mean and spread."),
+    Csgd("csgd", "CSGD", "Scheuerer and Hamill's censored shifted gamma; the usual baseline."),
     EasyUQ("easyuq", "EasyUQ", "Isotonic regression on the ensemble mean, or else the QPF."),
     Blend("blend", "Blend", "The average of three distributions; quick, and as good where points are few."),
     Spatial("spatial", "Spatial", "Recommended: the Blend, corrected by the rain that is forecast nearby."),

@@ -8,7 +8,7 @@ import numpy as np
 
 from qpfexplore.plot.drawing.chart import Chart, chart_title
 from qpfexplore.plot.drawing.figure import figure
-from qpfexplore.plot.drawing.layers import BLUE, INK, ORANGE, Layer, dots, guide, segments
+from qpfexplore.plot.drawing.layers import BLUE, GREY, INK, Layer, dots, guide, segments
 from qpfexplore.plot.picking import choose_one, require_result, score_scale, with_units
 from qpfexplore.verification.comparison.interval_kinds import difference_at_confidences, score_with_every_kind
 from qpfexplore.verification.result import Verification
@@ -24,7 +24,7 @@ def _interval_bars(values: np.ndarray, groups: Mapping[str, np.ndarray], guide_a
     estimate, low, high = values.T
     y = np.arange(len(values))[::-1]
     layers = [guide("", guide_at, [-0.6, len(values) - 0.4])]
-    for (label, rows), colour in zip(groups.items(), (BLUE, ORANGE), strict=True):
+    for (label, rows), colour in zip(groups.items(), (BLUE, GREY), strict=True):
         layers.append(segments(label, low[rows], y[rows], high[rows], y[rows], colour, line_width=6))
     return [*layers, dots("estimate", estimate, y, INK, size=7)]
 

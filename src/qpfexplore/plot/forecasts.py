@@ -9,9 +9,8 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.amounts import format_amount, mm_per
-from qpfexplore.cases.dates import DateLike, format_time, parse_date
+from qpfexplore.cases.dates import DateLike, format_time
 from qpfexplore.cases.layout import point_count
-from qpfexplore.messages import InputError
 from qpfexplore.plot.case_tips import ALL_CASES, case_tips
 from qpfexplore.plot.drawing.chart import Chart, chart_title
 from qpfexplore.plot.drawing.figure import Panels, figure
@@ -19,7 +18,14 @@ from qpfexplore.plot.drawing.frame import frame_of, map_frame
 from qpfexplore.plot.drawing.layers import BLUE, INK, ORANGE, SKY, as_numbers, dots, guide, line, misses, segments
 from qpfexplore.plot.drawing.maps import NO_POINTS, Map
 from qpfexplore.plot.drawing.scales import Scale
-from qpfexplore.plot.picking import choose_one, method_label, require_result, select_one_label
+from qpfexplore.plot.picking import (
+    choose_one,
+    method_label,
+    require_result,
+    select_one_label,
+    select_start,
+    start_or_newest,
+)
 from qpfexplore.plot.resting_on import footnote_of
 from qpfexplore.verification.scores.rules import side_of_interval
 
@@ -36,24 +42,10 @@ STARTS_IN_VIEW = 120
 MILLISECONDS_PER_DAY = 86.4e6
 
 
-def _select_start(issued: xr.Dataset, start: DateLike | None) -> xr.Dataset:
+def _issued_from(issued: xr.Dataset, start: DateLike | None) -> xr.Dataset:
     """Return the forecasts of one start, by default the newest."""
     require_result(issued, xr.Dataset, "intervals_on or Model.predict", "qpf", "upper", "time")
-    starts = np.atleast_1d(issued["time"].values)
-    matches = np.flatnonzero(starts == _start_or_newest(start, starts))
-    if not matches.size:
-        raise InputError(
-            f"there is no start {start}; they run from {format_time(starts[0])} to {format_time(starts[-1])}"
-        )
-    if "time" not in issued.dims:
-        return issued
-    return issued.isel(time=matches[0])
-
-
-def _start_or_newest(start: DateLike | None, starts: np.ndarray) -> np.datetime64:
-    if start is None:
-        return starts[-1]
-    return parse_date(start, "the start")
+    return select_start(issued, start)
 
 
 def _probability_map(one_forecast: xr.Dataset, threshold: float | None, units: str) -> Map:
@@ -108,7 +100,7 @@ def forecast_map(
 
     {chart}
     """
-    one_forecast = select_one_label(_select_start(issued, start), "lead", lead)
+    one_forecast = select_one_label(_issued_from(issued, start), "lead", lead)
     available_names = [field_name for field_name in (*FIELDS, "probability") if field_name in one_forecast]
     name = choose_one(available_names, name, "name")
     if name == "probability":
@@ -175,7 +167,7 @@ def forecast(issued: xr.Dataset, *, start: DateLike | None = None, units: str = 
 
     {layout}
     """
-    one_start = _select_start(issued, start)
+    one_start = _issued_from(issued, start)
     level = f"{100 * one_start.attrs['level']:g}%"
     start_time = format_time(one_start["time"].values.ravel()[0])
     heading = chart_title(f"{method_label(one_start)}: {level} intervals from {start_time} UTC", one_start.attrs)
@@ -226,7 +218,7 @@ def intervals_in_time(series: xr.Dataset, *, around: DateLike | None = None, uni
     starts = series["time"].values
     qpf, obs, lower, upper = _qpf_obs_and_bounds(series, units)
     is_miss = (obs < lower) | (obs > upper)
-    centre = _start_or_newest(around, starts)
+    centre = start_or_newest(around, starts)
     in_view = _starts_in_view(starts, centre)
     top = float(np.nanmax([*upper[in_view], *obs[in_view], 0])) or 1
 

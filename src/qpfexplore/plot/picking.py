@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.amounts import mm_per
+from qpfexplore.cases.amounts import format_amount, mm_per
+from qpfexplore.cases.dates import DateLike, format_time, parse_date
 from qpfexplore.messages import InputError, join_shortened
 from qpfexplore.plot.drawing.series import labels_in
 from qpfexplore.verification.scores.definitions import score_named
+from qpfexplore.verification.scores.score import Score
 
 
 def require_result(given: object, kind: type, made_by: str, *variables: str) -> None:
@@ -42,6 +44,25 @@ def select_one_label(data: xr.Dataset, dim: str, wanted: Any, keyword: str = "")
     return data.sel({dim: label})
 
 
+def select_start(issued: xr.Dataset, start: DateLike | None) -> xr.Dataset:
+    """Select one start, by default the newest."""
+    starts = np.atleast_1d(issued["time"].values)
+    matches = np.flatnonzero(starts == start_or_newest(start, starts))
+    if not matches.size:
+        raise InputError(
+            f"there is no start {start}; they run from {format_time(starts[0])} to {format_time(starts[-1])}"
+        )
+    if "time" not in issued.dims:
+        return issued
+    return issued.isel(time=matches[0])
+
+
+def start_or_newest(start: DateLike | None, starts: np.ndarray) -> np.datetime64:
+    if start is None:
+        return starts[-1]
+    return parse_date(start, "the start")
+
+
 def method_label(data: xr.Dataset) -> str:
     """Return the label of the one method that a result has been cut down to."""
     method_id = ""
@@ -66,14 +87,19 @@ def highlighted_ids(ids: Collection[str], highlight: Collection[str] | None) -> 
     return highlight
 
 
-def score_scale(score: str, units: str) -> tuple[float, str]:
+def score_scale(score: str | Score, units: str) -> tuple[float, str]:
     """Return what to divide a score by before it is shown, and the units that it then has."""
-    definition = score_named(score)
-    if definition.units == "mm":
+    if isinstance(score, str):
+        score = score_named(score)
+    if score.units == "mm":
         return mm_per(units), units
-    if definition.in_percent:
+    if score.in_percent:
         return 0.01, "%"
     return 1, ""
+
+
+def threshold_label(threshold: float, units: str) -> str:
+    return f"≥ {format_amount(threshold, units)} {units}"
 
 
 def with_units(label: str, units: str) -> str:

@@ -11,7 +11,8 @@ from qpfexplore.plot.drawing.figure import figure
 from qpfexplore.plot.drawing.layers import BLUE, GREEN, GREY, INK, RED, SKY, Layer, dots, guide, segments
 from qpfexplore.plot.picking import choose_one, require_result, select_one_label, with_bounds, with_units
 from qpfexplore.plot.resting_on import footnote_of
-from qpfexplore.verification.qpf.definitions import ERROR_SCORES, EVENT_SCORES
+from qpfexplore.verification.qpf.definitions import ERROR_SCORES
+from qpfexplore.verification.thresholds.definitions import EVENT_SCORES
 
 SIDE_BY_SIDE_OFFSET = 0.17
 """How far apart the two QPFs and their difference are drawn, as a share of the distance between ticks."""
@@ -84,8 +85,8 @@ def qpf_comparison(
     ----------
     comparison : xarray.Dataset
         From ``compare_qpfs``.
-    score : {"frequency_bias", "pod", "mean_error", "mae", "rmse"}
-        The first two are drawn against the threshold, and the others against the lead.
+    score : {"frequency_bias", "pod", "far", "csi", "ets", "mean_error", "mae", "rmse"}
+        The first five are drawn against the threshold, and the others against the lead.
     {shown_lead}
     {units}
 

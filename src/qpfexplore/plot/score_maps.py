@@ -30,9 +30,10 @@ from qpfexplore.plot.picking import (
     with_units,
 )
 from qpfexplore.plot.resting_on import footnote_of
+from qpfexplore.sources.decode.geojson import RegionsLike, read_regions
 from qpfexplore.verification.comparison.point_tests import CORRECTIONS
 from qpfexplore.verification.diagnostics.point_fit import PointFit
-from qpfexplore.verification.result import Verification
+from qpfexplore.verification.result import Verification, regions_of
 from qpfexplore.verification.scores.definitions import SCORES, scores_in_reading_order
 from qpfexplore.verification.scores.score import Colours, Score
 
@@ -102,7 +103,7 @@ def _known_values(maps: xr.Dataset, name: str) -> np.ndarray:
     return np.where(is_known, values, np.nan).ravel()
 
 
-def _score_colours(score: Score, attrs: dict, compared_values: Callable[[], np.ndarray]) -> Scale:
+def score_colours(score: Score, attrs: dict, compared_values: Callable[[], np.ndarray]) -> Scale:
     """Make the colour scale that a score asks for. Some depend on the values of all the maps that share the scale."""
     if score.colours is Colours.ABOUT_LEVEL:
         return Scale.about_level(attrs["level"])
@@ -137,6 +138,12 @@ def _with_ring(picture: Map, field: xr.DataArray, fit: PointFit | None) -> Map:
     return replace(picture, ringed=np.array([point]))
 
 
+def _with_regions(picture: Map, regions: RegionsLike) -> Map:
+    if regions is None:
+        return picture
+    return picture.with_regions(read_regions(regions).outlines)
+
+
 @figure
 def score_map(
     result: Verification | xr.Dataset,
@@ -147,6 +154,7 @@ def score_map(
     units: str = "mm",
     like: Verification | xr.Dataset | None = None,
     ring: PointFit | None = None,
+    regions: RegionsLike = None,
 ) -> Map:
     """One method's score at each point. All the methods of a result share a colour scale.
 
@@ -164,6 +172,8 @@ def score_map(
         Another result, whose colour scale to use.
     ring : PointFit, optional
         A fit whose point to mark.
+    regions : path or GeoJSON, optional
+        Polygons whose borders to draw; by default any that the Verification has.
 
     {chart}
     """
@@ -186,7 +196,7 @@ def score_map(
     if score in COUNT_MAPS:
         scale = _colours_from_zero(compared_values(), high_is_worse=score != "n")
     else:
-        scale = _score_colours(SCORES[score], maps.attrs, compared_values)
+        scale = score_colours(SCORES[score], maps.attrs, compared_values)
     if not np.isfinite(values).any():
         caption = f"{method_label(of_method)} has no such score, so this map is empty. Choose another."
     title = chart_title(with_units(label, unit), maps.attrs, method_label(of_method), lead_label(of_method))
@@ -200,7 +210,10 @@ def score_map(
         counts=of_method["n"].values.ravel(),
         footnote=footnote_of(of_method, caption),
     )
-    return _with_ring(picture, of_method[score], ring)
+    verified_regions = isinstance(result, Verification) and regions_of(result)
+    if verified_regions:
+        picture = picture.with_regions(verified_regions.outlines)
+    return _with_regions(_with_ring(picture, of_method[score], ring), regions)
 
 
 def _coefficients_with_transform(coefficients: xr.Dataset, name: str, transform: str) -> np.ndarray:
@@ -272,7 +285,9 @@ def coefficient_map(
 
 
 @figure
-def difference_map(tested: xr.Dataset, *, lead: float | None = None, units: str = "mm") -> Map:
+def difference_map(
+    tested: xr.Dataset, *, lead: float | None = None, units: str = "mm", regions: RegionsLike = None
+) -> Map:
     """The difference between two methods at each point, with a cross where it is clear.
 
     Parameters
@@ -281,6 +296,7 @@ def difference_map(tested: xr.Dataset, *, lead: float | None = None, units: str 
         From ``qx.difference_map``.
     {shown_lead}
     {units}
+    {drawn_regions}
 
     {chart}
     """
@@ -311,6 +327,7 @@ def difference_map(tested: xr.Dataset, *, lead: float | None = None, units: str 
         counts=tested["n"].values.ravel(),
         footnote=footnote_of(tested, caption),
     )
+    picture = _with_regions(picture, regions)
     if "region" not in tested.attrs:
         return picture
     region_lon, region_lat = outline(check_region(tested.attrs["region"]))

@@ -38,6 +38,7 @@ GROUP_AXES = {
     "lead": GroupAxis("lead", "Lead (h)"),
     "season": GroupAxis("season", "Season of the start"),
     "cycle": GroupAxis("cycle", "Hour of the start (UTC)"),
+    "region": GroupAxis("region", "Region"),
     "intensity": GroupAxis("intensity", "QPF; heavy is from 0.25 inch"),
 }
 MOST_LINES = 6
@@ -75,7 +76,7 @@ def methods_to_draw(result: Verification, chosen: Collection[str]) -> list[str]:
     return [method_id for method_id in result.labels if method_id in drawn]
 
 
-def _labels_to_draw(labels: Mapping[str, str], methods: Collection[str] | None) -> dict[str, str]:
+def labels_to_draw(labels: Mapping[str, str], methods: Collection[str] | None) -> dict[str, str]:
     """Keep the labels of the methods that the user asked for, in the result's own order."""
     wanted = [choose_one(list(labels), method_id, "methods") for method_id in highlighted_ids(labels, methods)]
     if not wanted:
@@ -158,7 +159,7 @@ def scores_by(
     Parameters
     ----------
     {result}
-    by : {"category", "lead", "season", "cycle", "intensity"}
+    by : {"category", "lead", "season", "cycle", "intensity", "region"}
         The groups, as for ``Verification.scores``.
     score : str
         A column of ``Verification.table``.
@@ -173,7 +174,7 @@ def scores_by(
     by = choose_one(list(GROUP_AXES), by, "by")
     scores = result.scores(by, uncertainty=uncertainty)
     per, unit = score_scale(score, units)
-    labels = _labels_to_draw(result.labels, methods)
+    labels = labels_to_draw(result.labels, methods)
     bold = highlighted_ids(labels, highlight)
     values = {method_id: with_bounds(scores.sel(method_id=method_id), score, per) for method_id in labels}
     group_count = scores.sizes[by]
@@ -234,7 +235,7 @@ def level_curves(
     all_labels: dict[str, str] = {}
     for result in results:
         all_labels |= result.labels
-    labels = _labels_to_draw(all_labels, methods)
+    labels = labels_to_draw(all_labels, methods)
     percentages = {method_id: 100 * by_level[method_id].to_numpy() for method_id in labels}
     layers = [
         guide("promised", 100 * levels, _promised_percent(score, levels)),

@@ -14,10 +14,12 @@ from qpfexplore.plot.drawing.chart import Chart, chart_title, padded_limits
 from qpfexplore.plot.drawing.figure import figure
 from qpfexplore.plot.drawing.layers import BLUE, GREY, INK, RED, Layer, boxes, dots, guide, segments, words
 from qpfexplore.plot.drawing.series import labels_in
-from qpfexplore.plot.picking import require_result, score_scale, with_units
+from qpfexplore.plot.picking import require_result, score_scale, threshold_label, with_units
 from qpfexplore.plot.resting_on import footnote_of
 from qpfexplore.verification.scores.definitions import SCORES
+from qpfexplore.verification.scores.score import Score
 from qpfexplore.verification.table_cells import format_with_interval
+from qpfexplore.verification.thresholds.record import threshold_score_named
 
 LONGEST_TICK = 46
 SIDE_LABELS = {
@@ -28,17 +30,18 @@ SIDE_LABELS = {
 """By which way a score is better: the names for a difference that is clearly under 0, and clearly over."""
 
 
-def _group_names(groups: xr.DataArray, units: str) -> tuple[str, list[str]]:
+def group_names(groups: xr.DataArray, units: str) -> tuple[str, list[str]]:
     """Return the label of the axis, and a name for each group."""
-    if groups.name == "category" and groups.size == len(category_labels()):
-        return f"QPF ({units})", category_labels(units)
+    if groups.name == "category":
+        in_units = dict(zip(category_labels(), category_labels(units), strict=True))
+        return f"QPF ({units})", [in_units.get(name, name) for name in map(str, groups.values)]
     if groups.name == "lead":
         return "Lead", [f"{lead:g} h" for lead in groups.values]
     names = [str(name) for name in groups.values]
     return with_units(str(groups.name).capitalize(), groups.attrs.get("units", "")), names
 
 
-def _shorten_rules(names: list[str]) -> list[str]:
+def shorten_rules(names: list[str]) -> list[str]:
     """Shorten the long names of strata. The conditions that most strata share go first, since they tell least."""
     conditions_by_name = {name: name.partition(": ")[2].split(", ") for name in names}
     uses = Counter(chain.from_iterable(conditions_by_name.values()))
@@ -64,6 +67,15 @@ def _bars_by_verdict(low: np.ndarray, high: np.ndarray, y: np.ndarray, better: s
     ]
 
 
+def _score_compared(attrs: dict, units: str) -> tuple[Score, str]:
+    """Return the score that some differences are of, and its label with any threshold."""
+    if "threshold" not in attrs:
+        score = SCORES[attrs["score"]]
+        return score, score.label
+    score = threshold_score_named(attrs["score"], attrs.get("cost_loss"))
+    return score, f"{score.label}, {threshold_label(attrs['threshold'], units)}"
+
+
 @figure
 def differences_by(differences: xr.Dataset, *, units: str = "mm") -> Chart:
     """The paired difference between two methods in each group of cases, with bounds that hold for all at once.
@@ -80,10 +92,10 @@ def differences_by(differences: xr.Dataset, *, units: str = "mm") -> Chart:
     if differences["difference"].ndim != 1:
         raise InputError("this figure draws one grouping; pick a label of each other one with .sel")
     attrs = differences.attrs
-    score = SCORES[attrs["score"]]
-    per, unit = score_scale(attrs["score"], units)
+    score, score_label = _score_compared(attrs, units)
+    per, unit = score_scale(score, units)
     estimate, low, high = (differences[name].values / per for name in ("difference", "low", "high"))
-    axis_label, names = _group_names(differences[differences["difference"].dims[0]], units)
+    axis_label, names = group_names(differences[differences["difference"].dims[0]], units)
     y = np.arange(estimate.size)[::-1]
     tips = {axis_label: np.array(names), "Difference": estimate, "Cases": differences["n"].values.astype(float)}
     layers = [
@@ -95,8 +107,8 @@ def differences_by(differences: xr.Dataset, *, units: str = "mm") -> Chart:
     caption = f"The {100 * attrs['confidence']:g}% bars are widened for {attrs['groups_tested']} groups."
     unjudged_count = int((np.isfinite(estimate) & np.isnan(low)).sum())
     if unjudged_count:
-        caption += f" There is no bar for {counted(unjudged_count, 'group')} with too few starts to judge."
-    title = chart_title(f"Where is {first} better?", attrs, score.label)
+        caption += f" There is no bar for {counted(unjudged_count, 'group')} with too few starts or events to judge."
+    title = chart_title(f"Where is {first} better?", attrs, score_label)
     xlabel = with_units(f"{first} − {second}", unit)
     return Chart(
         title,
@@ -104,7 +116,7 @@ def differences_by(differences: xr.Dataset, *, units: str = "mm") -> Chart:
         axis_label,
         layers,
         caption,
-        yticks=_shorten_rules(names)[::-1],
+        yticks=shorten_rules(names)[::-1],
         size=(640, 170 + 24 * estimate.size),
     )
 

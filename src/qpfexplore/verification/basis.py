@@ -81,6 +81,8 @@ def describe_basis(attrs: Mapping[str, Any]) -> str:
         parts.append(_period_in_words(attrs["period"]))
     if attrs.get("selection"):
         parts.append(f"selection: {attrs['selection']}")
+    if attrs.get("weights"):
+        parts.append("weighted by cell area")
     if "training" in attrs:
         parts.append(f"training: {attrs['training']}")
     if attrs.get("predictor", "spread") != "spread":

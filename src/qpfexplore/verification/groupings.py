@@ -1,7 +1,7 @@
-"""Group a verification's sums by lead, season, cycle, amount, stratum or start.
+"""Group a verification's sums by lead, season, cycle, amount, stratum, region or start.
 
-The sums are over (method_id, lead, class, time, statistic). The dimension of the classes is either ``category``, of the
-QPF, or ``stratum``, of a tree.
+The sums are over (method_id, lead, class, time, statistic). The dimension of the classes is ``category``, of the
+QPF; ``stratum``, of a tree; or ``region``.
 """
 
 from __future__ import annotations
@@ -15,7 +15,9 @@ from qpfexplore.cases.amounts import HEAVY_CATEGORY
 from qpfexplore.cases.layout import SEASONS, cycle_hours, season_numbers
 from qpfexplore.messages import InputError
 
-GROUPINGS = ("lead", "season", "cycle", "category", "intensity", "stratum", "time")
+GROUPINGS = ("lead", "season", "cycle", "category", "intensity", "stratum", "region", "time")
+CLASS_OF_GROUPING = {"category": "amount", "intensity": "amount", "stratum": "stratum", "region": "region"}
+"""The groupings that divide the cases of one start and lead. Only one such class can be used at a time."""
 
 
 def parse_groupings(by: str | Sequence[str]) -> list[str]:
@@ -26,8 +28,12 @@ def parse_groupings(by: str | Sequence[str]) -> list[str]:
     unknown = set(groupings) - set(GROUPINGS)
     if unknown:
         raise InputError(f"scores cannot be grouped by {sorted(unknown)}; choose from {', '.join(GROUPINGS)}")
-    if "stratum" in groupings and {"category", "intensity"} & set(groupings):
-        raise InputError("scores cannot be grouped by both stratum and amount; use Selection(qpf=...) for the amount")
+    classes = sorted({CLASS_OF_GROUPING[name] for name in groupings if name in CLASS_OF_GROUPING}, reverse=True)
+    if len(classes) > 1:
+        raise InputError(
+            f"scores cannot be grouped by both {classes[0]} and {classes[1]}; use Selection(qpf=...) for an amount, or "
+            "Selection(region=...) for a box"
+        )
     return groupings
 
 
@@ -75,6 +81,18 @@ def sums_by_group(sums: xr.DataArray, groupings: Sequence[str]) -> xr.DataArray:
             sums = sums.where(MEMBERS_OF_GROUPS[name](sums), 0)
     group_dims = [name for name in groupings if name != "time"]
     return sums.transpose("method_id", *group_dims, "time", "statistic")
+
+
+def group_numbers(sums: xr.DataArray, groupings: Sequence[str]) -> np.ndarray:
+    """Number the groups of lead, season and cycle, and return the number of each (lead, start)."""
+    numbers = np.zeros((sums.sizes["lead"], sums.sizes["time"]), int)
+    if "lead" in groupings:
+        numbers += np.arange(sums.sizes["lead"])[:, None]
+    for name in ("season", "cycle"):
+        if name in groupings:
+            is_member = MEMBERS_OF_GROUPS[name](sums).values
+            numbers = numbers * len(is_member) + is_member.argmax(axis=0)
+    return numbers
 
 
 def only_group(sums: xr.DataArray, position: Mapping[str, int]) -> xr.DataArray:

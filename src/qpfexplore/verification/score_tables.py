@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from qpfexplore.methods.schemes.training_range import UNKNOWN
-from qpfexplore.verification.scores.definitions import OUTSIDE_TRAINING
-from qpfexplore.verification.scores.score import COUNT, Score
-from qpfexplore.verification.scores.statistic import sums_by_name
+from qpfexplore.verification.scores.definitions import OUTSIDE_TRAINING, UNWEIGHTED_OUTSIDE_TRAINING
+from qpfexplore.verification.scores.score import COUNT, UNWEIGHTED_COUNT, Score
+from qpfexplore.verification.scores.statistic import Statistic, sums_by_name
 from qpfexplore.verification.uncertainty.intervals import GUARDED, Resampler, UncertaintyLike
-from qpfexplore.verification.uncertainty.next_miss import per_start_score_bounds
+from qpfexplore.verification.uncertainty.next_miss import per_start_difference_bounds, per_start_score_bounds
 
 
 def _confidence_bounds(resampler: Resampler, score: Score, names: list[str], level: float | None) -> np.ndarray:
@@ -27,26 +27,56 @@ def _confidence_bounds(resampler: Resampler, score: Score, names: list[str], lev
     return resampler.textbook_interval(partial(score.from_sums, names=names), trials)
 
 
+def _guarded_bounds_by_extreme_cases(resampler: Resampler, score: Score, names: list[str]) -> np.ndarray:
+    """Make the guarded interval of a score that states its extreme cases, or of the difference of two such."""
+    by_start = sums_by_name(resampler.by_start, names)
+    if score.difference_of:
+        possible = per_start_difference_bounds(score.difference_of[0], by_start, None)
+    else:
+        possible = per_start_score_bounds(score, by_start, None)
+    # Among many starts with no event, the pull of one with an event may rightly reach past the score's limits.
+    has_cases = by_start[COUNT.name] > 0
+    bounds = resampler.guarded_interval(partial(score.from_sums, names=names), has_cases, possible, (-np.inf, np.inf))
+    return np.clip(bounds, *score.limits)
+
+
 def _guarded_bounds(resampler: Resampler, score: Score, names: list[str], level: float | None) -> np.ndarray:
     """Find which starts count towards the score and how bad one more could be, and make the guarded interval."""
+    if score.extreme_cases:
+        return _guarded_bounds_by_extreme_cases(resampler, score, names)
     by_start = sums_by_name(resampler.by_start, names)
-    adds_to_divisor = by_start[(score.divisor or COUNT).name] > 0
+    divisors = [by_start[(part.divisor or COUNT).name] for part in (score, *score.difference_of)]
+    adds_to_divisor = np.any(np.greater(divisors, 0), axis=0)
     # A proportion such as the probability of detection learns nothing from a start with no event.
     if score.is_proportion or any(part.is_proportion for part in score.difference_of):
         has_cases = adds_to_divisor
     else:
         has_cases = by_start[COUNT.name] > 0
 
+    score_of = partial(score.from_sums, names=names)
     possible = per_start_score_bounds(score, by_start, level)
     if score.next_miss.at_most:
         # Weight starts with an event by the inverse of their frequency.
         possible = possible * has_cases.sum(axis=0) / np.maximum(adds_to_divisor.sum(axis=0), 1)
-    if score.statistics[0].next_miss.rests_on_few_days:
+    next_miss = score.statistics[0].next_miss
+    if next_miss.times_worst_seen:
+        possible = np.fmax(possible, next_miss.times_worst_seen * resampler.furthest_pull(score_of))
+    if next_miss.rests_on_few_days:
         # The worst day of either forecast might come again, and to that forecast alone.
         for part in score.difference_of:
-            influence = resampler.influence(partial(part.from_sums, names=names))
-            possible = np.fmax(possible, np.fmax.reduce(np.abs(influence), axis=0))
-    return resampler.guarded_interval(partial(score.from_sums, names=names), has_cases, possible, score.limits)
+            possible = np.fmax(possible, resampler.furthest_pull(partial(part.from_sums, names=names)))
+    return resampler.guarded_interval(score_of, has_cases, possible, score.limits)
+
+
+def _true_count(sums: xr.DataArray, statistic: Statistic, unweighted: Statistic) -> xr.DataArray:
+    """Return the sum of a count. Where the cases are weighted, the unweighted one stands beside it."""
+    if unweighted.name in sums["statistic"]:
+        statistic = unweighted
+    return sums.sel(statistic=statistic.name, drop=True)
+
+
+def case_counts(sums: xr.DataArray) -> xr.DataArray:
+    return _true_count(sums, COUNT, UNWEIGHTED_COUNT)
 
 
 def scores_from_sums(
@@ -66,7 +96,7 @@ def scores_from_sums(
     total = sums
     if pool_starts:
         total = sums.sum("time", skipna=False)
-    count = total.sel(statistic=COUNT.name, drop=True)
+    count = case_counts(total)
     resampler = None
     if uncertainty:
         resampler = Resampler(sums.transpose("time", ...).values, uncertainty)
@@ -83,7 +113,8 @@ def scores_from_sums(
             variables[f"{name}_ci"] = ((*count.dims, "bound"), np.moveaxis(bounds, 0, -1), attrs)
     if OUTSIDE_TRAINING.name in names:
         # Where it is not known, each case counts as -1, and so does their sum.
-        outside_count = np.maximum(total.sel(statistic=OUTSIDE_TRAINING.name).values, UNKNOWN).astype(np.int64)
+        outside = _true_count(total, OUTSIDE_TRAINING, UNWEIGHTED_OUTSIDE_TRAINING)
+        outside_count = np.maximum(outside.values, UNKNOWN).astype(np.int64)
         attrs = {"long_name": "Cases outside the training range", "units": "1"}
         variables["n_outside_training"] = (count.dims, outside_count, attrs)
 

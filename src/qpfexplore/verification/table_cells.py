@@ -33,10 +33,11 @@ def format_with_interval(value: float, low: float = math.nan, high: float = math
         scale = 100
         sign = "%"
     else:
-        # Three significant digits. A value near 0 takes its size from its nearer bound.
-        size = max(abs(value), min(abs(low), abs(high)), 1e-3)
+        # Three significant digits. A value near 0 takes its size from its nearer bound, unless that is 0 too.
+        size = max(abs(value), min(abs(low), abs(high))) or max(abs(low), abs(high))
+        size = max(1e-3, size)
         decimals = max(1, 2 - math.floor(math.log10(size)))
-        number_format = f".{decimals}f"
+        number_format = f"z.{decimals}f"  # z drops the sign of what rounds to zero
     text = f"{scale * value:{number_format}}{sign}"
     if not math.isfinite(low + high):
         return text
@@ -78,6 +79,15 @@ def _score_column(board: pd.DataFrame, name: str, score: Score, units: str) -> d
     return {heading: score_cells(board, name, percent=score.in_percent)}
 
 
+def score_columns(table: pd.DataFrame, scores: Mapping[str, Score], units: str) -> dict[str, list[str]]:
+    """Return the cells, by their headings, of those of the scores that the table has."""
+    columns: dict[str, list[str]] = {}
+    for name, score in scores.items():
+        if name in table:
+            columns |= _score_column(table, name, score, units)
+    return columns
+
+
 def _outside_training_cell(count: int) -> str:
     if count < 0:
         return "unknown"
@@ -87,9 +97,7 @@ def _outside_training_cell(count: int) -> str:
 def leaderboard_cells(board: pd.DataFrame, labels: Mapping[str, str], units: str) -> pd.DataFrame:
     """Write the headline scores of ``Verification.leaderboard`` as text, a row for each method."""
     columns = {"Method": [labels[method_id] for method_id in board.index]}
-    for name, score in headline_scores().items():
-        if name in board:
-            columns |= _score_column(board, name, score, units)
+    columns |= score_columns(board, headline_scores(), units)
     columns["Outside training"] = [_outside_training_cell(count) for count in board["n_outside_training"]]
     return pd.DataFrame(columns)
 

@@ -23,7 +23,7 @@ from qpfexplore.jobs import Step
 from qpfexplore.plot.scores import methods_to_draw
 
 CASES = station_cases(days=150, stations=3, leads=(24, 48))
-SLOW = ["metagaussian", "easyuq", "blend", "spatial", "climatology"]
+SLOW = ["metagaussian", "csgd", "easyuq", "blend", "spatial", "climatology"]
 
 
 def page(workspace, **query):

@@ -26,7 +26,7 @@ DATA = {
 }
 VIEWS = [{"tab": tab} for tab in ("explore", "forecast", "distribution")]
 VIEWS += [{"tab": "strata", "strata_view": part} for part in ("maps", "fits", "designer", "tree")]
-VIEWS += [{"tab": "compare", "question": part} for part in ("pair", "kinds", "signals", "ranking")]
+VIEWS += [{"tab": "compare", "question": part} for part in ("pair", "heavy", "kinds", "signals", "ranking")]
 REFUSALS = {("desert", "distribution"): "Too few wet training cases to show the meta-Gaussian fit"}
 """By data and tab. Every other view must draw."""
 

@@ -17,12 +17,19 @@ STATIONS = station_cases(days=380, stations=3, members=4, leads=(24, 48), step="
 GRID = sample(lead=[0], time=slice(260), y=slice(2, 6), x=slice(37, 42))
 VIEWS = [{"tab": tab} for tab in ("explore", "forecast", "distribution")]
 VIEWS += [{"tab": "strata", "strata_view": each} for each in ("maps", "fits", "designer", "tree")]
-VIEWS += [{"tab": "compare", "question": each} for each in ("ranking", "pair", "kinds", "signals")]
-FEW = ["m1", "m2", "hybrid", "metagaussian", "easyuq", "blend", "raw", "climatology"]
+VIEWS += [{"tab": "compare", "question": each} for each in ("ranking", "pair", "heavy", "kinds", "signals")]
+FEW = ["m1", "m2", "hybrid", "metagaussian", "csgd", "easyuq", "blend", "raw", "climatology"]
 SETTINGS = {
     "grid": (
         GRID,
-        {"method": "m3", "left_map": "slope", "predictor": "spread_rh700", "training": "split", "show_steps": 1},
+        {
+            "method": "m3",
+            "left_map": "slope",
+            "predictor": "spread_rh700",
+            "training": "split",
+            "show_steps": 1,
+            "weights": "area",
+        },
     ),
     "stations": (
         STATIONS,

@@ -24,7 +24,7 @@ CASES = station_cases(days=400, stations=6, members=9, gaps=0)
 SPLIT = {"split": "2020-10-01"}
 TRAIN = CASES.sel(time=slice(None, "2020-09-29"))
 TEST = CASES.sel(time=slice("2020-10-01", None))
-DISTRIBUTION_METHODS = ["metagaussian", "emos", "easyuq", "blend", "raw", "climatology"]
+DISTRIBUTION_METHODS = ["metagaussian", "emos", "csgd", "easyuq", "blend", "raw", "climatology"]
 VARIANTS = [
     qx.MetaGaussian(f"{kind} {form}", marginal=kind, dry_form=form) for kind, form in product(MARGINALS, DRY_FORMS)
 ]
@@ -39,7 +39,7 @@ def series(qpf, obs):
     return cases
 
 
-@pytest.mark.parametrize("method", [*VARIANTS, "emos", "easyuq", "blend", "climatology"], ids=str)
+@pytest.mark.parametrize("method", [*VARIANTS, "emos", "csgd", "easyuq", "blend", "climatology"], ids=str)
 def test_the_cdf_and_the_quantiles_describe_one_distribution(method):
     forecast = qx.fit(TRAIN, method=method).distribution([0, 0.3, 4, 25], spread=[0.1, 0.5, 2, 8])
     levels = np.linspace(0.01, 0.99, 50)

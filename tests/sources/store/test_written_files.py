@@ -21,6 +21,8 @@ COMMANDS = [
     "predict m4.nc cases.nc -o product.nc",
     "predict easyuq.nc cases.nc -o chances.nc --quantiles 0.1,0.9 --thresholds 1",
     "predict easyuq.nc cases.nc -o cdo_chances.nc --quantiles 0.1,0.9 --thresholds 1 --cdo",
+    "predict easyuq.nc cases.nc -o members.nc --members 5",
+    "predict easyuq.nc cases.nc -o cdo_members.nc --members 3 --newest --cdo",
     "prepare --qpf cases.nc --obs cases.nc -o prepared.nc",
 ]
 CHECKERS_HABIT = "Coordinate variable 'time' should have standard_name='time', found: 'forecast_reference_time'"

@@ -58,7 +58,7 @@ def test_a_groups_bounds_are_those_of_its_selection_widened_for_the_groups(resul
 
 
 @pytest.mark.parametrize(
-    ("by", "cause"), [("region", "cannot be grouped"), (["stratum", "category"], "both stratum"), ("stratum", "a tree")]
+    ("by", "cause"), [("basin", "cannot be grouped"), (["stratum", "category"], "both stratum"), ("stratum", "a tree")]
 )
 def test_a_grouping_that_cannot_be_made_is_named(by, cause):
     with pytest.raises(qx.InputError, match=cause):

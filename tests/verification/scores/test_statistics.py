@@ -43,15 +43,16 @@ def made_up_cases(rng, level):
     )
 
 
-@given(seed=st.integers(0, 10**6), level=st.floats(0.5, 0.99))
-def test_the_kernels_sum_what_the_definitions_say(seed, level):
+@given(seed=st.integers(0, 10**6), level=st.floats(0.5, 0.99), is_weighted=st.booleans())
+def test_the_kernels_sum_what_the_definitions_say(seed, level, is_weighted):
     rng = np.random.default_rng(seed)
     cases = made_up_cases(rng, level)
     category = rng.integers(-1, CATEGORIES, (POINTS, STARTS), np.int8)  # -1 marks a case that is not verified
     qpf_by_start = np.zeros((CATEGORIES, STARTS, len(QPF_KERNEL_STATISTICS)))
     interval_by_start = np.zeros((CATEGORIES, STARTS, len(INTERVAL_KERNEL_STATISTICS)))
+    weights = rng.uniform(0.1, 2, POINTS) if is_weighted else None
 
-    qpf_by_point = sum_qpf_statistics(category, cases.spread, cases.error, qpf_by_start)
+    qpf_by_point = sum_qpf_statistics(category, cases.spread, cases.error, qpf_by_start, weights)
     interval_by_point = sum_interval_statistics(
         category,
         cases.obs,
@@ -63,6 +64,7 @@ def test_the_kernels_sum_what_the_definitions_say(seed, level):
         definitions.IS_FALLBACK.values(cases),
         penalty_per_mm_outside(level),
         interval_by_start,
+        weights,
     )
 
     by_point = np.concatenate([qpf_by_point, interval_by_point], axis=-1)
@@ -70,6 +72,8 @@ def test_the_kernels_sum_what_the_definitions_say(seed, level):
     for column, statistic in enumerate(QPF_KERNEL_STATISTICS + INTERVAL_KERNEL_STATISTICS):
         values = statistic.values(cases)
         np.testing.assert_allclose(by_point[:, column], values.sum(1, where=category >= 0), err_msg=statistic.name)
+        if is_weighted:
+            values = values * weights[:, None]
         for number in range(CATEGORIES):
             expected = values.sum(0, where=category == number)
             np.testing.assert_allclose(by_start[number, :, column], expected, err_msg=statistic.name)

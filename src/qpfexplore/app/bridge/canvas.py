@@ -69,6 +69,13 @@ class Canvas(ABC):
         else:
             self._build(caption)
 
+    def set_height(self, height: int) -> None:
+        """Give the next figure another height, as one with more rows needs."""
+        if height != self._height:
+            self.view.min_height += height - self._height
+            self._height = height
+            self._built_structure = None
+
     def handle_click(self, verb: str) -> FileToSend | None:
         """Return the file that a download link asks for. The verb is its extension."""
         if verb not in DOWNLOAD_TOOLTIPS or self.figure is None:

@@ -46,6 +46,12 @@ def flex_styles(flex: int, least_width: int = 0) -> dict[str, str]:
     return {"flex": f"{flex} 1 0", "min-width": f"min({least_width}px, 100%)"}
 
 
+def scrolling_row(item: Any, least_width: int = 620) -> pn.Row:
+    """Hold something that cannot be read if it is squeezed. On a narrow screen it scrolls sideways."""
+    item.styles = {**item.styles, "min-width": f"{least_width}px"}
+    return pn.Row(item, sizing_mode="stretch_width", margin=0, styles={"overflow": "auto hidden"})
+
+
 def row(*items: Any, flex: int = 0, least_width: int = 0, **options: Any) -> pn.Row:
     """Lay items out side by side, in a row that wraps on a narrow screen."""
     styles = {"flex-wrap": "wrap"}

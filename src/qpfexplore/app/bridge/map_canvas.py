@@ -169,6 +169,8 @@ class MapCanvas(Canvas):
         set_columns(sources["values"], self._value_columns())
         self._fill_scale(bokeh)
         set_columns(sources["outline"], {"xs": [figure.outline[:, 0]], "ys": [figure.outline[:, 1]]})
+        if figure.regions is not None:
+            set_columns(sources["regions"], {"xs": [figure.regions[:, 0]], "ys": [figure.regions[:, 1]]})
         for name in ("halo", "crosses"):
             set_columns(sources[name], figure.crosses(self._zoom.bounds_in_view))
         if "absent" in sources:

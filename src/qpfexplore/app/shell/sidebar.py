@@ -25,6 +25,7 @@ from qpfexplore.verification.diagnostics.stratum_choice import rule_for
 
 SETUP_CONTROLS = ("lead", "level", "training", "split", "window_days", "dry_below", "units", "equal_cover", "predictor")
 FILTER_CONTROLS = ("first", "last", "qpf_from", "qpf_to", "season", "cycle", "region", "clear")
+WEIGHTS_AND_FILTERS = ("weights", *FILTER_CONTROLS)
 FIT_CONTROLS = ("point", "amount", "row")
 CONTROLS_BY_VIEW: dict[str, dict[str, tuple[str, ...]]] = {
     "explore": {"Maps": ("left_map", "right_map"), "Point": FIT_CONTROLS, "Set-up": SETUP_CONTROLS},
@@ -34,15 +35,20 @@ CONTROLS_BY_VIEW: dict[str, dict[str, tuple[str, ...]]] = {
     "tree": {"Opponent": ("rival",), "Set-up": SETUP_CONTROLS},
     "ranking": {
         "Comparison": ("method", "against", "uncertainty"),
-        "Cases scored": FILTER_CONTROLS,
+        "Cases scored": WEIGHTS_AND_FILTERS,
         "Set-up": SETUP_CONTROLS,
     },
     "pair": {
         "Comparison": ("against", "score", "by", "uncertainty", "correction"),
-        "Cases scored": FILTER_CONTROLS,
+        "Cases scored": WEIGHTS_AND_FILTERS,
         "Set-up": SETUP_CONTROLS,
     },
-    "kinds": {"Comparison": ("score",), "Cases scored": FILTER_CONTROLS, "Set-up": SETUP_CONTROLS},
+    "heavy": {
+        "Comparison": ("threshold", "against", "uncertainty"),
+        "Cases scored": WEIGHTS_AND_FILTERS,
+        "Set-up": tuple(name for name in SETUP_CONTROLS if name not in ("level", "equal_cover")),
+    },
+    "kinds": {"Comparison": ("score",), "Cases scored": WEIGHTS_AND_FILTERS, "Set-up": SETUP_CONTROLS},
     "signals": {"Comparison": ("against", "uncertainty"), "Cases scored": FILTER_CONTROLS, "Set-up": SETUP_CONTROLS},
     "forecast": {"Case": ("point", "row", "step", "threshold"), "Set-up": SETUP_CONTROLS},
     "distribution": {
@@ -100,6 +106,7 @@ class Sidebar:
             "predictor": len(state.param.predictor.objects) > 1,
             "cycle": len(workspace.cycles) > 1,
             "point": workspace.places.count > 1,
+            "weights": has_map and not workspace.places.stations,
             "split": state.training == "split",
             "window_days": state.training == "rolling",
             "amount": shows_a_regression,

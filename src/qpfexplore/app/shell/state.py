@@ -25,6 +25,7 @@ from qpfexplore.methods.user.given import Given
 from qpfexplore.plot.score_maps import COEFFICIENT_MAPS, score_map_menu
 from qpfexplore.verification.comparison.point_tests import CORRECTIONS
 from qpfexplore.verification.scores.definitions import headline_scores
+from qpfexplore.verification.scores.scoring_options import BY_AREA
 from qpfexplore.verification.uncertainty.intervals import GUARDED, INTERVAL_KINDS
 
 MAX_OWN_METHODS = 6
@@ -121,7 +122,7 @@ class State(param.Parameterized):
         objects={"a exp(−b x)": "exponential", "from densities": "densities"}, label="Its chance of no rain"
     )
     sites = param.Selector(objects={"all sites pooled": "pooled", "each site apart": "apart"}, label="Fitted to")
-    question = param.Selector(objects=["ranking", "pair", "kinds", "signals"])
+    question = param.Selector(objects=["ranking", "pair", "heavy", "kinds", "signals"])
     left_out = param.ListSelector(default=[], check_on_set=False, doc="Methods that the leaderboard leaves out.")
     score = param.Selector(label="Score", check_on_set=True)
     uncertainty = param.Selector(
@@ -131,6 +132,7 @@ class State(param.Parameterized):
     by = param.Selector(
         objects={"amount": "category", "season": "season", "lead": "lead", "stratum": "stratum"}, label="Groups of"
     )
+    weights = param.Selector(objects={"all alike": "equal", "by cell area": BY_AREA}, label="Weights")
     qpf_from = param.Number(None, bounds=(0, 1e4), label="QPF from", doc="In mm.")
     qpf_to = param.Number(None, bounds=(0, 1e4), label="QPF under", doc="In mm.")
     first = param.String(label="From")
@@ -152,6 +154,8 @@ class State(param.Parameterized):
         self._offer_methods(workspace.methods)
         self.param.lead.objects = {f"{lead:g} h": lead for lead in workspace.leads}
         self.param.predictor.objects = predictor_names(workspace.cases)
+        if workspace.regions:
+            self.param.by.objects = {**self.param.by.get_range(), "region": "region"}
         self.param.point.bounds = (0, workspace.places.count - 1)
         self.param.row.bounds = (0, workspace.starts.size - 1)
         self.param.cycle.objects = {"all": "all"} | {f"{hour:02d}Z": hour for hour in workspace.cycles}

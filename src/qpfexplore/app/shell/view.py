@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from qpfexplore.app.shell.calls import CallRecorder
 from qpfexplore.app.shell.state import State
 from qpfexplore.app.shell.workspace import Workspace
 from qpfexplore.cases.dates import format_time
+from qpfexplore.cases.polygons import Regions
 from qpfexplore.cases.region import check_region
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
@@ -21,11 +23,12 @@ from qpfexplore.methods.hpc.stratification import HPC_METHODS
 from qpfexplore.methods.schemes.training import Training, Windows
 from qpfexplore.methods.user.given import Given, offers_level
 from qpfexplore.verification.result import Verification
+from qpfexplore.verification.scores.scoring_options import BY_AREA
 from qpfexplore.verification.selection import Selection
 
 Result = TypeVar("Result")
 SomeMethod = TypeVar("SomeMethod", bound=Method)
-QUICKEST_FIRST = ("raw", "emos", "easyuq", "climatology", "metagaussian", "blend", "spatial")
+QUICKEST_FIRST = ("raw", "emos", "easyuq", "climatology", "metagaussian", "blend", "csgd", "spatial")
 """The order in which the slow methods, which are trained on all points pooled, join a picture."""
 MAX_POINTS_TO_MAP_ALL_SIX = 300_000
 
@@ -161,6 +164,24 @@ class View:
             filters["region"] = check_region(self.region)
         return Selection(**filters, qpf=(self.qpf_from, self.qpf_to))
 
+    @property
+    def cases_scored(self) -> dict[str, Any]:
+        """The keywords of ``verify`` that say which cases count, and how much."""
+        if self.weights == BY_AREA:
+            return {"selection": self.selection, "weights": BY_AREA}
+        return {"selection": self.selection}
+
+    @cached_property
+    def regions(self) -> Regions | None:
+        """The user's polygons, if the app was started with any."""
+        regions = self.workspace.regions
+        if regions is None:
+            return None
+        in_python = "your_regions"
+        if regions.file_name:
+            in_python = repr(regions.file_name)
+        return self.calls.assign_value("regions", regions, in_python)
+
     @cached_property
     def all_leads(self) -> xr.Dataset:
         """The cases at every lead."""
@@ -209,6 +230,8 @@ class View:
 
     def draw(self, figure: Any, /, *arguments: Any, **keywords: Any) -> Any:
         """Call a function of ``qx.plot`` in the chosen units. For one that takes no units, use ``calls.draw``."""
+        if self.workspace.regions and "regions" in inspect.signature(figure).parameters:
+            keywords["regions"] = self.regions
         return self.calls.draw(figure, *arguments, **keywords, units=self.units)
 
     def verify(self, name: str, methods: Sequence[Method], **keywords: Any) -> Verification:

@@ -16,8 +16,9 @@ import xarray as xr
 from qpfexplore.app.shell.first_view import choose_first_views
 from qpfexplore.cases.layout import cycle_hours, is_synthetic, require_observations
 from qpfexplore.cases.places import PointLabels
+from qpfexplore.cases.polygons import Regions
 from qpfexplore.cases.tiles import ExtraInputs, point_block
-from qpfexplore.messages import InputError
+from qpfexplore.messages import InputError, tell
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.registry import METHODS, MethodsLike, resolve_methods
 from qpfexplore.methods.runs.experiment import Experiment
@@ -25,6 +26,8 @@ from qpfexplore.methods.schemes.training import Training
 from qpfexplore.methods.user.given import Given
 from qpfexplore.plot.drawing.frame import map_frame
 from qpfexplore.result_cache.keeping import pin
+from qpfexplore.sources.decode.geojson import RegionsLike, read_regions
+from qpfexplore.verification.regions import RegionsOfPoints
 
 USUAL_LEVEL = 0.95
 MAX_POINTS_TO_SEARCH = 100_000
@@ -41,7 +44,12 @@ class Workspace:
     """
 
     def __init__(
-        self, cases: xr.Dataset, opened_by: str = "qx.open_cases(your_data)", *, own: MethodsLike = None
+        self,
+        cases: xr.Dataset,
+        opened_by: str = "qx.open_cases(your_data)",
+        *,
+        own: MethodsLike = None,
+        regions: RegionsLike = None,
     ) -> None:
         require_observations(cases)
         self.cases = pin(cases)
@@ -62,6 +70,11 @@ class Workspace:
         self.methods = _methods_on_offer(cases, self.own)
         self.frame = map_frame(cases)
         """How the points lie on a map, or None if there can be no map."""
+        self.regions: Regions | None = None
+        if regions is not None:
+            self.regions = read_regions(regions)
+            for note in RegionsOfPoints.find(self.regions, cases).notes:  # this also refuses regions that miss the data
+                tell(note)
         self.places = PointLabels(cases)
         self.training = Training.choose(self.starts, None, None, None)
 

@@ -162,11 +162,8 @@ class Blend(DistributionMethod):
     def localise(self, history: Tile) -> np.ndarray:
         """Return each point's number of cases, and its sums of the roots of the observation and the ensemble mean."""
         is_complete = history.complete()
-        mean = history.qpf
-        if history.ensemble_mean is not None:
-            mean = np.where(np.isfinite(history.ensemble_mean), history.ensemble_mean, history.qpf)
         observed_roots = np.sqrt(np.where(is_complete, history.obs, 0)).sum(axis=1, dtype=float)
-        forecast_roots = np.sqrt(np.where(is_complete, mean, 0)).sum(axis=1, dtype=float)
+        forecast_roots = np.sqrt(np.where(is_complete, history.mean_or_qpf(), 0)).sum(axis=1, dtype=float)
         return np.column_stack([is_complete.sum(axis=1), observed_roots, forecast_roots])
 
     def train(self, history: Tile) -> Parameters:

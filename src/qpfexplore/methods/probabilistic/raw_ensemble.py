@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,3 +55,7 @@ class RawEnsemble(DistributionMethod):
         error = obs[:, None] - ordered
         pinball_loss = error * (levels - (error < 0))
         return np.where(np.isfinite(obs), 2 * np.nansum(pinball_loss, axis=1) / member_count, np.nan)
+
+    def crps_above(self, forecast: Distribution, obs: np.ndarray, threshold: float) -> np.ndarray:
+        raised_cases = replace(forecast.cases, members=np.maximum(_members(forecast.cases), threshold))
+        return self.crps(replace(forecast, cases=raised_cases), np.maximum(obs, threshold))

@@ -5,18 +5,19 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from qpfexplore.cases.layout import point_count, predictor_attrs, space_dims
+from qpfexplore.cases.layout import point_count, predictor_attrs
 from qpfexplore.cases.long_names import with_long_names
 from qpfexplore.cases.tiles import Block
 from qpfexplore.messages import Progress
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.hpc.empty_strata import empty_strata_warnings
 from qpfexplore.methods.runs.experiment import Experiment, Run
+from qpfexplore.methods.runs.lazy_blocks import join_blocks
 from qpfexplore.methods.runs.method_warnings import with_warnings
 from qpfexplore.methods.runs.results import (
     ONLY_INTERVALS,
@@ -32,18 +33,6 @@ from qpfexplore.methods.trees.method import trees_among
 # The axes of an array over (method, time, lead, *space). Stations have rows but no columns.
 LEAD_AXIS = 2
 ROW_AXIS = 3
-COLUMN_AXIS = 4
-
-
-class _BlockTask(NamedTuple):
-    """A dask task that will give the fields of one block, and the block's shape in space."""
-
-    fields: Any
-    shape: tuple[int, ...]
-
-
-def _shape_in_space(block: Block) -> tuple[int, ...]:
-    return tuple(part.stop - part.start for part in block.window)
 
 
 def _forecast_tiles(details: DistributionDetails, run: Run, block: Block) -> list[tuple[np.ndarray, Fields]]:
@@ -63,46 +52,29 @@ def _forecast_block(details: DistributionDetails, block: Block, run: Run) -> Fie
         method_count, _, points, *last_shape = issued.shape
         at_all_starts = all_missing((method_count, block.starts.size, points, *last_shape), issued.dtype)
         at_all_starts[:, run.windows.rows] = issued
-        chunks[name] = at_all_starts.reshape(method_count, block.starts.size, 1, *_shape_in_space(block), *last_shape)
+        chunks[name] = at_all_starts.reshape(method_count, block.starts.size, 1, *block.shape, *last_shape)
     return chunks
-
-
-def _join_blocks(strips: Iterable[list[_BlockTask]], name: str, example: np.ndarray, space_dim_count: int) -> Any:
-    """Join one field of all blocks into a dask array. ``example`` is that field at a single point.
-
-    Each of the ``strips`` lists the blocks that have the same columns, in the order of their rows.
-    """
-    import dask.array
-
-    shape_before_space = example.shape[:ROW_AXIS]
-    shape_after_space = example.shape[ROW_AXIS + space_dim_count :]
-    strip_arrays = []
-    for tasks in strips:
-        block_arrays = []
-        for task in tasks:
-            shape = (*shape_before_space, *task.shape, *shape_after_space)
-            block_arrays.append(dask.array.from_delayed(task.fields[name], shape, example.dtype))
-        strip_arrays.append(dask.array.concatenate(block_arrays, ROW_AXIS))
-    if len(strip_arrays) == 1:
-        return strip_arrays[0]
-    return dask.array.concatenate(strip_arrays, COLUMN_AXIS)
 
 
 def _lazy_fields_at_lead(experiment: Experiment, run: Run, lead_index: int, details: DistributionDetails) -> Fields:
     """Return one lead's fields as dask arrays, with a task for each block."""
     import dask
+    import dask.array
 
     # One point is forecast at once, to learn which fields there are, and their types and shapes.
     examples = _forecast_block(details, experiment.point_block(lead_index, 0, run.needs), run)
     shared_run = dask.delayed(experiment.run_maker(run, lead_index), pure=False)()
-    strips = defaultdict(list)
-    for block in experiment.blocks(lead_index, run.needs):
-        # Inside a partial, dask leaves the block alone, so that it is read only by its own task.
-        fields = dask.delayed(partial(_forecast_block, details, block), pure=False)(shared_run)
-        first_column = tuple(part.start for part in block.window[1:])  # empty for stations
-        strips[first_column].append(_BlockTask(fields, _shape_in_space(block)))
-    space_dim_count = len(space_dims(experiment.cases))
-    return {name: _join_blocks(strips.values(), name, example, space_dim_count) for name, example in examples.items()}
+    lead_blocks = experiment.blocks(lead_index, run.needs)
+    # Inside a partial, dask leaves the block alone, so that it is read only by its own task.
+    tasks = [dask.delayed(partial(_forecast_block, details, block), pure=False)(shared_run) for block in lead_blocks]
+    fields = {}
+    for name, example in examples.items():
+        arrays = []
+        for block, task in zip(lead_blocks, tasks, strict=True):
+            shape = (*example.shape[:ROW_AXIS], *block.shape, *example.shape[ROW_AXIS + len(block.shape) :])
+            arrays.append(dask.array.from_delayed(task[name], shape, example.dtype))
+        fields[name] = join_blocks(lead_blocks, arrays, ROW_AXIS)
+    return fields
 
 
 def _lazy_fields(
@@ -120,7 +92,7 @@ def _lazy_fields(
 
 
 def attrs_of_whole_run(
-    experiment: Experiment, methods: Sequence[Method], level: float, lead_indices: Iterable[int]
+    experiment: Experiment, methods: Sequence[Method], level: float | None, lead_indices: Iterable[int]
 ) -> dict[str, Any]:
     """Return the experiment's attributes, with the warnings that take a pass over all the cases."""
     rows = experiment.training_rows(lead_indices)

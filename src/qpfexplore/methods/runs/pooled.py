@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.layout import point_count, point_lat_lon, standard_order
+from qpfexplore.cases.member_summary import variable_behind
 from qpfexplore.cases.surroundings import Surroundings
 from qpfexplore.cases.tiles import Block, ExtraInputs, Tile, blocks, thin_points
 from qpfexplore.jobs import checkpoint, report
@@ -32,8 +33,7 @@ TRAINING_RANGE_KEY = "largest_training_inputs"
 """Every trained method gets a parameter of this name beside its own, which holds the top of its training range."""
 
 
-def extra_variables_of(methods: Sequence[object]) -> set[str]:
-    """Return the variables that any of the methods reads beside the QPF, the spread and the observation."""
+def _names_read_by(methods: Sequence[object]) -> set[str]:
     names: set[str] = set()
     for method in methods:
         if isinstance(method, DistributionMethod):
@@ -43,9 +43,14 @@ def extra_variables_of(methods: Sequence[object]) -> set[str]:
     return names
 
 
+def extra_variables_of(methods: Sequence[object]) -> set[str]:
+    """Return the variables that any of the methods reads beside the QPF, the spread and the observation."""
+    return {variable_behind(name) for name in _names_read_by(methods)}
+
+
 def extra_inputs_of(methods: Sequence[object], cases: xr.Dataset) -> ExtraInputs:
     """Return what must be read for these methods, or raise an error if the cases lack what one cannot do without."""
-    names = extra_variables_of(methods)
+    names = _names_read_by(methods)
     if "members" in names and "members" not in cases:
         raise InputError("the method raw needs ensemble members, and this data has only their spread; leave it out")
     radius_km = max((design.radius_km for design in designs_among(methods)), default=0)
@@ -55,7 +60,7 @@ def extra_inputs_of(methods: Sequence[object], cases: xr.Dataset) -> ExtraInputs
     for tree in trees_among(methods):
         require_predictors(tree, cases)
         user_variables.update(tree.user_variables)
-    available_names = sorted(name for name in names - user_variables if name in cases)
+    available_names = sorted(name for name in names - user_variables if variable_behind(name) in cases)
     return ExtraInputs(tuple(available_names), radius_km, tuple(sorted(user_variables)))
 
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -27,7 +28,9 @@ from qpfexplore.methods.runs.pooled import extra_inputs_of, read_pool, train_poo
 from qpfexplore.methods.saved.ensemble_size import size_attrs
 from qpfexplore.methods.saved.lead_models import parameter_variables
 from qpfexplore.methods.saved.model import MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION, Model
+from qpfexplore.methods.saved.past_dates import past_variables, rows_to_keep
 from qpfexplore.methods.saved.training_period import TrainingPeriod
+from qpfexplore.methods.scenarios.past_weather import PastWeather, Sample, join_samples, points_to_keep, sample_tile
 from qpfexplore.methods.schemes.training_range import REGRESSION_INPUTS, regression_training_range
 from qpfexplore.methods.trees.data_checks import user_variable_warnings
 from qpfexplore.methods.trees.strata_tree import StrataTree
@@ -39,17 +42,18 @@ def _summarise_block(summarise: Callable[[Tile], np.ndarray], block: Block) -> t
     return block.points, np.concatenate([summarise(tile) for tile in block.tiles()])
 
 
+def _over_space(cases: xr.Dataset, points: Sequence[np.ndarray], summaries: Sequence[np.ndarray]) -> np.ndarray:
+    """Join the summaries of some blocks or tiles, which have these points, over (*space, summary)."""
+    flat_order = np.argsort(np.concatenate(points))
+    return np.concatenate(summaries)[flat_order].reshape(*space_shape(cases), -1)
+
+
 def _summarise_points(
     cases: xr.Dataset, summarise: Callable[[Tile], np.ndarray], lead_blocks: list[Block]
 ) -> np.ndarray:
     """Apply a function that summarises each point of a tile to one whole lead. The result is over (*space, summary)."""
-    points_by_block = []
-    summaries_by_block = []
-    for points, summaries in map_in_order(partial(_summarise_block, summarise), lead_blocks):
-        points_by_block.append(points)
-        summaries_by_block.append(summaries)
-    flat_order = np.argsort(np.concatenate(points_by_block))
-    return np.concatenate(summaries_by_block)[flat_order].reshape(*space_shape(cases), -1)
+    points, summaries = zip(*map_in_order(partial(_summarise_block, summarise), lead_blocks), strict=True)
+    return _over_space(cases, points, summaries)
 
 
 def _fit_regressions(history: xr.Dataset, method: Stratification, predictor: str, min_cases: int) -> xr.Dataset:
@@ -70,26 +74,37 @@ def _fit_regressions(history: xr.Dataset, method: Stratification, predictor: str
     return dataset
 
 
-def _localise(method: DistributionMethod, surroundings: Surroundings | None, tile: Tile) -> np.ndarray:
-    return method.localise(dataclasses.replace(tile, surroundings=surroundings))
+def _localise_and_sample(
+    method: DistributionMethod, surroundings: Surroundings | None, sample: Callable[[Tile], Sample], block: Block
+) -> list[tuple[np.ndarray, np.ndarray, Sample]]:
+    """Return each tile's points, their summaries and their past weather, so that the block is read only once."""
+    return [
+        (tile.points, method.localise(dataclasses.replace(tile, surroundings=surroundings)), sample(tile))
+        for tile in block.tiles()
+    ]
 
 
 def _fit_distribution(
     history: xr.Dataset,
     whole_record: xr.Dataset,
     method: DistributionMethod,
+    past_rows: np.ndarray,
     predictor: str,
     min_cases: int,
     progress: Progress | None,
 ) -> tuple[xr.Dataset, list[Trained]]:
     """Train a distribution method at each lead of ``history``, and return the model's dataset and the trainings.
 
-    A method that looks around also reads the runs just before the history, which ``whole_record`` still has.
+    A method that looks around also reads the runs just before the history, which ``whole_record`` still has. The
+    model keeps the weather of the starts ``past_rows``, by which it can order members.
     """
     needs = extra_inputs_of([method], history)
     variables: dict[str, xr.Variable] = {}
     trained_by_lead = []
     local_by_lead = []
+    past_by_lead = []
+    kept_points = points_to_keep(history, past_rows.size)
+    sample = partial(sample_tile, np.sort(kept_points), past_rows)
     for lead_index, lead in enumerate(history["lead"].values):
         pool = read_pool(history, lead_index, predictor, needs)
         case_count = pool.complete().sum()
@@ -103,11 +118,15 @@ def _fit_distribution(
         variables |= parameter_variables(lead_index, trained.parameters)
         # The pool may be only some of the points, and every point needs its summary.
         lead_blocks = blocks(history, lead_index, predictor=predictor, needs=needs)
-        local_by_lead.append(_summarise_points(history, partial(_localise, trained.method, surroundings), lead_blocks))
+        by_block = map_in_order(partial(_localise_and_sample, trained.method, surroundings, sample), lead_blocks)
+        points, summaries, samples = zip(*itertools.chain.from_iterable(by_block), strict=True)
+        local_by_lead.append(_over_space(history, points, summaries))
+        past_by_lead.append(join_samples(samples, kept_points))
         if progress:
             progress(lead_index + 1, history.sizes["lead"])
     dims = ["lead", *space_dims(history)]
     variables["local"] = xr.Variable([*dims, "summary"], np.stack(local_by_lead))
+    variables |= past_variables(PastWeather.of(history["time"].values[past_rows], past_by_lead))
     return xr.Dataset(variables, coords_over(history, *dims)), trained_by_lead
 
 
@@ -156,7 +175,8 @@ def fit_model(
     warnings = position_warnings([method], history)
     trained: list[Trained] = []
     if isinstance(method, DistributionMethod):
-        dataset, trained = _fit_distribution(history, cases, method, predictor, min_cases, progress)
+        past_rows = rows_to_keep(history, period)
+        dataset, trained = _fit_distribution(history, cases, method, past_rows, predictor, min_cases, progress)
         if isinstance(method, StrataTree):
             warnings += user_variable_warnings(method, history)
     else:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from qpfexplore.cases.layout import NO_SPREAD, point_count, point_lat_lon, space_shape, spread_source
+from qpfexplore.cases.member_summary import MEMBER_SUMMARY
 from qpfexplore.messages import InputError, join_shortened, tell
 
 SAME_GRID_POINT_DEGREES = 2e-3
@@ -47,8 +48,13 @@ def require_inputs(model: xr.Dataset, cases: xr.Dataset, uses_spread: bool) -> t
         _require_same_spread_source(model, cases)
     extras = tuple(model.attrs["inputs"].split())
     for name in (model.attrs["predictor"], *extras):
-        if name not in cases:
+        if name not in cases and name != MEMBER_SUMMARY:
             raise InputError(f"the model was fitted with {name}, which the forecast lacks; add it, or fit without it")
+    if MEMBER_SUMMARY in extras and "members" not in cases:
+        tell(
+            "The model was fitted with members, which the forecast lacks, so their wet share and mean difference are "
+            "estimated from the mean and the spread."
+        )
     return extras
 
 

@@ -65,3 +65,8 @@ def from_version_1(method: Method, stored: xr.Dataset) -> xr.Dataset:
 def from_version_2(stored: xr.Dataset) -> xr.Dataset:
     """Upgrade from version 2 to version 3. Only a QPF of 0 was dry there, and the ensemble's size stays unknown."""
     return stored.assign_attrs({MODEL_FORMAT_ATTR: 3, "dry_below": 0.0})
+
+
+def from_version_3(stored: xr.Dataset) -> xr.Dataset:
+    """Upgrade from version 3 to version 4. It has no past dates, so only a raw ensemble can order its members."""
+    return stored.assign_attrs({MODEL_FORMAT_ATTR: 4})

@@ -49,6 +49,9 @@ from qpfexplore.methods.saved.neighbourhood import (
     other_lead_warnings,
     station_warnings,
 )
+from qpfexplore.methods.saved.past_dates import order_by_saved_dates
+from qpfexplore.methods.scenarios.dealing import LeadWork, deal_members
+from qpfexplore.methods.scenarios.ordering import Ordering, check_request, order_by_ensemble
 from qpfexplore.methods.trees.data_checks import require_user_variables, user_variable_warnings
 from qpfexplore.methods.trees.method import Tree
 from qpfexplore.methods.user.adapters import Adapter
@@ -57,7 +60,7 @@ from qpfexplore.sources.opening import as_cases
 from qpfexplore.sources.store.write import write_dataset
 
 MODEL_FORMAT_ATTR = "qpfexplore_model_format"
-MODEL_FORMAT_VERSION = 3
+MODEL_FORMAT_VERSION = 4
 
 
 class Model:
@@ -107,6 +110,8 @@ class Model:
         level: float = 0.95,
         quantiles: Sequence[float] = (),
         thresholds: Sequence[float] = (),
+        members: int | None = None,
+        seed: int = 0,
         newest: bool = False,
         equal_cover: bool = False,
     ) -> xr.Dataset:
@@ -119,6 +124,11 @@ class Model:
             pools its points also serves new stations.
         {level}
         {details}
+        members : int, optional
+            For such a method, how many members to add. They can be added up, as those of ``scenarios`` can. They are
+            ordered by the forecast's raw members or, if it has none, by past dates that the model keeps.
+        seed : int
+            For the random fields that break ties among the members.
         newest : bool
             Issue only the newest start. A method that reads the runs just before it still gets those.
         {equal_cover}
@@ -127,11 +137,14 @@ class Model:
         -------
         xarray.Dataset
             ``qpf``, ``lower``, ``upper`` and the predicted absolute error ``ae``, in mm over (time, lead, *space), and
-            ``quantiles`` and ``probability`` if asked. ``outside_training`` is 1 where an input is larger than in any
-            training case, so that the interval cannot be vouched for. The attribute ``method_warnings`` says how the
-            forecast differs from the training. Under the model's ``dry_below``, the QPF is taken and given as 0.
+            ``quantiles``, ``probability`` and ``members`` if asked. ``outside_training`` is 1 where an input is larger
+            than in any training case, so that the interval cannot be vouched for. The attribute ``method_warnings``
+            says how the forecast differs from the training. Under the model's ``dry_below``, the QPF is taken and given
+            as 0.
         """
         check_level(level)
+        if members is not None:
+            check_request(self.method, members, seed)
         details = DistributionDetails(ae=True, quantiles=tuple(quantiles), thresholds=tuple(thresholds)).checked(
             [self.method]
         )
@@ -141,6 +154,7 @@ class Model:
             cases = _newest_runs(cases)
             issued_rows = slice(-1, None)
         cases = cases.assign(qpf=qpf_with_dry_below(cases, self._dry_below))
+        issued = cases.isel(time=issued_rows)
 
         needs = ExtraInputs(require_inputs(self.dataset, cases, self._uses_spread))
         model_leads = match_leads(self.dataset, cases)
@@ -149,15 +163,20 @@ class Model:
         if isinstance(self.method, Tree):
             require_user_variables(self.method, cases)
             needs = replace(needs, user_variables=self.method.user_variables)
-            warnings += user_variable_warnings(self.method, cases.isel(time=issued_rows))
+            warnings += user_variable_warnings(self.method, issued)
         if self._uses_spread or needs.extras:
-            warnings += size_warnings(self.dataset, self.method, cases.isel(time=issued_rows), level)
+            warnings += size_warnings(self.dataset, self.method, issued, level)
         positions = None
         if self._looks_around:
             positions = network_positions(self.dataset, cases, model_points)
             warnings += station_warnings(self.dataset, cases, model_points)
 
+        ordering = None
+        if members is not None:
+            ordering = self._order_members(issued, model_leads, model_points, members, seed)
+
         collector = IntervalCollector(cases, [self.method.id], details)
+        member_work = []
         lacking_by_lead = {}
         for lead_index, lead in enumerate(cases["lead"].values.tolist()):
             model_lead = model_leads[lead_index]
@@ -171,6 +190,9 @@ class Model:
             jobs = [(block, select_points(point_arrays, model_points[block.points])) for block in lead_blocks]
             for tiles in map_in_order(partial(predict_block, model, details), jobs):
                 collector.add_tiles(lead_index, np.arange(cases.sizes["time"]), tiles)
+            if ordering:
+                own_arrays = select_points(point_arrays, model_points)
+                member_work.append(self._member_work(issued, lead_index, model, own_arrays, ordering.added_to(needs)))
 
         warnings += other_lead_warnings(self.method.label, lacking_by_lead)
         for warning in warnings:
@@ -178,7 +200,26 @@ class Model:
         attrs = with_warnings(self._product_attrs(cases, level, equal_cover), warnings)
         product = collector.to_dataset(attrs, [self.method]).isel(method_id=0)
         product = product.assign(qpf=cases["qpf"].copy(deep=False).drop_encoding())
-        return with_long_names(product).isel(time=issued_rows)
+        product = with_long_names(product).isel(time=issued_rows)
+        if ordering:
+            product["members"] = deal_members(issued, member_work, ordering)
+            product.attrs |= ordering.attrs
+        return product
+
+    def _order_members(
+        self, cases: xr.Dataset, model_leads: list[int], model_points: np.ndarray, count: int, seed: int
+    ) -> Ordering:
+        if "members" in cases:
+            return order_by_ensemble(cases, count, seed)
+        return order_by_saved_dates(self.dataset, cases, model_leads, model_points, count, seed)
+
+    def _member_work(
+        self, cases: xr.Dataset, lead_index: int, model: ModelAtLead, point_arrays: PointArrays, needs: ExtraInputs
+    ) -> LeadWork:
+        """Return what it takes to deal the members of one lead, at every start of the cases."""
+        lead_blocks = blocks(cases, lead_index, predictor=self.dataset.attrs["predictor"], needs=needs)
+        make_model = partial(replace, model)  # replacing nothing gives the model as it is
+        return LeadWork(make_model, np.arange(cases.sizes["time"]), lead_blocks, point_arrays)
 
     @property
     def _uses_spread(self) -> bool:
@@ -237,7 +278,7 @@ class Model:
         qpf : array_like
             In mm.
         spread : array_like, optional
-            In mm. ``emos``, ``blend`` and ``spatial`` need it.
+            In mm. ``emos``, ``csgd``, ``blend`` and ``spatial`` need it.
         ensemble_mean : array_like, optional
             In mm. By default the QPF stands in for it.
         lead : float, optional
@@ -254,7 +295,7 @@ class Model:
         """
         method = self.method
         if not isinstance(method, DistributionMethod) or "members" in method.reads:
-            raise InputError(f"{method.id} makes no distribution from a QPF; fit metagaussian, emos, easyuq or blend")
+            raise InputError(f"{method.id} makes no distribution from a QPF; fit a method such as emos or blend")
         if spread is None and method.needs_spread and spread_source(self.dataset) != NO_SPREAD:
             raise InputError(f"{method.id} needs the ensemble spread; give spread=")
         if isinstance(method, Tree):

@@ -11,7 +11,7 @@ from qpfexplore.messages import InputError, tell
 from qpfexplore.methods.base import Method
 from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.registry import METHODS
-from qpfexplore.methods.saved.migration import from_version_1, from_version_2
+from qpfexplore.methods.saved.migration import from_version_1, from_version_2, from_version_3
 from qpfexplore.methods.saved.model import MODEL_FORMAT_ATTR, MODEL_FORMAT_VERSION, Model
 from qpfexplore.methods.trees.strata_tree import StrataTree
 from qpfexplore.sources.decode.arrays import open_own_file
@@ -65,6 +65,8 @@ def open_model(path: str | PathLike[str], *, method: DistributionMethod | None =
             tell(f"{path} has model format 1, which kept no range of its training. Fit it again to flag cases outside.")
         if version <= 2:
             dataset = from_version_2(dataset)
+        if version <= 3:
+            dataset = from_version_3(dataset)
         return Model(fitted_method, dataset)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -33,6 +33,8 @@ AXIS_PADDING = 0.06
 """The room that is left at each end of an axis, as a share of the range of the data."""
 MAX_UPRIGHT_TICK_LETTERS = 30
 """Names along the x axis are slanted if they have more letters than this in all."""
+LETTERS_OF_A_LEAD = 3
+"""Names as short as this stay upright, however many they are."""
 LEGEND_COLUMN_PIXELS = 150
 
 AxisLimits = tuple[float, float]
@@ -186,9 +188,9 @@ class Chart:
 
     def _frame_options(self) -> dict[str, Any]:
         """Return HoloViews' options for the title, labels, grid and size. A chart with no labels gets no axes."""
-        tick_letters = sum(len(name) for name in self.xticks)
+        tick_letters = [len(name) for name in self.xticks]
         tick_rotation = 0
-        if tick_letters > MAX_UPRIGHT_TICK_LETTERS:
+        if sum(tick_letters) > MAX_UPRIGHT_TICK_LETTERS and max(tick_letters) > LETTERS_OF_A_LEAD:
             tick_rotation = 30
         width, height = self.size
         options = {

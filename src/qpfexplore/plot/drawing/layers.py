@@ -31,6 +31,7 @@ SERIES_COLOURS = (
     PURPLE,
     "#8c510a",
     "#aa3377",
+    "#ee6677",
     "#999933",
     INK,
     "#5e3c99",

@@ -72,6 +72,12 @@ def _outlines_within(layer: str, view: shapely.Polygon, data_extent: float, crs:
     return outlines
 
 
+def crosses_seam(vertices: np.ndarray, crs: ccrs.Projection) -> np.ndarray:
+    """Mark the edges of a line that cross the projection's seam, and so jump by over a quarter of the world's width."""
+    with np.errstate(invalid="ignore"):
+        return np.abs(np.diff(vertices, axis=0)).max(axis=1) > 0.25 * np.ptp(crs.x_limits)
+
+
 def borders_near(layer: str, crs: ccrs.Projection, bounds: Bounds) -> np.ndarray:
     """Return the borders of "states" or "countries" near a map, as one line over (vertex, x and y) broken by NaN."""
     left, bottom, right, top = bounds
@@ -81,10 +87,7 @@ def borders_near(layer: str, crs: ccrs.Projection, bounds: Bounds) -> np.ndarray
 
     distance_from_centre = np.abs(vertices - [(left + right) / 2, (bottom + top) / 2])
     is_kept = (distance_from_centre < [1.5 * extent, 0.8 * extent]).all(axis=1)
-    with np.errstate(invalid="ignore"):
-        # A jump of over a quarter of the world's width is a line that crosses the projection's seam.
-        crosses_seam = np.abs(np.diff(vertices, axis=0)).max(axis=1) > 0.25 * np.ptp(crs.x_limits)
-    is_kept[1:] &= ~crosses_seam
+    is_kept[1:] &= ~crosses_seam(vertices, crs)
 
     shortest_visible_line = extent / 100
     smallest_visible_bend = extent / 1500

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import holoviews as hv
@@ -13,6 +13,7 @@ import pandas as pd
 from qpfexplore.plot.drawing.chart import BOKEH_FONT_SIZES, CANVAS_OPTIONS
 from qpfexplore.plot.drawing.frame import MapFrame
 from qpfexplore.plot.drawing.layers import INK, escape_title
+from qpfexplore.plot.drawing.map_background import crosses_seam
 from qpfexplore.plot.drawing.map_pixels import Bounds
 from qpfexplore.plot.drawing.scales import Scale
 
@@ -64,6 +65,8 @@ class Map:
     """What a cross means, as the name of its column in ``table``."""
     outline: np.ndarray = field(default_factory=lambda: np.full((2, 2), np.nan))
     """A dashed line over (vertex, x and y), such as the edge of a selected region."""
+    regions: np.ndarray | None = None
+    """The borders of a user's regions, as one line over (vertex, x and y) that is broken by NaN."""
     ringed: np.ndarray = field(default_factory=lambda: NO_POINTS)
     """The indices of the points that get a ring."""
     counts: np.ndarray | None = None
@@ -85,14 +88,23 @@ class Map:
 
     def structure(self) -> Hashable:
         """Return a key of everything that must be unchanged for a drawn map to take this map's values."""
-        return self.frame.serial
+        return self.frame.serial, self.regions is None
 
     def specimen(self) -> Map:
         """Return a map on the same frame with made-up values, for the app to draw once and then fill.
 
         The values differ, since HoloViews would drop the colour scale of constant ones.
         """
-        return Map(self.frame, "", np.linspace(0, 1, self.values.size), Scale.sequential(0, 1), "")
+        return Map(
+            self.frame, "", np.linspace(0, 1, self.values.size), Scale.sequential(0, 1), "", regions=self.regions
+        )
+
+    def with_regions(self, outlines: np.ndarray) -> Map:
+        """Return the map with these borders on it. They are over (vertex, longitude and latitude)."""
+        vertices = np.column_stack(self.frame.to_map(*outlines.T))
+        vertices[~np.isfinite(vertices).all(axis=1)] = np.nan
+        seam_crossings = np.flatnonzero(crosses_seam(vertices, self.frame.crs))
+        return replace(self, regions=np.insert(vertices, seam_crossings + 1, np.nan, axis=0))
 
     def positions(self, points: np.ndarray) -> dict[str, np.ndarray]:
         return {"x": self.frame.x[points], "y": self.frame.y[points]}
@@ -167,10 +179,13 @@ class Map:
     def layer_names(self) -> list[str]:
         """Return the names of the layers from the bottom up. A grid lies under the borders, and stations over them."""
         names = [name for name, outlines in self.frame.areas.items() if outlines]
+        borders = ["states", "countries"]
+        if self.regions is not None:
+            borders.append("regions")
         if self._is_grid:
-            names += ["values", "states", "countries"]
+            names += ["values", *borders]
         else:
-            names += ["states", "countries", "absent", "values"]
+            names += [*borders, "absent", "values"]
         return [*names, "outline", "halo", "crosses", "ring"]
 
     def _values_layer(self, library: Any, arguments: dict) -> _StyledElement:
@@ -218,6 +233,8 @@ class Map:
             if frame.areas[name]:
                 polygons = library.Polygons(frame.areas[name], **arguments)
                 areas[name] = _StyledElement(polygons, {"color": colour, "line_width": 0, "line_alpha": 0})
+        if self.regions is not None:
+            areas["regions"] = lines(self.regions, INK, 1.4)
         cross_pixels = self._cross_pixels()
         without_value = self.positions(self.stations_with_no_value())
         return areas | {

@@ -162,6 +162,8 @@ def _draw_panel(panel: Any, page: Figure, grid_cell: Any, width_inches: float) -
     texts = [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.texts]
     if _find_option(panel, "xticks"):
         texts += axes.get_xticklabels()
+    if _find_option(panel, "yticks"):
+        texts += axes.get_yticklabels()
     for text in texts:
         text.set_parse_math(False)
 

@@ -37,7 +37,7 @@ def _escape_formula(cell: object) -> object:
 
 
 def product_table(product: xr.Dataset) -> pd.DataFrame:
-    """Return what ``predict`` made as a table: a row for each case, a column for each quantile and threshold."""
+    """Tabulate what ``predict`` made: a row for each case, a column for each quantile, threshold and member."""
     columns = {name: product[name] for name in _PLAIN_COLUMNS if name in product}
     if "quantiles" in product:
         for index, level in enumerate(product["level"].values):
@@ -45,6 +45,10 @@ def product_table(product: xr.Dataset) -> pd.DataFrame:
     if "probability" in product:
         for index, threshold in enumerate(product["threshold"].values):
             columns[f"chance_of_{threshold:g}_mm"] = product["probability"].isel(threshold=index, drop=True)
+    if "members" in product:
+        members = product["members"].compute()  # once, and not for each column
+        for index, number in enumerate(product["member"].values):
+            columns[f"member_{number}"] = members.isel(member=index, drop=True)
     columns["outside_training"] = product["outside_training"]
 
     dataset = xr.Dataset(columns).drop_vars(["crs", "method_id"], errors="ignore")

@@ -11,7 +11,7 @@ from scipy import special
 
 from qpfexplore.cases.long_names import with_long_names
 from qpfexplore.messages import InputError
-from qpfexplore.methods.base import Method, check_level
+from qpfexplore.methods.base import Method, check_level, require_two_methods
 from qpfexplore.methods.runs.experiment import Experiment
 from qpfexplore.methods.runs.results import dataset_over_space
 from qpfexplore.verification.case_counts import CaseCounts
@@ -99,8 +99,7 @@ def paired_map(
     check_level(confidence, "confidence")
     if uncertainty not in MAP_UNCERTAINTIES:
         raise InputError(f"a map cannot be tested by {uncertainty!r}; choose from {', '.join(MAP_UNCERTAINTIES)}")
-    if len(pair) != 2 or pair[0] == pair[1]:
-        raise InputError("a comparison needs two different methods; choose another to compare with")
+    require_two_methods(pair)
     score.require_defined_for(pair)
 
     test = partial(_test_difference, score, uncertainty)

@@ -12,6 +12,7 @@ import pandas as pd
 from qpfexplore.cases.amounts import category_labels, mm_per
 from qpfexplore.cases.dates import format_time
 from qpfexplore.cases.layout import provenance
+from qpfexplore.cases.member_summary import MEMBER_SUMMARY
 from qpfexplore.cases.tiles import Tile
 from qpfexplore.cases.traces import with_dry_below
 from qpfexplore.markup import for_notebook_cell, format_number, frame_table, tag
@@ -64,6 +65,8 @@ def _substitute_qpf(tile: Tile, row: int, training_rows: slice, qpf: float) -> T
         for name in arrays.keys() & {"spread", "ensemble_mean"}:
             analogue_values = np.nan_to_num(getattr(training, name)[0, analogues])
             arrays[name][0, row] = analogue_values.mean() * scaling
+    if MEMBER_SUMMARY in arrays:  # the day's own members would not suit it either
+        arrays[MEMBER_SUMMARY][0, row] = np.nan
     arrays["qpf"][0, row] = qpf
     return replace(tile, **arrays)
 

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qpfexplore.cases.amounts import ON_EDGE
 from qpfexplore.verification.scores.definitions import ABSOLUTE_ERROR, ERROR, QPF, SQUARED_ERROR, correlation_with_ae
 from qpfexplore.verification.scores.score import COUNT, Score, mean_of
-from qpfexplore.verification.scores.scored_cases import QpfCases
-from qpfexplore.verification.scores.statistic import AS_BAD_AS_SEEN, AT_MOST_ONE, Statistic
+from qpfexplore.verification.scores.statistic import AS_BAD_AS_SEEN, Statistic
+from qpfexplore.verification.thresholds.definitions import EVENT_STATISTICS, at_each_threshold
 
 ERROR_SCORES = {
     "mean_error": mean_of(
@@ -31,52 +30,9 @@ ERROR_TO_THE_FOURTH = Statistic("error to the fourth", lambda cases: (cases.erro
 ERROR_STATISTICS = (COUNT, ERROR, ABSOLUTE_ERROR, SQUARED_ERROR, ERROR_TO_THE_FOURTH)
 
 
-def _is_event_forecast(cases: QpfCases, threshold: float) -> np.ndarray:
-    return cases.qpf >= threshold * ON_EDGE
-
-
-def _is_event_observed(cases: QpfCases, threshold: float) -> np.ndarray:
-    return cases.obs >= threshold * ON_EDGE
-
-
-def _is_event_detected(cases: QpfCases, threshold: float) -> np.ndarray:
-    return _is_event_forecast(cases, threshold) & _is_event_observed(cases, threshold)
-
-
-FORECAST_EVENT = Statistic("forecast event", _is_event_forecast, QPF, AT_MOST_ONE)
-OBSERVED_EVENT = Statistic("observed event", _is_event_observed, QPF, AT_MOST_ONE)
-DETECTED_EVENT = Statistic("detected event", _is_event_detected, QPF, AT_MOST_ONE)
-EVENT_STATISTICS = (FORECAST_EVENT, OBSERVED_EVENT, DETECTED_EVENT)
-"""An event is an amount that reaches a threshold, which ``Statistic.at`` sets."""
-
-EVENT_SCORES = {
-    "frequency_bias": Score(
-        label="Frequency bias",
-        units="1",
-        statistics=(FORECAST_EVENT, OBSERVED_EVENT),
-        formula=lambda forecast, observed: forecast / observed,
-        divisor=OBSERVED_EVENT,
-        better=None,
-    ),
-    "pod": Score(
-        label="Probability of detection",
-        units="1",
-        statistics=(DETECTED_EVENT, OBSERVED_EVENT),
-        formula=lambda detected, observed: detected / observed,
-        divisor=OBSERVED_EVENT,
-        limits=(0, 1),
-        is_proportion=True,
-        better="higher",
-    ),
-}
-
-
 def qpf_statistics(thresholds: Sequence[float]) -> list[Statistic]:
     """List what must be summed for the ERROR_SCORES, and for the EVENT_SCORES at each threshold."""
-    statistics = list(ERROR_STATISTICS)
-    for threshold in thresholds:
-        statistics += [statistic.at(threshold=threshold) for statistic in EVENT_STATISTICS]
-    return statistics
+    return [*ERROR_STATISTICS, *at_each_threshold(EVENT_STATISTICS, thresholds)]
 
 
 @dataclass(frozen=True)

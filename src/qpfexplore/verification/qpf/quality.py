@@ -18,14 +18,13 @@ from qpfexplore.verification.qpf.definitions import (
     ERROR_SCORES,
     ERROR_STATISTICS,
     ERROR_TO_THE_FOURTH,
-    EVENT_SCORES,
     qpf_statistics,
     signal_correlation,
 )
+from qpfexplore.verification.qpf.fractions import FRACTION_SCORES, fraction_sums
 from qpfexplore.verification.qpf.record_sums import (
     CaseValues,
     attrs_of_sums,
-    check_thresholds,
     event_sums_by_threshold,
     qpf_case_values,
     signal_case_values,
@@ -35,19 +34,34 @@ from qpfexplore.verification.score_tables import scores_from_sums
 from qpfexplore.verification.scores.definitions import SQUARED_ERROR, score_named
 from qpfexplore.verification.scores.score import COUNT
 from qpfexplore.verification.selection import Selection
+from qpfexplore.verification.thresholds.definitions import EVENT_FREQUENCY, EVENT_SCORES
+from qpfexplore.verification.thresholds.rare_events import (
+    event_starts,
+    with_note_on_rare_events,
+    without_rare_intervals,
+)
 from qpfexplore.verification.uncertainty.intervals import UncertaintyLike
 
 
 def qpf_score_dataset(
-    cases: xr.Dataset, thresholds: Sequence[float], selection: Selection, uncertainty: UncertaintyLike | None
+    cases: xr.Dataset,
+    thresholds: Sequence[float],
+    neighbourhoods: Sequence[int],
+    selection: Selection,
+    uncertainty: UncertaintyLike | None,
 ) -> xr.Dataset:
     """Make the result of ``qx.qpf_scores``."""
-    check_thresholds(thresholds)
     sums = sum_record(cases, partial(qpf_case_values, qpf_statistics(thresholds)), selection).by_start
     error_scores = scores_from_sums(sums, ERROR_SCORES, uncertainty)
     event_sums = event_sums_by_threshold(sums, thresholds)
-    event_scores = scores_from_sums(event_sums, EVENT_SCORES, uncertainty).drop_vars("n")
-    return with_long_names(error_scores.merge(event_scores)).assign_attrs(attrs_of_sums(cases, sums, selection))
+    sums_and_scores = [(event_sums, EVENT_SCORES | EVENT_FREQUENCY)]
+    if neighbourhoods:
+        sums_and_scores.append((fraction_sums(cases, thresholds, neighbourhoods, selection), FRACTION_SCORES))
+    result = error_scores.assign(event_starts=event_starts(event_sums))
+    for their_sums, definitions in sums_and_scores:
+        scores = scores_from_sums(their_sums, definitions, uncertainty).drop_vars("n")
+        result = result.merge(without_rare_intervals(scores, their_sums, definitions))
+    return with_note_on_rare_events(with_long_names(result).assign_attrs(attrs_of_sums(cases, sums, selection)))
 
 
 def _mean_with_normal_bounds(

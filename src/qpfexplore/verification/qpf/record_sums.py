@@ -12,15 +12,14 @@ import xarray as xr
 from qpfexplore.cases.amounts import AmountRange
 from qpfexplore.cases.layout import point_count, provenance, require_observations
 from qpfexplore.cases.tiles import Block, Tile, blocks
-from qpfexplore.messages import InputError
 from qpfexplore.parallel import map_in_order
 from qpfexplore.verification.basis import scope_attrs
-from qpfexplore.verification.qpf.definitions import EVENT_STATISTICS, SIGNAL_STATISTICS, SignalCases
-from qpfexplore.verification.scores.definitions import ERROR, SQUARED_ERROR
+from qpfexplore.verification.qpf.definitions import SIGNAL_STATISTICS, SignalCases
 from qpfexplore.verification.scores.score import COUNT
 from qpfexplore.verification.scores.scored_cases import QpfCases
 from qpfexplore.verification.scores.statistic import Statistic
 from qpfexplore.verification.selection import Selection
+from qpfexplore.verification.thresholds.event_sums import sums_at_threshold
 
 CaseValues = dict[str, np.ndarray]
 """Each statistic's values by its name, with 0 for the cases that do not count."""
@@ -120,29 +119,11 @@ def sum_record(
     return RecordSums(xr.DataArray(columns, coords, ("time", "statistic")), by_point)
 
 
-def check_thresholds(thresholds: Sequence[float]) -> None:
-    if not len(thresholds) or not all(threshold > 0 for threshold in thresholds):
-        raise InputError(f"thresholds {list(thresholds)} must be one or more amounts above 0")
-
-
-def event_sums_by_threshold(
-    sums: xr.DataArray, thresholds: Sequence[float], prefixes: Sequence[str] = ("",)
-) -> xr.DataArray:
-    """Give the sums of events a dimension ``threshold``, in place of having the threshold in their names.
-
-    Where the sums are of two QPFs, ``prefixes`` start the names of each one's statistics.
-    """
-    # The guarded interval also reads the errors, to judge how many cases of a start would be missed together.
-    shared_names = [COUNT.name, ERROR.name, SQUARED_ERROR.name]
-    by_threshold = []
-    for threshold in thresholds:
-        old_names = list(shared_names)
-        new_names = list(shared_names)
-        for prefix in prefixes:
-            old_names += [prefix + statistic.at(threshold=threshold).name for statistic in EVENT_STATISTICS]
-            new_names += [prefix + statistic.name for statistic in EVENT_STATISTICS]
-        by_threshold.append(sums.sel(statistic=old_names).assign_coords(statistic=new_names))
-    return xr.concat(by_threshold, xr.DataArray(list(thresholds), dims="threshold"))
+def event_sums_by_threshold(sums: xr.DataArray, thresholds: Sequence[float]) -> xr.DataArray:
+    """Give the sums of events a dimension ``threshold``, in place of having the threshold in their names."""
+    return xr.concat(
+        [sums_at_threshold(sums, each) for each in thresholds], xr.DataArray(list(thresholds), dims="threshold")
+    )
 
 
 def attrs_of_sums(cases: xr.Dataset, sums: xr.DataArray, selection: Selection) -> dict:

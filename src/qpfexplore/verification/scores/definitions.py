@@ -7,6 +7,7 @@ intervals, the command line and the dashboard all read that one dictionary. docs
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ WIDTH = Statistic("width", lambda cases: cases.width, INTERVAL, AS_BAD_AS_SEEN)
 SQUARED_WIDTH = Statistic("squared width", lambda cases: cases.width**2, INTERVAL, AS_BAD_AS_SEEN)
 WIDTH_TIMES_AE = Statistic("width times AE", lambda cases: cases.width * cases.absolute_error, INTERVAL, AS_BAD_AS_SEEN)
 OUTSIDE_TRAINING = Statistic("outside training", lambda cases: cases.outside_training, INTERVAL, AT_MOST_ONE)
+UNWEIGHTED_OUTSIDE_TRAINING = replace(OUTSIDE_TRAINING, name="unweighted outside training")
 INTERVAL_SCORE = Statistic(
     "interval score",
     lambda cases: interval_score(cases.lower, cases.upper, cases.obs, level=cases.level),

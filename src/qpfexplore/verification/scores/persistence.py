@@ -24,9 +24,9 @@ class CertainForecast:
 
     amounts: np.ndarray
 
-    def crps(self, obs: ArrayLike) -> np.ndarray:
+    def crps(self, obs: ArrayLike, *, above: float = 0) -> np.ndarray:
         """Return the absolute error, which is what the CRPS comes to when there is no doubt."""
-        return np.abs(self.amounts - np.asarray(obs))
+        return np.abs(np.maximum(self.amounts, above) - np.maximum(obs, above))
 
     def exceedance(self, amounts: ArrayLike) -> np.ndarray:
         is_reached = self.amounts[:, None] >= np.asarray(amounts, float) * ON_EDGE

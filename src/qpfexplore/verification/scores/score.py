@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any, Literal
 
@@ -23,6 +23,8 @@ from qpfexplore.verification.scores.statistic import (
 
 COUNT = Statistic("count", lambda cases: np.ones(cases.absolute_error.shape), ForecastKind.QPF, AS_BAD_AS_SEEN)
 """1 for every case, so its sum is the number of cases."""
+UNWEIGHTED_COUNT = replace(COUNT, name="unweighted count")
+"""Where cases are weighted, the sum of COUNT is their total weight, and this one still counts them."""
 ROUNDING_SHARE = 1e-11
 """A variance under this share of the mean square is what rounding leaves of a constant."""
 
@@ -59,6 +61,8 @@ class Score:
     """Whether it is the share of the ``divisor``'s cases in which something happened."""
     difference_of: tuple[Score, ...] = ()
     """For one forecast's score less another's, those two scores."""
+    extreme_cases: tuple[tuple[float, ...], ...] = ()
+    """For a score of events that is no simple share, what the best and worst cases add to its ``statistics``."""
 
     better: Literal["lower", "higher"] | None = "lower"
     """None where neither end is better, as for a bias."""

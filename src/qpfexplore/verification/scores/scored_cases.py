@@ -7,7 +7,7 @@ they are left out when it is summed.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
@@ -66,8 +66,8 @@ class IntervalCases(QpfCases):
 class ForecastDistribution(Protocol):
     """What a statistic may ask of a distribution: a method's own, climatology's or that of persistence."""
 
-    def crps(self, obs: ArrayLike) -> np.ndarray:
-        """Return the CRPS of each case."""
+    def crps(self, obs: ArrayLike, *, above: float = 0) -> np.ndarray:
+        """Return the CRPS of each case, or only its part above a threshold."""
 
     def exceedance(self, amounts: ArrayLike) -> np.ndarray:
         """Return the chance of reaching each amount, over (case, amount)."""
@@ -82,6 +82,13 @@ class DistributionCases:
 
     forecast: ForecastDistribution
     obs: np.ndarray
+    _chances: dict[float, np.ndarray] = field(default_factory=dict)
+
+    def chance_of(self, threshold: float) -> np.ndarray:
+        """Return each case's chance of reaching an amount. Several statistics ask for it, so it is kept."""
+        if threshold not in self._chances:
+            self._chances[threshold] = self.forecast.exceedance([threshold])[:, 0]
+        return self._chances[threshold]
 
     @cached_property
     def squared_errors_at_edges(self) -> np.ndarray:

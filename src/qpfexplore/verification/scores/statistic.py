@@ -47,6 +47,8 @@ class NextMiss:
     """For a statistic that penalises a miss by its distance, the penalty for each mm, as a function of the level."""
     rests_on_few_days: bool = False
     """Whether a few days make most of the sum, so that one forecast's worst day could reverse a comparison."""
+    times_worst_seen: float = 0
+    """Where rare storms make the sum, the next may pull this many times as far as the worst so far, and either way."""
 
 
 AS_BAD_AS_SEEN = NextMiss()
@@ -73,8 +75,7 @@ class Statistic:
 
     def at(self, **parameters: float) -> Statistic:
         """Return the same statistic with its parameters set, as in ``OBSERVED_EVENT.at(threshold=25.4)``."""
-        settings = ", ".join(f"{name} {value!r}" for name, value in parameters.items())
-        return replace(self, name=f"{self.name} at {settings}", parameters=parameters)
+        return replace(self, name=self.name + ending_of_name(**parameters), parameters=parameters)
 
     def of_reference(self, reference: str) -> Statistic:
         """Return the same statistic for a reference forecast on the same cases, which a skill score divides by."""
@@ -92,6 +93,11 @@ class Statistic:
         if self.needs is ForecastKind.DISTRIBUTION:
             return isinstance(method, DistributionMethod)
         return True
+
+
+def ending_of_name(**parameters: float) -> str:
+    """Return what ``Statistic.at`` adds to a statistic's name, such as " at threshold 25.4"."""
+    return " at " + ", ".join(f"{name} {value!r}" for name, value in parameters.items())
 
 
 def distinct_statistics(statistics: Iterable[Statistic]) -> list[Statistic]:

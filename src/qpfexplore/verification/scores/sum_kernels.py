@@ -1,7 +1,8 @@
 """Compiled loops that add up statistics, by forecast start and by point.
 
 Each takes ``category`` over (point, start): the category of a case's QPF, or -1 for a case that is not verified. It
-adds into ``by_start``, over (category, start, statistic), and returns the sums over (point, statistic).
+adds into ``by_start``, over (category, start, statistic), and returns the sums over (point, statistic). Any
+``weights``, one for each point, apply to the sums by start alone. Without them, numba compiles the weighting away.
 
 ``sum_values`` serves any statistic. The other two are short cuts for the statistics that every verification needs:
 they work out several in one pass, with no array for each. A test holds them equal to the definitions.
@@ -11,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qpfexplore.compiled import kernel
+from qpfexplore.compiled import inlined, kernel
 from qpfexplore.verification.scores import definitions
 from qpfexplore.verification.scores.score import COUNT
 
@@ -40,30 +41,41 @@ INTERVAL_KERNEL_STATISTICS = (
 """The columns of ``sum_interval_statistics``."""
 
 
+@inlined
+def _weight_at(weights: np.ndarray | None, point: int) -> float:
+    if weights is None:
+        return 1.0
+    return weights[point]
+
+
 @kernel
-def sum_values(category: np.ndarray, values: np.ndarray, by_start: np.ndarray) -> np.ndarray:
+def sum_values(
+    category: np.ndarray, values: np.ndarray, by_start: np.ndarray, weights: np.ndarray | None
+) -> np.ndarray:
     """Add up ``values``, which is over (statistic, point, start)."""
     statistic_count, point_count, start_count = values.shape
     by_point = np.zeros((point_count, statistic_count))
     for point in range(point_count):
+        weight = _weight_at(weights, point)
         for start in range(start_count):
             case_category = category[point, start]
             if case_category < 0:
                 continue
             for column in range(statistic_count):
                 by_point[point, column] += values[column, point, start]
-                by_start[case_category, start, column] += values[column, point, start]
+                by_start[case_category, start, column] += weight * values[column, point, start]
     return by_point
 
 
 @kernel
 def sum_qpf_statistics(
-    category: np.ndarray, spreads: np.ndarray, errors: np.ndarray, by_start: np.ndarray
+    category: np.ndarray, spreads: np.ndarray, errors: np.ndarray, by_start: np.ndarray, weights: np.ndarray | None
 ) -> np.ndarray:
     """Add up the QPF_KERNEL_STATISTICS from the spread and the signed error, each over (point, start)."""
     point_count, start_count = category.shape
     by_point = np.zeros((point_count, by_start.shape[-1]))
     for point in range(point_count):
+        weight = _weight_at(weights, point)
         for start in range(start_count):
             case_category = category[point, start]
             if case_category < 0:
@@ -74,7 +86,7 @@ def sum_qpf_statistics(
             values = (1.0, spread, spread * spread, absolute_error, error * error, spread * absolute_error, error)
             for column, value in enumerate(values):
                 by_point[point, column] += value
-                by_start[case_category, start, column] += value
+                by_start[case_category, start, column] += weight * value
     return by_point
 
 
@@ -90,11 +102,13 @@ def sum_interval_statistics(
     is_fallback: np.ndarray,
     penalty_per_mm: float,
     by_start: np.ndarray,
+    weights: np.ndarray | None,
 ) -> np.ndarray:
     """Add up the INTERVAL_KERNEL_STATISTICS of one method, from arrays over (point, start)."""
     point_count, start_count = category.shape
     by_point = np.empty((point_count, by_start.shape[-1]))
     for point in range(point_count):
+        weight = _weight_at(weights, point)
         # One point's sums, a variable for each column. These stay in the processor's registers, as an array would not.
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = 0.0
         for start in range(start_count):
@@ -119,7 +133,7 @@ def sum_interval_statistics(
                 np.float64(outside_training[point, start]),
             )
             for column in range(len(values)):
-                by_start[case_category, start, column] += values[column]
+                by_start[case_category, start, column] += weight * values[column]
             s0, s1, s2, s3, s4 = s0 + values[0], s1 + values[1], s2 + values[2], s3 + values[3], s4 + values[4]
             s5, s6, s7, s8, s9 = s5 + values[5], s6 + values[6], s7 + values[7], s8 + values[8], s9 + values[9]
         # Assigning the whole row at once would take seconds longer to compile.

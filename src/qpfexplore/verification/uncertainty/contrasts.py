@@ -14,7 +14,7 @@ from qpfexplore.verification.scores.score import COUNT, Score
 from qpfexplore.verification.scores.statistic import sums_by_name
 from qpfexplore.verification.uncertainty.guarded import GuardedSeries
 from qpfexplore.verification.uncertainty.intervals import GUARDED, Resampler, Uncertainty, UncertaintyLike
-from qpfexplore.verification.uncertainty.next_miss import miss_costs_to_difference, per_start_score_bounds
+from qpfexplore.verification.uncertainty.next_miss import miss_costs_to_difference, per_start_difference_bounds
 
 WANTED_POWER = 0.8
 """A record is long enough if it would show a real gap four times in five."""
@@ -54,7 +54,7 @@ def worse_by_bootstrap(estimates: np.ndarray, replicates: np.ndarray, confidence
 class Contrasts:
     """Compares one score between methods. A method is named by its index, and ``pairs`` are over (pair, 2)."""
 
-    def __init__(self, sums: xr.DataArray, score: Score, level: float, uncertainty: UncertaintyLike) -> None:
+    def __init__(self, sums: xr.DataArray, score: Score, level: float | None, uncertainty: UncertaintyLike) -> None:
         """``sums`` is over (method_id, lead, category, time, statistic)."""
         self.settings = Uncertainty.of(uncertainty)
         self._score = score
@@ -75,7 +75,7 @@ class Contrasts:
         The single intervals are not kept, so the cases of one start, lead and category get their mean bounds.
         """
         penalty_at_level = self._score.next_miss.per_mm_outside
-        if penalty_at_level is None:
+        if penalty_at_level is None or self._level is None:
             return None
         case_counts = self._sums[COUNT.name][0]
         has_cases = case_counts > 0
@@ -99,7 +99,10 @@ class Contrasts:
             return scores[..., firsts] - scores[..., seconds]
 
         by_start = sums_by_name(self._resampler.by_start[:, firsts], self._names)
-        possible = per_start_score_bounds(self._score, by_start, self._level, self._miss_costs(pairs))
+        possible = per_start_difference_bounds(self._score, by_start, self._level, self._miss_costs(pairs))
+        times_worst_seen = self._score.statistics[0].next_miss.times_worst_seen
+        if times_worst_seen:
+            possible = np.fmax(possible, times_worst_seen * self._resampler.furthest_pull(differences))
         series = self._resampler.guarded_series(differences, by_start[COUNT.name] > 0, possible)
         return differences(self._resampler.total), series
 

@@ -126,6 +126,11 @@ class Resampler:
         score_without_each_start = score(self.total - self.by_start)
         return (self.start_count - 1) * (score(self.total) - score_without_each_start)
 
+    def furthest_pull(self, score: ScoreFunction) -> np.ndarray:
+        """Return the largest influence that any start has on the score, in either direction."""
+        with np.errstate(invalid="ignore"):
+            return np.fmax.reduce(np.abs(self.influence(score)), axis=0)
+
     def guarded_series(self, score: ScoreFunction, has_cases: np.ndarray, possible: np.ndarray) -> GuardedSeries:
         """Turn the score into a series for the guarded interval.
 

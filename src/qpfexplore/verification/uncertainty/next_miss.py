@@ -49,6 +49,32 @@ def _likely_miss_mm(totals: Sums) -> np.ndarray:
     return np.minimum(np.maximum(typical_width, typical_error), FURTHEST_MISS_MM)
 
 
+def _pull_of_extreme_cases(score: Score, by_start: Sums) -> np.ndarray:
+    """Return how far one more start would pull a score if it held some of the score's ``extreme_cases``."""
+    totals = [by_start[statistic.name].sum(axis=0) for statistic in score.statistics]
+    events = by_start[(score.divisor or COUNT).name]
+    events_in_a_usual_storm = _ratio_or_zero(events.sum(axis=0), (events > 0).sum(axis=0))
+    case_count = np.minimum(_cases_that_miss_together(by_start), events_in_a_usual_storm)
+    changes = []
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for case in score.extreme_cases:
+            with_those_cases = [total + case_count * value for total, value in zip(totals, case, strict=True)]
+            changes.append(score.formula(*with_those_cases) - score.formula(*totals))
+    start_count = (by_start[COUNT.name] > 0).sum(axis=0)
+    furthest_change = np.array([-np.min(changes, axis=0), np.max(changes, axis=0)])
+    return start_count * np.where(np.isfinite(furthest_change), furthest_change, 0).clip(min=0)
+
+
+def per_start_difference_bounds(
+    score: Score, by_start: Sums, level: float | None, costs_to_difference: np.ndarray | None = None
+) -> np.ndarray:
+    """Do as ``per_start_score_bounds`` for one forecast's score less another's. ``by_start`` are the first's sums."""
+    possible = per_start_score_bounds(score, by_start, level, costs_to_difference)
+    if score.extreme_cases:  # the case may be at its worst for either forecast, and at its best for the other
+        possible[:] = possible.sum(axis=0)
+    return possible
+
+
 def per_start_score_bounds(
     score: Score, by_start: Sums, level: float | None, costs_to_difference: np.ndarray | None = None
 ) -> np.ndarray:
@@ -56,6 +82,8 @@ def per_start_score_bounds(
 
     For one method's score less another's, give what ``miss_costs_to_difference`` returns.
     """
+    if score.extreme_cases:
+        return _pull_of_extreme_cases(score, by_start)
     totals = {name: sums.sum(axis=0) for name, sums in by_start.items()}
     cost_of_one_case = np.zeros((2, *totals[COUNT.name].shape))
     if score.next_miss.at_most:

@@ -5,11 +5,14 @@ from __future__ import annotations
 from qpfexplore.app.bridge.controls import column
 from qpfexplore.app.shell.state import State
 from qpfexplore.app.shell.status import Status
+from qpfexplore.app.tabs.compare.heavy_rain import HeavyRainTab
 from qpfexplore.app.tabs.compare.kinds import IntervalKindsTab
 from qpfexplore.app.tabs.compare.pair import PairTab
 from qpfexplore.app.tabs.compare.ranking import RankingTab
 from qpfexplore.app.tabs.compare.signals import SignalsTab
 from qpfexplore.app.tabs.tab import Tab, TabSwitcher
+
+QUESTIONS = (RankingTab, PairTab, HeavyRainTab, IntervalKindsTab, SignalsTab)
 
 
 class CompareTab(Tab):
@@ -20,5 +23,5 @@ class CompareTab(Tab):
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
-        self.switcher = TabSwitcher(state, status, "question", (RankingTab, PairTab, IntervalKindsTab, SignalsTab))
+        self.switcher = TabSwitcher(state, status, "question", QUESTIONS)
         self.view = column(self.switcher.bar, self.switcher.body)

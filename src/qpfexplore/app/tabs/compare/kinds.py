@@ -78,7 +78,7 @@ def _picture(view: View) -> tuple[Html, Table, list[Chart]]:
     score = SCORES[view.score]
     score.require_defined_for([method])
     per, units = score_scale(view.score, view.units)
-    result = view.verify("result", [method], selection=view.selection, distribution_scores=score.needs_distribution)
+    result = view.verify("result", [method], distribution_scores=score.needs_distribution, **view.cases_scored)
     kinds = score_with_every_kind(partial(view.calls.print_call, result.table), method.id, view.score)
     series = _score_at_each_start(view, result, per)
     inflation = float(variance_inflation(series.values))

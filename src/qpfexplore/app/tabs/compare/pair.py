@@ -1,4 +1,4 @@
-"""A against B: the paired difference, pooled, on the map and by groups of cases."""
+"""A against B: a scorecard, and then one score's paired difference, pooled, on the map and by groups of cases."""
 
 from __future__ import annotations
 
@@ -10,24 +10,26 @@ import pandas as pd
 from qpfexplore import plot
 from qpfexplore.api.runs import difference_map, verify
 from qpfexplore.app.bridge.chart_canvas import ChartCanvas
-from qpfexplore.app.bridge.controls import column, row, text_pane
+from qpfexplore.app.bridge.controls import column, row, scrolling_row, text_pane
 from qpfexplore.app.bridge.map_canvas import MapCanvas
 from qpfexplore.app.shell.state import State
 from qpfexplore.app.shell.status import Status
 from qpfexplore.app.shell.view import View
 from qpfexplore.app.tabs.downloads import Table, TableView, map_download
 from qpfexplore.app.tabs.tab import Tab
+from qpfexplore.cases.amounts import category_labels
 from qpfexplore.cases.region import Region
 from qpfexplore.markup import Html, folded_warnings, tag
-from qpfexplore.messages import InputError
+from qpfexplore.methods.base import require_two_methods
+from qpfexplore.methods.distribution import DistributionMethod
 from qpfexplore.methods.trees.method import trees_among
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.drawing.maps import Map
 from qpfexplore.plot.picking import score_scale, with_units
+from qpfexplore.plot.scorecards import height_in_pixels
 from qpfexplore.verification.basis import basis_sentences
-from qpfexplore.verification.cautions import TEXTBOOK_CAUTION
 from qpfexplore.verification.comparison.interval_kinds import difference_at_confidences
-from qpfexplore.verification.result import Verification, comparison_warnings, winner_changes
+from qpfexplore.verification.result import Verification, comparison_warnings, region_warnings, winner_changes
 from qpfexplore.verification.scores.definitions import SCORES
 from qpfexplore.verification.scores.score import Score
 from qpfexplore.verification.table_cells import score_cells
@@ -35,7 +37,7 @@ from qpfexplore.verification.uncertainty.intervals import GUARDED
 
 
 class PairTab(Tab):
-    """Compares the chosen method (A) with another (B): a verdict, the pooled difference, and a map of it."""
+    """Compares the chosen method (A) with another (B): a scorecard, a verdict, and the difference in detail."""
 
     key = "pair"
     title = "A against B"
@@ -53,14 +55,20 @@ class PairTab(Tab):
             export = map_download(self.workspace, [canvas], "difference")
             on_the_map = column(row(canvas.view), export, flex=3, least_width=270)
             body.insert(0, self.section("The difference at each point", _difference_map, canvas.show, on_the_map))
+        self._card = ChartCanvas(height_in_pixels(1 + len(category_labels())), 34)
+        card = self.section("The scorecard", _scorecard, self._show_scorecard, scrolling_row(self._card.view))
         groups = ChartCanvas(280, 34)
         by_group = self.section("Where A is better", _difference_by_group, groups.show, row(groups.view, max_width=900))
-        self.view = self.lay_out(self._verdict, body, by_group)
+        self.view = self.lay_out(card, self._verdict, body, by_group)
         # The verdict stands apart from its section, but must be hidden with it when the section shows an error.
         pooled.param.watch(lambda event: setattr(self._verdict, "visible", event.new), "visible")
 
     def _select_region(self, region: Region) -> None:
         self.state.region = ", ".join(f"{edge:.2f}" for edge in region)
+
+    def _show_scorecard(self, chart: Chart) -> None:
+        self._card.set_height(height_in_pixels(len(chart.yticks)))
+        self._card.show(chart)
 
     def _show_pooled(self, picture: tuple[Html, Chart, Table]) -> None:
         verdict, chart, table = picture
@@ -105,10 +113,10 @@ def _verdict(view: View, result: Verification, differences: pd.DataFrame) -> str
 
 def _score_to_compare(view: View) -> Score:
     """Return the chosen score, after checking that A and B are two methods that both have it."""
-    if view.chosen_method == view.opponent:
-        raise InputError("a comparison needs two different methods; choose another to compare with")
+    pair = (view.chosen_method, view.opponent)
+    require_two_methods(pair)
     score = SCORES[view.score]
-    score.require_defined_for([view.chosen_method, view.opponent])
+    score.require_defined_for(pair)
     return score
 
 
@@ -117,18 +125,14 @@ def _pooled_difference(view: View) -> tuple[Html, Chart, Table]:
     first = view.chosen_method
     second = view.opponent
     score = _score_to_compare(view)
-    result = view.verify(
-        "result", (first, second), selection=view.selection, distribution_scores=score.needs_distribution
-    )
+    result = view.verify("result", (first, second), distribution_scores=score.needs_distribution, **view.cases_scored)
     noted_difference = partial(view.calls.print_call, result.difference)
     differences = difference_at_confidences(noted_difference, first.id, second.id, view.score, view.uncertainty)
 
     verdict = _verdict(view, result, differences)
     if view.workspace.synthetic and not verdict.startswith("On this synthetic"):
         verdict = f"On this synthetic data: {verdict}"
-    warnings = comparison_warnings(result, view.units)
-    if view.uncertainty != GUARDED:
-        warnings.insert(0, TEXTBOOK_CAUTION)
+    warnings = comparison_warnings(result, view.units, view.uncertainty)
 
     chart = view.draw(plot.difference, result, first.id, second.id, score=view.score, uncertainty=view.uncertainty)
     per, units = score_scale(view.score, view.units)
@@ -143,23 +147,49 @@ def _pooled_difference(view: View) -> tuple[Html, Chart, Table]:
     return tag("div", tag("p", verdict, kind="note"), folded_warnings(warnings)), chart, table
 
 
-def _difference_by_group(view: View) -> Chart:
-    """Draw the difference by the sidebar's groups. Strata need a tree, so without one the amounts stand in."""
+def _grouping(view: View) -> tuple[str, str]:
+    """Return the sidebar's grouping, and any remark for a caption. Without a tree, the amounts stand in for strata."""
+    if view.by == "stratum" and not trees_among([view.chosen_method, view.opponent]):
+        return "category", " Neither method is a tree of strata, so these are amounts."
+    return view.by, ""
+
+
+def _verify_pair(view: View, *, at_all_leads: bool, distribution_scores: bool) -> Verification:
+    """Verify A and B, with the regions if the sidebar groups by them."""
     pair = (view.chosen_method, view.opponent)
-    score = _score_to_compare(view)
-    keywords = {"selection": view.selection, "distribution_scores": score.needs_distribution}
-    grouping = view.by
-    remark = ""
-    if grouping == "stratum" and not trees_among(pair):
-        grouping = "category"
-        remark = " Neither method is a tree of strata, so these are amounts."
+    keywords = {**view.cases_scored, "distribution_scores": distribution_scores}
+    if view.by == "region":
+        keywords["regions"] = view.regions
+    if not at_all_leads:
+        return view.verify("result", pair, **keywords)
+    keywords |= {"level": view.level, "maps": False, "unpack": view.settings_for_all_leads}
+    return view.calls.assign("at_all_leads", verify, view.all_leads, pair, **keywords)
+
+
+def _scorecard(view: View) -> Chart:
+    """Draw every main score at every lead. The leads have their own columns, so they cannot be the groups too."""
+    pair = (view.chosen_method, view.opponent)
+    require_two_methods(pair)
+    have_distributions = all(isinstance(method, DistributionMethod) for method in pair)
+    result = _verify_pair(view, at_all_leads=True, distribution_scores=have_distributions)
+    grouping, remark = _grouping(view)
     if grouping == "lead":
-        keywords |= {"level": view.level, "maps": False, "unpack": view.settings_for_all_leads}
-        result = view.calls.assign("at_all_leads", verify, view.all_leads, pair, **keywords)
-    else:
-        result = view.verify("result", pair, **keywords)
+        grouping = "category"
+    card = view.calls.assign(
+        "card", result.scorecard, pair[0].id, pair[1].id, by=grouping, uncertainty=view.uncertainty
+    )
+    chart = view.draw(plot.scorecard, card)
+    caption = " ".join([chart.caption + remark, *region_warnings(result)])
+    return replace(chart, caption=caption)
+
+
+def _difference_by_group(view: View) -> Chart:
+    """Draw the chosen score's difference by the sidebar's groups."""
+    score = _score_to_compare(view)
+    grouping, remark = _grouping(view)
+    result = _verify_pair(view, at_all_leads=grouping == "lead", distribution_scores=score.needs_distribution)
     settings = {"by": grouping, "score": view.score, "uncertainty": view.uncertainty}
-    differences = view.calls.assign("by_group", result.difference, pair[0].id, pair[1].id, **settings)
+    differences = view.calls.assign("by_group", result.difference, view.method, view.against, **settings)
     chart = view.draw(plot.differences_by, differences)
     return replace(chart, caption=chart.caption + remark)
 

@@ -118,7 +118,7 @@ def _compared_methods(view: View) -> list[Method]:
 
 def _verify_selection(view: View, methods: list[Method]) -> Verification:
     """Verify methods on the cases that the sidebar's filters leave."""
-    return view.verify("result", view.calls.assign_value("methods", methods), selection=view.selection)
+    return view.verify("result", view.calls.assign_value("methods", methods), **view.cases_scored)
 
 
 def _line_keywords(view: View, result: Verification) -> dict[str, list[str]]:
@@ -191,7 +191,7 @@ def _draw_by_lead(view: View) -> list[Html | Chart]:
     methods = _compared_methods(view)
     # Waiting for the chosen lead's result also lets the leaderboard have the cores first.
     line_keywords = _line_keywords(view, _verify_selection(view, methods))
-    keywords = {"level": view.level, "selection": view.selection, "maps": False, "distribution_scores": False}
+    keywords = {"level": view.level, **view.cases_scored, "maps": False, "distribution_scores": False}
     result = view.calls.assign("every_lead", verify, view.all_leads, methods=methods, **keywords, unpack=view.settings)
     verdict = tag("p", tag("b", "Over all leads: "), view.calls.print_call(result.conclusion), kind="note")
     return [verdict, *_charts_by(view, result, "lead", line_keywords)]
@@ -208,7 +208,7 @@ def _draw_by_level(view: View) -> list[Chart]:
         # Pass the very list that the Python has a name for, so that it is not written out again.
         methods = compared_methods
     results = [
-        view.verify(f"at_{100 * level:g}", methods, level=level, selection=view.selection) for level in CHARTED_LEVELS
+        view.verify(f"at_{100 * level:g}", methods, level=level, **view.cases_scored) for level in CHARTED_LEVELS
     ]
     view.calls.assign_value("by_level", results)
 

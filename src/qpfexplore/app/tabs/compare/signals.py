@@ -21,9 +21,13 @@ from qpfexplore.app.tabs.tab import Tab, show_each
 from qpfexplore.cases.amounts import format_amount, mm_per
 from qpfexplore.plot.drawing.chart import Chart
 from qpfexplore.plot.drawing.maps import Map
-from qpfexplore.verification.qpf.definitions import ERROR_SCORES, EVENT_SCORES
+from qpfexplore.verification.qpf.definitions import ERROR_SCORES
 from qpfexplore.verification.score_tables import as_table
 from qpfexplore.verification.table_cells import score_cells
+from qpfexplore.verification.thresholds.rare_events import too_few_events_in_words
+
+CHARTED_EVENT_SCORES = ("frequency_bias", "pod")
+"""Those of Gilleland's Figure 1."""
 
 
 class SignalsPicture(NamedTuple):
@@ -63,7 +67,7 @@ class SignalsTab(Tab):
         body = column(top_row, row(self._errors.view, self._events.view), row(self._field_errors.view))
         if self.workspace.has_second_qpf:
             self._two_qpfs = TableView("two_qpfs", attrs)
-            self._two_qpf_charts = [ChartCanvas(220) for _ in EVENT_SCORES]
+            self._two_qpf_charts = [ChartCanvas(220) for _ in CHARTED_EVENT_SCORES]
             body.extend([row(self._two_qpfs.view), row(*(canvas.view for canvas in self._two_qpf_charts))])
         self.view = self.lay_out(self.section("The QPF's own scores", _draw_signals, self._show_signals, body))
 
@@ -103,7 +107,7 @@ def _draw_signals(view: View) -> SignalsPicture:
     if view.workspace.has_second_qpf:
         comparison = calls.assign("two", compare_qpfs, view.cases, "ensemble_mean", **keywords)
         two_qpfs = _two_qpfs_table(calls.print_result(comparison), view.units)
-        two_qpf_charts = [view.draw(plot.qpf_comparison, comparison, name) for name in EVENT_SCORES]
+        two_qpf_charts = [view.draw(plot.qpf_comparison, comparison, name) for name in CHARTED_EVENT_SCORES]
     return SignalsPicture(
         predictors, correlations, errors, events, predictor_map, field_errors, two_qpfs, two_qpf_charts
     )
@@ -167,6 +171,7 @@ def _event_table(scores: xr.Dataset, units: str) -> Table:
         "POD": score_cells(numbers, "pod", percent=True),
     }
     caption = "A bias above 1 is an event forecast too often. POD is the share of observed events that were forecast."
+    caption = f"{caption} {too_few_events_in_words(scores, units)}".strip()
     return Table("The QPF by threshold", pd.DataFrame(columns), numbers, caption)
 
 
