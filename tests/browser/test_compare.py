@@ -81,6 +81,16 @@ def test_heavy_rain_follows_the_threshold_and_says_when_events_are_too_few(visit
     expect(visitor.page.locator(".threshold_scores")).not_to_contain_text("[")
 
 
+def test_heavy_rain_presses_the_button_of_the_method_that_it_features(visit, sample_app):
+    visitor = visit(sample_app + "?tab=compare&question=heavy&method=m4")
+    pressed = visitor.page.locator(".methods .bk-active").locator("visible=true")
+    visitor.figure("Reliability, ≥ 6.35 mm · Spatial")
+    expect(pressed).to_have_text(["Spatial"])
+    visitor.press("EMOS")
+    visitor.figure("Reliability, ≥ 6.35 mm · EMOS")
+    expect(pressed).to_have_text(["EMOS"])
+
+
 def test_regions_are_drawn_and_make_the_scorecards_rows_as_text(visit, tmp_path):
     write_dataset(station_cases(stations=8), tmp_path / "cases.nc")
     (tmp_path / "basins.geojson").write_text(json.dumps(HALVES))

@@ -36,11 +36,15 @@ def _options_by_group(methods: list[Method]) -> list[dict[str, str]]:
 
 
 class MethodButtons:
-    """The buttons above a tab, for the methods of one class: those that the tab can show."""
+    """The buttons above a tab, for the methods of one class: those that the tab can show.
 
-    def __init__(self, state: State, method_class: type) -> None:
+    While a method of another class is chosen, the button of ``stand_in_id`` is pressed, if the tab has a stand-in.
+    """
+
+    def __init__(self, state: State, method_class: type, stand_in_id: str | None = None) -> None:
         self._state = state
         self._method_class = method_class
+        self._stand_in_id = stand_in_id
         self._is_updating_widgets = False
         self._groups = [choice_buttons({}, None, GROUP_STYLE.format(name=name)) for name in METHOD_GROUP_NAMES]
         self.view = row(css_classes=["methods"], margin=(4, 0, 0, 2))
@@ -56,8 +60,10 @@ class MethodButtons:
 
     def _update_buttons(self) -> None:
         """Offer the present methods, and press the chosen one's button. A group with no methods is left out."""
-        chosen_id = self._state.method
         methods = [method for method in self._state.methods.values() if isinstance(method, self._method_class)]
+        chosen_id = self._state.method
+        if chosen_id not in [method.id for method in methods]:
+            chosen_id = self._stand_in_id
         self._is_updating_widgets = True
         for group, options in zip(self._groups, _options_by_group(methods), strict=True):
             if group.options != options:

@@ -55,6 +55,8 @@ class Tab:
     python: PythonPane
     methods_offered: type | None = None
     """The class of the methods that get a button here: ``object`` for every method, and None for no buttons."""
+    stand_in_id: str | None = None
+    """The method that the tab features while the chosen one has no button here."""
 
     def __init__(self, state: State, status: Status) -> None:
         self.state = state
@@ -87,7 +89,7 @@ class Tab:
         """Stack the tab's parts, with its method buttons above them and *This view in Python* beneath."""
         self.python = PythonPane()
         if self.methods_offered:
-            buttons = MethodButtons(self.state, self.methods_offered)
+            buttons = MethodButtons(self.state, self.methods_offered, self.stand_in_id)
             return column(buttons.view, *parts, self.python.view)
         return column(*parts, self.python.view)
 

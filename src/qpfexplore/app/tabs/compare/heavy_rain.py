@@ -47,6 +47,7 @@ class HeavyRainTab(Tab):
     key = "heavy"
     title = "Heavy rain"
     methods_offered = DistributionMethod
+    stand_in_id = ALWAYS_SHOWN[0]
 
     def __init__(self, state: State, status: Status) -> None:
         super().__init__(state, status)
