@@ -24,6 +24,8 @@ COLUMN_PIXELS = 44
 LEAST_SCORE_PIXELS = 88
 MOST_COLUMNS_WITH_NUMBERS = 24
 MOST_LEAD_TICKS = 36
+LEAST_PERCENT_AS_FACTOR = 1000
+"""A larger change would not fit its cell in per cent, so it is written as a factor."""
 HALF_WIDTH = 0.47
 HALF_HEIGHT = 0.45
 GAP_BETWEEN_SCORES = 0.12
@@ -51,7 +53,7 @@ def _cell_text(percent: float, difference: float, *, is_clear: bool, with_number
         arrow = {-1: "▼", 1: "▲"}[np.sign(difference)]
     if not with_number or not np.isfinite(percent):
         return arrow
-    if abs(percent) >= 1000:
+    if percent >= LEAST_PERCENT_AS_FACTOR:
         return f"{arrow}×{1 + percent / 100:.0f}"
     number = f"{abs(percent):.0f}"
     if 0 < abs(percent) < 9.95:
@@ -59,6 +61,17 @@ def _cell_text(percent: float, difference: float, *, is_clear: bool, with_number
     if is_clear or not float(number):
         return arrow + number
     return {-1: "−", 1: "+"}[np.sign(percent)] + number
+
+
+def _explain_numbers(card: xr.Dataset) -> str:
+    """Say what the numbers in the cells are. Factors and blanks are explained only if this card has some."""
+    percents = card["percent"].values[np.isfinite(card["low"].values)]
+    sentences = ["Each number is A's score less B's, in per cent of B's."]
+    if (percents >= LEAST_PERCENT_AS_FACTOR).any():
+        sentences.append("After a ×, it is A's score divided by B's.")
+    if np.isnan(percents).any():
+        sentences.append("There is none where B's score is 0 and A's is not.")
+    return " ".join(sentences)
 
 
 def _cell_layers(card: xr.Dataset, score_names: list[str], row_names: list[str], units: str) -> list[Layer]:
@@ -145,7 +158,7 @@ def scorecard(card: xr.Dataset, *, units: str = "mm") -> Chart:
         f"{attrs['groups_tested']:,} cells. Width trades against misses; the interval score weighs both."
     )
     if column_count <= MOST_COLUMNS_WITH_NUMBERS:
-        caption = f"Each number is A's score less B's, in per cent of B's. {caption}"
+        caption = f"{_explain_numbers(card)} {caption}"
     score_pixels = max(
         LEAST_SCORE_PIXELS, COLUMN_PIXELS * min(lead_count, MOST_COLUMNS_WITH_NUMBERS / len(score_names))
     )

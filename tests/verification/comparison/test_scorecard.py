@@ -64,6 +64,16 @@ def test_the_picture_colours_only_the_clear_cells_and_keeps_names_as_text(tmp_pa
     assert "=1+&lt;b&gt;$x$ {Río}" in texts
 
 
+@pytest.mark.parametrize(
+    ("percent", "explained"), [(12, []), (4000, ["divided by B's"]), (np.nan, ["none where B's score is 0"])]
+)
+def test_the_caption_explains_a_factor_or_a_blank_only_where_the_card_has_one(percent, explained):
+    card = result().scorecard("emos", "climatology").sel(score=["crps", "brier_400"])
+    card["percent"] = (0 * card["low"] + percent).transpose(*card["percent"].dims)
+    caption = qx.plot.scorecard.definition(card).caption
+    assert [words for words in ("divided by B's", "none where B's score is 0") if words in caption] == explained
+
+
 def test_a_regions_map_paints_each_point_with_its_smallest_region():
     painted = qx.plot.region_map.definition(result(), "twcrps", method="emos", threshold=5)
     scores = result().threshold_scores("region")["twcrps"].sel(method_id="emos", threshold=5)
