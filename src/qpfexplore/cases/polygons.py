@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import shapely
 import xarray as xr
 import xxhash
 
@@ -28,6 +27,8 @@ LINE_BREAK = np.full((1, 2), np.nan)
 
 def _points_in_ring(ring: Ring, lat: np.ndarray, lon: np.ndarray, *, with_border: bool) -> np.ndarray:
     """Return the indices of the positions inside a ring. Their longitudes may be in any turn of the globe."""
+    import shapely  # only now, so that a run with no regions does not wait for it
+
     west, south = ring.min(axis=0) - ON_BORDER_DEGREES
     east, north = ring.max(axis=0) + ON_BORDER_DEGREES
     in_band = np.flatnonzero((lat >= south) & (lat <= north))
@@ -92,6 +93,8 @@ class Regions:
     @cached_property
     def outlines(self) -> np.ndarray:
         """All the borders as one line over (vertex, longitude and latitude), broken by NaN, for drawing on a map."""
+        import shapely
+
         rings = []
         for polygons in self.polygons_by_name.values():
             for polygon in polygons:

@@ -27,14 +27,13 @@ LEAST_VALUE_SHOWN = -0.2
 
 
 class _EventCurves:
-    """One threshold's curves and scores, with the words that all their figures share."""
+    """One threshold's curves, with the words that all their figures share."""
 
     def __init__(self, result: Verification, threshold: float | None, units: str) -> None:
         require_result(result, Verification, "verify")
         all_curves = result.threshold_curves()
         threshold = choose_threshold(all_curves["threshold"].values.tolist(), threshold)
         self.curves: xr.Dataset = all_curves.sel(threshold=threshold)
-        self.scores: xr.Dataset = result.threshold_scores().sel(threshold=threshold)
         self.labels = {method_id: result.labels[method_id] for method_id in all_curves["method_id"].values.tolist()}
         self.event = threshold_label(threshold, units)
         self.too_few_events = too_few_events_in_words(all_curves.sel(threshold=[threshold]), units)
@@ -127,7 +126,7 @@ def roc_curves(
         if method_id in bold:
             width = BOLD_LINE_WIDTH
         lines.append((false_alarms, detections, colours[method_id], width))
-    areas = event.scores["roc_area"]
+    areas = result.threshold_scores()["roc_area"].sel(threshold=event.curves["threshold"].item())
     with_areas = {each: f"{label} {areas.sel(method_id=each).item():.3f}" for each, label in labels.items()}
     caption = "Nearer the top left corner is better. The legend has the area under each curve."
     return Chart(

@@ -211,7 +211,7 @@ def score_map(
         footnote=footnote_of(of_method, caption),
     )
     verified_regions = isinstance(result, Verification) and regions_of(result)
-    if verified_regions:
+    if verified_regions and regions is None:
         picture = picture.with_regions(verified_regions.outlines)
     return _with_regions(_with_ring(picture, of_method[score], ring), regions)
 

@@ -59,8 +59,7 @@ def _guarded_bounds(resampler: Resampler, score: Score, names: list[str], level:
         # Weight starts with an event by the inverse of their frequency.
         possible = possible * has_cases.sum(axis=0) / np.maximum(adds_to_divisor.sum(axis=0), 1)
     next_miss = score.statistics[0].next_miss
-    if next_miss.times_worst_seen:
-        possible = np.fmax(possible, next_miss.times_worst_seen * resampler.furthest_pull(score_of))
+    possible = resampler.allow_for_next_storm(score_of, possible, next_miss.times_worst_seen)
     if next_miss.rests_on_few_days:
         # The worst day of either forecast might come again, and to that forecast alone.
         for part in score.difference_of:

@@ -101,8 +101,7 @@ class Contrasts:
         by_start = sums_by_name(self._resampler.by_start[:, firsts], self._names)
         possible = per_start_difference_bounds(self._score, by_start, self._level, self._miss_costs(pairs))
         times_worst_seen = self._score.statistics[0].next_miss.times_worst_seen
-        if times_worst_seen:
-            possible = np.fmax(possible, times_worst_seen * self._resampler.furthest_pull(differences))
+        possible = self._resampler.allow_for_next_storm(differences, possible, times_worst_seen)
         series = self._resampler.guarded_series(differences, by_start[COUNT.name] > 0, possible)
         return differences(self._resampler.total), series
 

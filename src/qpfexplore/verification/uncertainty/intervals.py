@@ -131,6 +131,12 @@ class Resampler:
         with np.errstate(invalid="ignore"):
             return np.fmax.reduce(np.abs(self.influence(score)), axis=0)
 
+    def allow_for_next_storm(self, score: ScoreFunction, possible: np.ndarray, times_worst_seen: float) -> np.ndarray:
+        """Raise the ``possible`` pulls of one more start to a multiple of the furthest so far, if a score has one."""
+        if not times_worst_seen:
+            return possible
+        return np.fmax(possible, times_worst_seen * self.furthest_pull(score))
+
     def guarded_series(self, score: ScoreFunction, has_cases: np.ndarray, possible: np.ndarray) -> GuardedSeries:
         """Turn the score into a series for the guarded interval.
 
