@@ -1,11 +1,13 @@
-"""What thresholds, weights, regions and fractions cost, beside the same run without them. The data is synthetic.
+"""What thresholds, weights, regions, fractions and past dates cost, beside a run without them. The data is synthetic.
 
 python benchmarks/further_scores.py CONUS32
 """
 
 import logging
 import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from timing import best_time
@@ -20,6 +22,12 @@ REGION_SIDE_DEGREES = 5
 
 def report(label: str, seconds: float, baseline: float) -> None:
     print(f"{label}: {seconds:.2f} s, {seconds / baseline:.2f} times the {baseline:.2f} s without", flush=True)
+
+
+def save_and_open(model: qx.Model) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(Path(folder, "model.nc"))
+        qx.open_model(Path(folder, "model.nc"))
 
 
 def main(path: str) -> None:
@@ -46,6 +54,11 @@ def main(path: str) -> None:
     report(
         "the QPF's scores, with three neighbourhoods", best_time(partial(of_qpf, neighbourhoods=[1, 5, 17])), baseline
     )
+
+    model = qx.fit(cases, "emos")
+    without_past_dates = qx.Model(model.method, model.dataset.drop_dims(["past_date", "kept_point"]))
+    baseline = best_time(partial(save_and_open, without_past_dates))
+    report("an emos model with its past dates, saved and opened", best_time(partial(save_and_open, model)), baseline)
 
 
 if __name__ == "__main__":
