@@ -14,6 +14,8 @@ from .api.runs import best_method_map, calibration, difference_map, error_correl
 from .api.scenarios import scenarios
 from .api.strata import gain_steps, grow_strata, stratum_cases
 from .app.notebook_entry import dashboard
+from .contest.live.standings import live_standings
+from .contest.live.width_skill import live_width_skill
 from .contest.standings import contest_standings
 from .messages import InputError
 from .methods.distribution import Distribution, DistributionMethod
@@ -79,6 +81,8 @@ __all__ = [
     "intervals",
     "intervals_at",
     "intervals_on",
+    "live_standings",
+    "live_width_skill",
     "metagaussian_fit",
     "open_cases",
     "open_innsbruck",

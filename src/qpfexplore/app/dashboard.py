@@ -34,7 +34,7 @@ TABS = (ExploreTab, StrataTab, CompareTab, ForecastTab, DistributionTab, Contest
 DataOnOffer = Mapping[str, tuple[str, Callable[[], Workspace]]]
 """The *Data* menu: for each key in a link, a label and a function that opens it. Visitors can open nothing else."""
 UPLOAD_FORM_KEY = "form"
-CHOICES_KEPT_FOR_NEW_DATA = ("units", "tab", "contest", "key")
+CHOICES_KEPT_FOR_NEW_DATA = ("units", "tab", "contest", "key", "contest_view")
 SIDEBAR_GLOSSARY = {
     "QPF": "the forecast amount of precipitation.",
     "Spread": "how much the ensemble's members disagree.",

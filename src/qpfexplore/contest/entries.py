@@ -50,9 +50,14 @@ class ContestEntry:
         """Refuse an interval that is out of order, and tenths that are no probability distribution."""
         if not 0 <= self.lower <= self.upper <= MAX_BOUND_MM:
             raise InputError(f"an interval needs 0 ≤ lower ≤ upper ≤ {MAX_BOUND_MM} mm; check its two ends")
-        total = sum(self.tenths)
-        if not are_whole_tenths(self.tenths) or total != 10:
-            raise InputError(f"the six chances must be whole tenths that add up to 10, and these make {total}")
+        require_ten_tenths(self.tenths)
+
+
+def require_ten_tenths(counts: tuple[int, ...]) -> None:
+    """Refuse chances that are no probability distribution in whole tenths."""
+    total = sum(counts)
+    if not are_whole_tenths(counts) or total != 10:
+        raise InputError(f"the six chances must be whole tenths that add up to 10, and these make {total:g}")
 
 
 def are_whole_tenths(counts: tuple[int, ...] | list[int]) -> bool:

@@ -5,6 +5,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,7 @@ TAIL_SHARE = 0.25
 """The share of observations that should fall on each side of a 50% interval."""
 DECIMALS_FOR_TIES = 9
 """Values are rounded to this before they are ranked, so that floating-point noise breaks no tie."""
+EXPORTED_COLUMNS = ("name", "number", "automatic", "lower", "upper", *TENTHS, "obs", "persistence")
 FORMULA_GUARD = r"^'(?=\s*[=+@-])"
 """The apostrophe that an export puts before a name such as "=Ann", lest a spreadsheet run it as a formula."""
 
@@ -46,9 +49,8 @@ def contest_standings(entries: pd.DataFrame) -> pd.DataFrame:
     return rank_players(add_penalties(entries))
 
 
-def checked(entries: pd.DataFrame) -> pd.DataFrame:
+def checked(entries: pd.DataFrame, needed_columns: Sequence[str] = EXPORTED_COLUMNS) -> pd.DataFrame:
     """Check that a table is the app's export of entries, and return it with the names as they were typed."""
-    needed_columns = ["name", "number", "automatic", "lower", "upper", *TENTHS, "obs", "persistence"]
     columns = getattr(entries, "columns", ())
     missing_columns = [name for name in needed_columns if name not in columns]
     if missing_columns:
@@ -105,12 +107,16 @@ def rank_players(scored_entries: pd.DataFrame) -> pd.DataFrame:
     board = pd.DataFrame.from_dict(summaries, orient="index").rename_axis("name")
     board["skill"] = board[["interval_skill", "rps_skill"]].mean(axis=1)
     # Where persistence is perfect there is no skill against it, and the penalty decides.
-    merit = board["skill"].fillna(-board["penalty"]).round(DECIMALS_FOR_TIES)
+    merit = board["skill"].fillna(-board["penalty"])
     merit = merit.where(board["cases"] == len(cases))
-    board["rank"] = merit.rank(ascending=False, method="min")
-    rank_among_people = merit.where(~board["automatic"]).rank(ascending=False, method="min")
-    board["medal"] = rank_among_people.map(MEDALS).fillna("")
+    board["rank"] = places_by(merit)
+    board["medal"] = places_by(merit.where(~board["automatic"])).map(MEDALS).fillna("")
     return board.sort_values(["rank", "cases", "skill"], ascending=[True, False, False])
+
+
+def places_by(merit: pd.Series) -> pd.Series:
+    """Return each player's place, with 1 for the highest merit. Equals share a place, and NaN gets none."""
+    return merit.round(DECIMALS_FOR_TIES).rank(ascending=False, method="min")
 
 
 def _summarise_player(player_entries: pd.DataFrame) -> dict[str, float]:

@@ -11,6 +11,7 @@ from qpfexplore.plot.distributions import cdf, metagaussian, pit, reliability, s
 from qpfexplore.plot.drawing.saving import save
 from qpfexplore.plot.event_chances import reliability_curve, roc_curves, value_curves
 from qpfexplore.plot.forecasts import forecast, forecast_map, intervals_against_qpf, intervals_in_time
+from qpfexplore.plot.live_contest import live_habits
 from qpfexplore.plot.one_stratum import split_edge, stratum
 from qpfexplore.plot.qpf_events import fractions_skill, performance_diagram
 from qpfexplore.plot.qpf_quality import field_errors, qpf_comparison
@@ -46,6 +47,7 @@ __all__ = [
     "intervals_against_qpf",
     "intervals_in_time",
     "level_curves",
+    "live_habits",
     "metagaussian",
     "mse_by_category",
     "pacf",

@@ -71,7 +71,7 @@ def briefing(
     )
 
 
-def _paired_bars(
+def paired_bars(
     title: str, xlabel: str, names: list[str], shares: dict[str, Sequence[float] | np.ndarray], caption: str
 ) -> Chart:
     """Draw two series of shares, given by their labels, as a blue and a grey bar side by side at each name."""
@@ -103,14 +103,14 @@ def contest_habits(entries: pd.DataFrame, player: str, *, units: str = "mm") -> 
     player_entries = entries[entries["name"] == player]
     attrs = {"synthetic": "synthetic" in player_entries and player_entries["synthetic"].any()}
     mean_chances, observed_shares = standings.category_shares(player_entries)
-    intervals = _paired_bars(
+    intervals = paired_bars(
         chart_title("Your intervals", attrs),
         "Where it fell",
         ["below", "within", "above"],
         {"yours": standings.interval_shares(player_entries), "ideal": standings.ideal_interval_shares(player_entries)},
         "Too few within means too narrow. The ideal allows for bounds at 0.",
     )
-    chances = _paired_bars(
+    chances = paired_bars(
         chart_title("Your chances", attrs),
         f"Amount ({units})",
         category_labels(units),

@@ -89,6 +89,7 @@ class State(param.Parameterized):
     tab = param.Selector(objects=["explore", "strata", "compare", "forecast", "distribution", "contest"])
     contest = param.String()
     key = param.String(doc="The visitor's seat in the contest.")
+    contest_view = param.String(doc="The title of the open view of a live contest.")
     method = param.Selector(label="Method", check_on_set=True)
     against = param.Selector(label="Compare with", check_on_set=True)
     custom = param.String(doc="The visitor's own designs, as JSON.")

@@ -14,9 +14,11 @@ from qpfexplore.app.bridge.page import run_on_page, served_document
 from qpfexplore.app.bridge.patched_components import NumberBox
 from qpfexplore.app.bridge.tenths_pad import TenthsPad
 from qpfexplore.app.tabs.contest.feedback import explain_penalties
+from qpfexplore.app.tabs.contest.tenths import describe_tenths_total, no_tenths, read_drafted_tenths
 from qpfexplore.cases.amounts import category_labels, mm_per
-from qpfexplore.contest.entries import MAX_BOUND_MM, TENTHS, ContestEntry, ContestQuestion, are_whole_tenths
-from qpfexplore.contest.score_book import ScoreBook, Seat
+from qpfexplore.contest.entries import MAX_BOUND_MM, ContestEntry, ContestQuestion
+from qpfexplore.contest.score_book import ScoreBook
+from qpfexplore.contest.seats import Seat
 from qpfexplore.contest.standings import add_penalties
 from qpfexplore.markup import Html, tag
 from qpfexplore.messages import InputError
@@ -78,7 +80,7 @@ class EntryForm:
         instruction = f" Tap to place ten tenths on the ranges of amount ({self._units})."
         prompt = text_pane(tag("p", tag("b", "Your chances."), instruction))
         self._pad = TenthsPad(
-            labels=category_labels(self._units), tenths=_no_tenths(), margin=(4, 8), sizing_mode="stretch_width"
+            labels=category_labels(self._units), tenths=no_tenths(), margin=(4, 8), sizing_mode="stretch_width"
         )
         self._pad.tags = draft_tags("tenths")
         self._pad.param.watch(lambda _: self._show_tenths_total(), "tenths")
@@ -121,7 +123,7 @@ class EntryForm:
         self._heading.object = _describe_question(question, seat, self._units)
         for box in self._bound_boxes:
             box.value = None
-        self._pad.tenths = _no_tenths()
+        self._pad.tenths = no_tenths()
         self._draft.describe(case=question.number, units=self._units)
         self._draw_briefing()
         self._show_tenths_total()
@@ -142,9 +144,7 @@ class EntryForm:
         self._chart.show(briefing)
 
     def _show_tenths_total(self) -> None:
-        total = sum(self._pad.tenths)
-        css_class = "fails" if total > 10 else ""
-        self._tenths_total.object = tag("span", f"{total} of 10 tenths placed", kind=css_class)
+        self._tenths_total.object = describe_tenths_total(self._pad.tenths)
 
     def _move_nearer_end(self, drag_start: float, drag_end: float) -> None:
         """Draw the interval with the first drag, and move its nearer end with each later one.
@@ -166,7 +166,7 @@ class EntryForm:
     def _restore_draft(self, draft: dict) -> None:
         """Put back what the player had filled in before the page was reloaded. This never submits anything."""
         bounds = [_read_drafted_bound(draft.get(name), draft.get("units"), self._units) for name in BOUND_NAMES]
-        tenths = _read_drafted_tenths(draft.get("tenths"))
+        tenths = read_drafted_tenths(draft.get("tenths"))
         is_blank = bounds == [None, None] and not any(tenths)
         if is_blank or self._question is None or not self._is_open:
             return
@@ -218,10 +218,6 @@ def _describe_question(question: ContestQuestion, seat: Seat, units: str) -> Htm
     return tag("p", seat.player_name, progress, Html("<br>"), forecast, reminder)
 
 
-def _no_tenths() -> list[int]:
-    return [0] * len(TENTHS)
-
-
 def _read_drafted_bound(text: object, drafted_units: object, units: str) -> float | None:
     """Read an interval's end that a browser handed back, in the present units. Give None if it is no such amount."""
     if not isinstance(text, str) or drafted_units not in ("mm", "in"):
@@ -233,10 +229,3 @@ def _read_drafted_bound(text: object, drafted_units: object, units: str) -> floa
     if not 0 <= amount_mm <= MAX_BOUND_MM:
         return None
     return round(amount_mm / mm_per(units), 6)
-
-
-def _read_drafted_tenths(counts: object) -> list[int]:
-    """Read the tenths that a browser handed back, which need not add up to ten yet. Anything else gives zeros."""
-    if isinstance(counts, list) and are_whole_tenths(counts):
-        return [int(count) for count in counts]
-    return _no_tenths()

@@ -1,15 +1,12 @@
-"""Before a contest is played: making it, inviting a class to it, and joining it."""
+"""Before a contest is played: making it, and joining it."""
 
 from __future__ import annotations
 
 import secrets
 from functools import partial
-from html import escape
-from urllib.parse import urlsplit
 
 import panel as pn
 import param
-import segno
 
 from qpfexplore.app.bridge.controls import TOUCH_STYLE, button, column, parameter_widget, row, text_pane, widget_options
 from qpfexplore.app.bridge.draft import Draft, draft_tags
@@ -17,16 +14,15 @@ from qpfexplore.app.shell.one_off_task import OneOffTask
 from qpfexplore.app.shell.state import State
 from qpfexplore.app.shell.status import Status
 from qpfexplore.app.shell.view import Choices, View
+from qpfexplore.app.tabs.contest.live.setup import LiveLobby
 from qpfexplore.cases.credit import credit_line
 from qpfexplore.contest.drawing import can_play, draw_contest
 from qpfexplore.contest.entries import MAX_PLAYER_NAME_LENGTH
-from qpfexplore.contest.score_book import ScoreBook, Seat
-from qpfexplore.markup import Html, key_numbers, tag
+from qpfexplore.contest.score_book import ScoreBook
+from qpfexplore.markup import Html, tag
 from qpfexplore.messages import InputError
 from qpfexplore.methods.runs.experiment import make_experiment
 
-MAX_CONTEST_TITLE_LENGTH = 80
-LOOPBACK_WARNING = "Phones cannot reach this address. Serve with --address, and open this page by the machine's name."
 CONTEST_RULES = tag(
     "div",
     tag("h3", "Can you set better intervals than the methods?"),
@@ -62,7 +58,8 @@ class Lobby(param.Parameterized):
         super().__init__(seed=secrets.randbelow(10**6))
         self._book = book
         self._state = state
-        self._creation_task = OneOffTask(status, self._enter_contest)
+        self._creation_task = OneOffTask(status, lambda id_and_key: self._open_seat(*id_and_key))
+        self._live_lobby = LiveLobby(book.path, status, self._open_seat)
         play_alone = button("Play alone", partial(self._request_contest, is_solo=True), color="primary", width=190)
         make_for_class = button(
             "Make a contest for a class",
@@ -78,6 +75,7 @@ class Lobby(param.Parameterized):
             play_alone,
             text_pane(NOTE_FOR_TEACHERS, margin=(24, 8, 0, 8)),
             row(title_box, *number_boxes, make_for_class),
+            self._live_lobby.view,
         )
 
     def _request_contest(self, *, is_solo: bool) -> None:
@@ -97,14 +95,13 @@ class Lobby(param.Parameterized):
             per_round=settings["per_round"],
             seed=settings["seed"],
         )
-        title = settings["title"].strip()[:MAX_CONTEST_TITLE_LENGTH] or "Contest"
-        contest_id, teacher_key = self._book.create(title, _describe_contest_data(view), workspace.synthetic, drawn)
+        description = _describe_contest_data(view)
+        contest_id, teacher_key = self._book.create(settings["title"], description, workspace.synthetic, drawn)
         if is_solo:
             return contest_id, self._book.join(contest_id, "You")
         return contest_id, teacher_key
 
-    def _enter_contest(self, id_and_key: tuple[str, str]) -> None:
-        contest_id, key = id_and_key
+    def _open_seat(self, contest_id: str, key: str) -> None:
         self._state.param.update(contest=contest_id, key=key)
 
 
@@ -122,45 +119,7 @@ def _describe_contest_data(view: View) -> str:
     return ". ".join(sentence for sentence in sentences if sentence)
 
 
-class Invitation:
-    """What a teacher puts on the projector: the QR code and the link that players join by, and how many have."""
-
-    def __init__(self, book: ScoreBook, seat: Seat) -> None:
-        self._book = book
-        self._seat = seat
-        self._player_count = text_pane(css_classes=["joined"])
-        link = _joining_link(seat.contest_id)
-        qr_code = segno.make(link, micro=False).svg_inline(omitsize=True, light="white", border=3, title="Scan to join")
-        anchor = Html(f'<a href="{escape(link)}" target="_blank">{escape(link)}</a>')
-        invitation = tag("div", Html(qr_code), tag("p", "Scan, or join at ", anchor), kind="qr")
-
-        advice = []
-        if urlsplit(link).hostname in ("localhost", "127.0.0.1", "::1"):
-            advice.append(tag("p", LOOPBACK_WARNING, kind="warning"))
-        secrecy = "Bookmark this page, and keep its address off the screen: it opens the answers."
-        advice.append(tag("p", secrecy, kind="caption"))
-        self.view = column(
-            text_pane(invitation, css_classes=["invitation"]),
-            self._player_count,
-            text_pane(tag("div", *advice)),
-            flex=1,
-            least_width=280,
-        )
-        self.refresh()
-
-    def refresh(self) -> None:
-        self._player_count.object = key_numbers(("Players so far:", str(self._book.count_people(self._seat)), ""))
-
-
-def _joining_link(contest_id: str) -> str:
-    """Return this page's address with the contest's id, but without the teacher's key."""
-    page_address = ""
-    if pn.state.location:
-        page_address = pn.state.location.href.partition("?")[0]
-    return f"{page_address}?tab=contest&contest={contest_id}"
-
-
-def join_form(state: State, status: Status, book: ScoreBook) -> pn.Column:
+def join_form(state: State, status: Status, book: ScoreBook, rules: Html) -> pn.Column:
     """Ask for a name, and give its owner a seat. A name that was being typed outlasts a reload."""
     name_box = pn.widgets.TextInput(
         label="Your name",
@@ -187,7 +146,7 @@ def join_form(state: State, status: Status, book: ScoreBook) -> pn.Column:
 
     name_box.param.watch(lambda _: join(), "enter_pressed")
     return column(
-        text_pane(CONTEST_RULES, max_width=760),
         row(name_box, button("Join", join, color="primary", width=90, align="end", stylesheets=[TOUCH_STYLE])),
+        text_pane(rules, max_width=760),
         *Draft(f"name for {state.contest}", restore_name).views,
     )

@@ -11,7 +11,8 @@ from qpfexplore.app.bridge.controls import column, row, widget_options
 from qpfexplore.app.tabs.downloads import Table, TableView, csv_download
 from qpfexplore.app.tabs.tab import show_each
 from qpfexplore.contest import standings
-from qpfexplore.contest.score_book import ScoreBook, Seat
+from qpfexplore.contest.score_book import ScoreBook
+from qpfexplore.contest.seats import Seat
 from qpfexplore.markup import format_number
 
 ALL_ROUNDS = 0

@@ -12,7 +12,7 @@ from qpfexplore.messages import InputError
 from qpfexplore.sources.common.units import hours_per_unit
 from qpfexplore.sources.decode.cells import MISSING_WORDS, UNCOMPUTED_FORMULA, cell_text
 
-_TRACE_WORDS = {"t", "tr", "trace"}
+TRACE_WORDS = {"t", "tr", "trace"}
 _SWAP_COMMA_AND_POINT = str.maketrans(",.", ".,")
 _FULL_WIDTH_CHARACTER = re.compile("[\uff01-\uff5e]")  # the digits and signs of East Asian text
 
@@ -154,7 +154,7 @@ def numbers(column: pd.Series, decimal: str, codes: Mapping[str, float] | None =
         if plain_amounts is not None:
             return plain_amounts
 
-    value_of_word = dict.fromkeys(_TRACE_WORDS, 0.0)
+    value_of_word = dict.fromkeys(TRACE_WORDS, 0.0)
     if codes:
         value_of_word |= {word.lower(): value for word, value in codes.items()}
 
