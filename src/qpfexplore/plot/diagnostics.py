@@ -125,7 +125,8 @@ def qq(source: PointFit | xr.DataArray, *, units: str = "mm") -> Chart:
     Parameters
     ----------
     source : PointFit or xarray.DataArray
-        A fit, for its training residuals, each divided by the scatter at its spread; or any series over ``time``.
+        A fit, for its training residuals, each divided by the scatter at its spread; or any values over one dimension,
+        such as a score at each ``time``.
     {units}
 
     {chart}
@@ -134,6 +135,10 @@ def qq(source: PointFit | xr.DataArray, *, units: str = "mm") -> Chart:
         label = "residuals ÷ local scatter"
         values = _require_diagnostics(source).standardised
         tips = sample_tips(source.training, source.attrs, units, np.argsort(values))
+    elif isinstance(source, xr.DataArray) and source.ndim == 1 and "time" not in source.dims and source.count():
+        label = "values"
+        values = source.values[source.notnull().values]
+        tips = {"Value": np.sort(values)}
     else:
         label = "starts"
         series = _require_time_series(source)
