@@ -29,7 +29,7 @@ nav:
   - Start: [tour.md, install.md]
   - How to:
       [own-files.md, archives.md, stores.md, notebooks.md, strata.md, heavy-rain.md, scenarios.md, own-methods.md,
-       teaching.md]
+       teaching.md, live-contest.md]
   - Reference:
       [findings.md, methods.md, verification.md, dashboard.md, cache.md, data.md, ledger.md, formats.md, commands.md,
        api.md, performance.md, references.md]

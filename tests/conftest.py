@@ -37,6 +37,12 @@ def real_data():
     return Path(folder).resolve()
 
 
+@pytest.fixture
+def set_clock(monkeypatch):
+    """Give a function that sets the clock by which a live contest's deadlines pass."""
+    return lambda instant: monkeypatch.setattr("qpfexplore.contest.live.clock.now", lambda: instant)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def own_score_book(tmp_path_factory):
     """Keep the tests' contests out of the user's own."""

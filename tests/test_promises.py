@@ -6,14 +6,22 @@ import inspect
 import json
 import re
 import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from builders import station_cases, with_own_predictors
+from live_contests import GUESS, Classroom, make_rules
 
 import qpfexplore as qx
+from qpfexplore.contest.entries import ContestEntry
+from qpfexplore.contest.live.backup import restore_contest
+from qpfexplore.contest.live.book import LiveContest
+from qpfexplore.contest.live.scoring import live_results
 from qpfexplore.contest.score_book import ScoreBook
 
 ROOT = Path(__file__).parents[1]
@@ -132,6 +140,51 @@ def test_a_version_1_score_book_opens(tmp_path):
     seat = book.seat(EXPECTED["contest"], EXPECTED["player_key"])
     assert book.entries(seat).set_index("name").loc["Player 1", ["upper", "tenths_1"]].tolist() == [2.5, 5]
     assert book.next_question(seat).number == 2
+
+
+def stored_rows(path):
+    """Return a score book's format, and the rows of each of its tables."""
+    with closing(sqlite3.connect(path)) as database:
+        names = [name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
+        rows = {name: database.execute(f"SELECT * FROM {name}").fetchall() for name in names}
+        return database.execute("PRAGMA user_version").fetchone()[0], rows
+
+
+def test_a_version_1_score_book_is_read_as_it_is_and_migrates_whole_when_first_written_to(tmp_path):
+    book = ScoreBook(Path(shutil.copy(STORED / "score_book.db", tmp_path)))
+    seat = book.seat(EXPECTED["contest"], EXPECTED["player_key"])
+    entries = book.entries(seat)
+    with pytest.raises(qx.InputError, match="final"):  # A write that fails takes its migration back with it.
+        book.enter(seat, 1, ContestEntry(0, 1, (10, 0, 0, 0, 0, 0)))
+    assert book.path.read_bytes() == (STORED / "score_book.db").read_bytes()
+    _, old_rows = stored_rows(book.path)
+
+    room = Classroom(book.path, make_rules(), is_rehearsal=True)
+    room.seat("Ann").enter(room.rules.days[0], GUESS)
+    version, new_rows = stored_rows(book.path)
+    assert version == 2
+    for table, rows in old_rows.items():
+        assert rows and new_rows[table][: len(rows)] == rows
+    assert book.seat(EXPECTED["contest"], EXPECTED["player_key"]) == seat and book.entries(seat).equals(entries)
+    book.enter(seat, 2, ContestEntry(0, 1, (10, 0, 0, 0, 0, 0)))
+    assert book.entries(seat)["number"].max() == 2
+
+
+@pytest.mark.parametrize("stored", ["v2/score_book.db", "v1/live_contest.json"])
+def test_a_stored_live_contest_opens_with_figure_1s_week(stored, tmp_path):
+    content = (STORED.parent / stored).read_bytes()
+    book = ScoreBook(tmp_path / "book.sqlite")
+    if stored.endswith(".json"):
+        restore_contest(book.path, content)
+    else:
+        book.path.write_bytes(content)
+    links = json.loads((STORED / "live_contest_links.json").read_text())
+    assert book.seat(links["contest"], links["teacher"]).is_teacher
+    results = live_results(LiveContest(book.path, book.seat(links["contest"], links["Hockey Puck"])))
+    for entries in (results.scored, pd.read_csv(STORED / "live_entries.csv")):
+        board = qx.live_standings(entries)
+        assert board.at["Hockey Puck", "term_skill"] == pytest.approx(0.705, abs=5e-4) and len(board) == 6
+    assert results.corrections["earlier_value"].tolist() == [35] and len(results.record) == 89
 
 
 def test_the_module_paths_that_the_manual_has_named_still_import():

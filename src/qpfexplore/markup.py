@@ -31,6 +31,7 @@ button { font: inherit; cursor: pointer; background: none; }
 .qr svg { display: block; width: 100%; max-width: 52vh; }
 .qr a { overflow-wrap: anywhere; }
 .scrolls { overflow-x: auto; } .scrolls td:first-child { min-width: 5em; }
+.unbroken td { white-space: nowrap; } .named-rows td:first-child { min-width: 11em; }
 summary { cursor: pointer; } details.warning { margin-bottom: 5px; }
 .caption { font-size: 11px; color: #56626f; line-height: 1.3; }
 .score { white-space: nowrap; }

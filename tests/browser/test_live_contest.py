@@ -94,7 +94,7 @@ def submit(phone, reply):
 
 def skills_shown(visitor, player):
     row = visitor.page.locator(".standings tr").filter(has_text=player)
-    return row.locator("td").all_inner_texts()[2:]
+    return row.locator("td").all_inner_texts()[1:]
 
 
 def fits_the_phone(phone):
@@ -172,7 +172,7 @@ def test_figure_1s_week_played_on_a_phone_by_the_servers_clock(visit, tmp_path):
         exported = pd.read_csv(phone.download(phone.page.get_by_text("All entries (CSV)", exact=True)))
         assert qx.live_standings(exported).at["Hockey Puck", "term_skill"] == pytest.approx(0.705, abs=5e-4)
         phone.press("Habits")
-        phone.shows("Day by day · Hockey Puck, maximum", "y1", [82, 86, 63, 65, 62])
+        phone.shows("Day by day", "y1", [82, 86, 63, 65, 62])
         assert fits_the_phone(phone)
         for each in (teacher, phone):
             each.page.goto("about:blank")
@@ -199,8 +199,9 @@ def test_a_rehearsal_with_uploads_is_exported_and_restored_on_another_server(vis
         teacher.press("Guidance")
         upload(teacher, "Climate record", tmp_path / "made-up record.csv")
         teacher.text("made-up record.csv is in use. It has 2,557 days")
+        box(teacher, "Name of the guidance").fill("Made-up MOS")
         upload(teacher, "Table of guidance", tmp_path / "mos.csv")
-        teacher.text("Guidance has new guidance for 1 day")
+        teacher.text("Made-up MOS has new guidance for 1 day")
         teacher.press("Class")
         backup = teacher.download(teacher.page.get_by_text("Export the whole contest")).read_bytes()
         players_query = phone.page.url.partition("?")[2]
@@ -220,7 +221,7 @@ def test_a_rehearsal_with_uploads_is_exported_and_restored_on_another_server(vis
         phone.text("Standings, week 1 · synthetic")
         assert skills_shown(phone, "Hockey Puck (you)") == PAPERS_ROW
         phone.text("Persistence and climatology (auto)")
-        phone.text("The guidance Guidance was entered after the deadline on 1 day")
+        phone.text("The guidance Made-up MOS was entered after the deadline on 1 day")
         for each in (teacher, phone):
             each.page.goto("about:blank")
 

@@ -27,6 +27,7 @@ TREE = qx.StrataTree(splits=[("", "qpf", 2)])
 ENTRIES = pd.DataFrame(
     {"name": "Ann", "number": [1, 2], "automatic": 0, "lower": 0.0, "upper": 2.0, "obs": [1.0, 4.0], "persistence": 0.0}
 ).assign(**dict(zip(TENTHS, [5, 3, 2, 0, 0, 0], strict=True)), synthetic=1)
+LIVE_ENTRIES = Path(__file__).parents[1] / "stored/v1/live_entries.csv"
 
 
 @functools.cache
@@ -90,6 +91,7 @@ FIGURES = {
     "performance_diagram": lambda: plot.performance_diagram(at_thresholds().threshold_scores()),
     "fractions_skill": lambda: plot.fractions_skill(qx.qpf_scores(sample(time=slice(40)), neighbourhoods=[1, 3])),
     "briefing": lambda: plot.briefing([0, 1, 3], 4, 1, synthetic=True),
+    "live_habits": lambda: plot.live_habits(pd.read_csv(LIVE_ENTRIES), "Hockey Puck", "rain"),
     "contest_habits": lambda: plot.contest_habits(ENTRIES, "Ann"),
 }
 

@@ -114,16 +114,17 @@ def _rain_calibration(days: pd.DataFrame, units: str) -> Chart:
 
 def _error_scatter(days: pd.DataFrame, title: str, xlabel: str, ylabel: str) -> Chart:
     tips = {"Day": days["day"].dt.strftime("%a %d %b").to_numpy(str), xlabel: days["width"], ylabel: days["error"]}
+    caption = "The error is that of the forecast's middle. It rises to the right if the hard days were foreseen."
     layers = [dots("a day", days["width"], days["error"], size=7, alpha=0.5).with_tips(tips)]
-    return Chart(title, xlabel, ylabel, layers, "The dots rise to the right if the hard days were known beforehand.")
+    return Chart(title, xlabel, ylabel, layers, caption)
 
 
 def _width_against_error(days: pd.DataFrame, units: str) -> Chart:
-    return _error_scatter(days, "Width and error", f"Width ({units})", f"Error of the middle ({units})")
+    return _error_scatter(days, "Width and error", f"Width ({units})", f"Error ({units})")
 
 
 def _rain_spread_against_error(days: pd.DataFrame) -> Chart:
-    return _error_scatter(days, "Spread and error", "SD of the forecast (categories)", "Error of its mean (categories)")
+    return _error_scatter(days, "Spread and error", "SD of the forecast (categories)", "Error (categories)")
 
 
 def seasonal_variability(record: pd.DataFrame, rules: LiveRules, element: str, attrs: Mapping) -> Chart:
@@ -145,9 +146,9 @@ def seasonal_variability(record: pd.DataFrame, rules: LiveRules, element: str, a
     return Chart(
         chart_title("Variability by season", attrs, ELEMENT_NAMES[element]),
         "Week of the year",
-        f"SD about the 3-week mean ({units})",
+        f"SD ({units})",
         layers,
-        "From the climate record. Widths that follow the line need no insight into the day.",
+        "The record's scatter about a three-week mean. Following the line takes no insight into the day.",
         xlim=(0, WEEKS_A_YEAR + 1),
         ylim=(0, top),
     )

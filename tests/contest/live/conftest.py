@@ -5,12 +5,6 @@ from live_contests import FIGURE_1_WEATHER, HOCKEY_PUCK, Classroom, make_rules
 
 
 @pytest.fixture
-def set_clock(monkeypatch):
-    """Give a function that sets the server's clock."""
-    return lambda instant: monkeypatch.setattr("qpfexplore.contest.live.clock.now", lambda: instant)
-
-
-@pytest.fixture
 def room(tmp_path, set_clock):
     """A week's contest, an hour before its first deadline."""
     rules = make_rules()

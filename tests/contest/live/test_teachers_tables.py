@@ -114,6 +114,12 @@ def test_a_doubt_about_units_or_dates_is_a_warning(teacher, as_file, content, wa
     assert len(findings.warnings) == 1 and warning in findings.warnings[0]
 
 
+def test_a_table_that_lacks_an_element_says_so(teacher, as_file):
+    findings = Findings()
+    assert len(observations.read_observations(as_file(PLAIN.replace("rain", "Regen")), teacher, None, findings)) == 4
+    assert {"these columns are not used: Regen", "the table has no rain for 2 of its 2 days"} <= set(findings.notes)
+
+
 def test_the_teacher_says_which_way_dates_run(teacher, as_file):
     (found,) = observations.read_observations(as_file("date,tmax\n09/03/2027,86\n"), teacher, "dmy", Findings())
     assert found == (TUESDAY, "tmax", 86)

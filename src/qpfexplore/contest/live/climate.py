@@ -5,7 +5,6 @@ A ``record`` has a row for each day, under a ``DatetimeIndex``, and a column for
 
 from __future__ import annotations
 
-import math
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -29,9 +28,8 @@ PRIOR_DAYS = 10
 RUNNING_MEAN = "21D"
 MIN_DAYS_IN_RUNNING_MEAN = 11
 MOST_IMPOSSIBLE_SHARE = 0.02
-SD_PER_MEAN_DEPARTURE = math.sqrt(math.pi / 2)
 WIDTH_PER_SD = 2 * special.ndtri(0.75)
-"""These two hold for a Gaussian. The width is that of its central 50% interval."""
+"""The width of a Gaussian's central 50% interval."""
 
 
 def read_record(path: Path, rules: LiveRules, date_order: str | None, findings: Findings) -> pd.DataFrame:
@@ -149,9 +147,9 @@ def seasonal_sd(departures: pd.Series, days: list[date]) -> np.ndarray:
         return np.full(len(days), np.nan)
     record_days = departures.index.to_numpy("datetime64[s]")
     wanted_days = np.array(days, "datetime64[s]")
-    (mean_departures,) = season_only_errors(record_days, departures.abs().to_numpy()[None], wanted_days)
+    (variances,) = season_only_errors(record_days, departures.to_numpy()[None] ** 2, wanted_days)
     is_covered = [not values_in_season(departures, day).empty for day in days]
-    return np.where(is_covered, SD_PER_MEAN_DEPARTURE * mean_departures, np.nan)
+    return np.where(is_covered, np.sqrt(variances), np.nan)
 
 
 def season_widths(record: pd.DataFrame, element: str, units: str, days: list[date]) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from qpfexplore.contest.entries import TENTHS
 from qpfexplore.contest.live.elements import ELEMENTS, RAIN, certain_tenths, rain_category
@@ -14,6 +15,8 @@ from qpfexplore.verification.uncertainty.dependence import long_run_inflation
 from qpfexplore.verification.uncertainty.textbook import proportion_interval
 
 CONFIDENCE = 0.95
+SHARE_SD_BETWEEN_TERMS = 0.045
+"""A warm or a cold term moves the shares in a way that its own days cannot show."""
 SIDES = {"below": -1, "within": 0, "above": 1}
 CATEGORIES = np.arange(1, len(TENTHS) + 1)
 
@@ -52,12 +55,16 @@ def verified_forecasts(scored: pd.DataFrame, player: str, element: str) -> pd.Da
 def shares_by_side(days: pd.DataFrame) -> pd.DataFrame:
     """Count how often a temperature fell below, within and above the interval. One on a bound is within.
 
-    Each ``share`` has Wilson's 95% interval, from ``low`` to ``high``, for as many days as count as independent.
+    Each ``share`` has Wilson's 95% interval, from ``low`` to ``high``, for as many days as count as independent,
+    widened for the differences between terms.
     """
     sides = side_of_interval(days["lower"].to_numpy(), days["upper"].to_numpy(), days["obs"].to_numpy())
     fell_there = (sides[:, None] == list(SIDES.values())).astype(float)
     shares = fell_there.mean(axis=0)
     low, high = proportion_interval(shares, len(days) / long_run_inflation(fell_there), "wilson", CONFIDENCE)
+    allowance = special.ndtri((1 + CONFIDENCE) / 2) * SHARE_SD_BETWEEN_TERMS
+    low = np.maximum(shares - np.hypot(shares - low, allowance), 0)
+    high = np.minimum(shares + np.hypot(high - shares, allowance), 1)
     columns = {"days": fell_there.sum(axis=0).astype(int), "share": shares, "low": low, "high": high}
     return pd.DataFrame(columns, pd.Index(SIDES, name="side"))
 

@@ -26,7 +26,7 @@ from qpfexplore.contest.live.elements import (
 )
 from qpfexplore.contest.live.rules import ONE_DAY, LiveRules, format_day
 from qpfexplore.contest.live.tables import ELEMENT_COLUMNS, Findings, keep_days, read_daily_table
-from qpfexplore.messages import InputError
+from qpfexplore.messages import InputError, counted
 
 # The weather can pass each of these limits, but a slip of the hand or of the units does so more often.
 LARGEST_USUAL_CHANGE_CELSIUS = 18
@@ -79,6 +79,10 @@ def read_observations(
     table = keep_days(table, has_begun, "not yet begun", findings)
     if table.empty:
         raise InputError(f"{path.name} has no observation of a day from {days[0]} to {days[-1]} that has begun")
+    for element, name in ELEMENT_NAMES.items():
+        gap_count = int(table[element].isna().sum())
+        if gap_count:
+            findings.notes.append(f"the table has no {name} for {gap_count} of its {counted(len(table), 'day')}")
     values = table.stack().dropna()
     return [Observation(day.date(), element, value) for (day, element), value in values.items()]
 

@@ -87,7 +87,7 @@ def read_daily_table(
     ``date_order`` is ``dmy`` or ``mdy``, for dates that do not show it. Whatever is assumed goes to ``findings``.
     """
     with errors_naming_file(path.name), _advising_a_teacher():
-        cells, remarks = _read_cells(path, wanted, date_order, findings)
+        cells, remarks = _read_cells(path, wanted, findings)
         date_headers = _find_date_headers(list(cells))
         headers = _find_headers(list(cells), wanted)
         if cells.empty:
@@ -123,16 +123,14 @@ def _without_options(message: str) -> str:
     return message
 
 
-def _read_cells(
-    path: Path, wanted: Mapping[str, Column], date_order: str | None, findings: Findings
-) -> tuple[pd.DataFrame, str]:
+def _read_cells(path: Path, wanted: Mapping[str, Column], findings: Findings) -> tuple[pd.DataFrame, str]:
     """Return the file's columns of text, and any titles and comments around them."""
     kind = file_kind(path)
     if kind in ("netcdf", "zarr", "grib"):
         raise InputError("give a table, such as CSV or Excel, with a row for each day")
     # The reader finds the header by the names that it knows.
     known_names = {spelling: spelling for column in wanted.values() for spelling in column.spellings}
-    reading = Reading(Options(date_order=date_order, max_bytes=MAX_TABLE_BYTES), variables=known_names)
+    reading = Reading(Options(max_bytes=MAX_TABLE_BYTES), variables=known_names)
     cells = read_table(path, kind, reading)
     findings.notes += [_without_options(note) for note in reading.log.notes]
     return cells, " ".join(reading.remarks)

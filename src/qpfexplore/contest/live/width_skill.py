@@ -1,7 +1,7 @@
 """Did a player's widths foretell their errors, and did they do so better than the season alone?
 
-The intervals are the jackknife's, on Fisher's scale. They are widened for dependence from day to day, and are never
-narrower than the textbook's. docs/live-contest.md gives their measured error rates.
+The intervals are the jackknife's, on Fisher's scale. They are never narrower than the textbook's, and are widened for
+dependence from day to day and for differences between terms. docs/live-contest.md gives their measured error rates.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from qpfexplore.contest.live.elements import RAIN, TMAX, TMIN
 from qpfexplore.contest.live.habits import CONFIDENCE, verified_forecasts
 from qpfexplore.contest.live.scoring import SCORED_COLUMNS
 from qpfexplore.contest.standings import DECIMALS_FOR_TIES, checked
@@ -25,6 +26,8 @@ SEASON = "season alone"
 DIFFERENCE = "own less season"
 BEYOND_SEASON = "own, season removed"
 KINDS = ("pearson", "spearman")
+SD_BETWEEN_TERMS = {TMAX: 0.06, TMIN: 0.06, RAIN: 0.12}
+"""On Fisher's scale. A wet term differs from a dry one, and a stormy from a calm, in ways that its days cannot show."""
 HALF_A_YEAR = pd.Timedelta(days=183)
 LARGEST_CORRELATION = 0.999
 """Keeps Fisher's transform finite."""
@@ -95,7 +98,8 @@ def width_skill(days: pd.DataFrame) -> pd.DataFrame:
     table = pd.DataFrame(np.nan, pd.Index([OWN, SEASON, DIFFERENCE, BEYOND_SEASON], name="widths"), columns)
     if len(days) >= MIN_DAYS:
         series = np.column_stack([days["width"], season_alone(days), days["error"]])
-        table[:] = np.hstack([_estimates(series, _annual_cycle(days), kind) for kind in KINDS])
+        sd_between_terms = SD_BETWEEN_TERMS[days["element"].iloc[0]]
+        table[:] = np.hstack([_estimates(series, _annual_cycle(days), kind, sd_between_terms) for kind in KINDS])
     season = "the slow trend of the player's own widths"
     if has_season_from_record(days):
         season = "the climate record"
@@ -126,7 +130,7 @@ def _fisher_z(correlations: np.ndarray) -> np.ndarray:
     return np.arctanh(np.clip(correlations, -LARGEST_CORRELATION, LARGEST_CORRELATION))
 
 
-def _estimates(series: np.ndarray, annual_cycle: np.ndarray, kind: str) -> np.ndarray:
+def _estimates(series: np.ndarray, annual_cycle: np.ndarray, kind: str, sd_between_terms: float) -> np.ndarray:
     """Return the table's four rows for one kind of correlation, over (row, estimate and its two bounds)."""
     day_count = len(series)
     correlations = _correlations(series, annual_cycle, kind)
@@ -137,7 +141,7 @@ def _estimates(series: np.ndarray, annual_cycle: np.ndarray, kind: str) -> np.nd
 
     degrees_of_freedom = day_count - 3 - np.array([0, 0, annual_cycle.shape[1]])
     variances = np.maximum((day_count - 1) * jackknife_z.var(axis=0), 1 / degrees_of_freedom)
-    standard_errors = np.sqrt(variances * long_run_inflation(jackknife_z))
+    standard_errors = np.sqrt(variances * long_run_inflation(jackknife_z) + sd_between_terms**2)
     half_widths = scipy.special.stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2) * standard_errors
     lows = np.minimum(np.tanh(_fisher_z(correlations) - half_widths), correlations)
     highs = np.maximum(np.tanh(_fisher_z(correlations) + half_widths), correlations)

@@ -98,7 +98,7 @@ def _remove_graticule(plot: Any, _element: object) -> None:
 def _shorten_dates(plot: Any, _element: object) -> None:
     x_axis = plot.handles["axis"].xaxis
     if isinstance(x_axis.get_major_formatter(), DateFormatter):
-        locator = AutoDateLocator(maxticks=8)
+        locator = AutoDateLocator(minticks=3, maxticks=8)  # With a higher minimum, some spans have no fitting step.
         x_axis.set_major_locator(locator)
         x_axis.set_major_formatter(ConciseDateFormatter(locator))
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import panel as pn
 
 from qpfexplore.app.bridge.controls import button, column, row, text_pane
-from qpfexplore.app.bridge.page import run_periodically
+from qpfexplore.app.bridge.page import run_periodically, served_document
 from qpfexplore.app.shell.state import State
 from qpfexplore.app.shell.status import Status
 from qpfexplore.app.tabs.contest.entry_form import EntryForm
 from qpfexplore.app.tabs.contest.invitation import Invitation, LostLinks
 from qpfexplore.app.tabs.contest.live.page import LivePage
 from qpfexplore.app.tabs.contest.live.rules_text import describe_rules
+from qpfexplore.app.tabs.contest.live.setup import RESTORING
 from qpfexplore.app.tabs.contest.lobby import CONTEST_RULES, Lobby, join_form
 from qpfexplore.app.tabs.contest.results import ContestResults
 from qpfexplore.app.tabs.python_pane import PythonPane
@@ -65,7 +66,7 @@ class ContestTab(Tab):
     def _show_page(self) -> None:
         """Build the page that the visitor's contest and key call for, or say why there is none."""
         self._changing_parts = []
-        self.status.set(self.key, None)
+        self.status.set(RESTORING, None)
         try:
             if self.state.contest:
                 self.view[:] = self._contest_page(self._book.seat(self.state.contest, self.state.key))
@@ -84,7 +85,10 @@ class ContestTab(Tab):
             page = LivePage(LiveContest(self._book.path, seat), self.state, self.status)
             self._changing_parts = [page]
             python_pane = self._python_pane(seat.player_name, PYTHON_FOR_A_LIVE_EXPORT)
-            return [title, page.view, self._leave_button(), python_pane]
+            leave_button = self._leave_button()
+            # Leaving takes the key out of the address, and one slip would cost a seat that is needed all term.
+            leave_button.visible = served_document() is None
+            return [title, page.view, leave_button, python_pane]
         results = ContestResults(self._book, seat, self.state.units)
         if seat.is_teacher:
             invitation = Invitation(self._book, seat)

@@ -102,8 +102,7 @@ class EntryView(ResultsView):
             return True
 
     def _say_whether_saved(self) -> None:
-        has_entry = self._saved_forecast != NO_FORECAST
-        if not has_entry or self._day is None:
+        if self._saved_forecast == NO_FORECAST or self._day is None:
             self._reply.object = tag("p", "Not submitted yet.")
         elif self._has_unsaved_changes():
             self._reply.object = tag("p", "Changed, and not submitted. Your earlier entry stands.", kind="warning")
@@ -122,17 +121,21 @@ class EntryView(ResultsView):
             self._reply.object = tag("p", f"Not accepted: {error}.", kind="warning")
         else:
             self._saved_forecast = forecast
-            self._news.object = ""
             self._say_whether_saved()
 
     def _restore_draft(self, draft: dict) -> None:
         """Put back what the player had filled in before the page was reloaded. This never submits anything."""
         if self._has_unsaved_changes():
             return  # Whatever the player has filled in since the reload is newer than the draft.
-        for day in self._day_menu.values:
-            if day.isoformat() == draft.get("day"):
-                self._day_menu.value = day
-                self._fields.restore(draft)
+        days_by_text = {day.isoformat(): day for day in self.contest.rules.days}
+        day = days_by_text.get(str(draft.get("day")))
+        if day is None or self._day is None:
+            return
+        if day in self._day_menu.values:
+            self._day_menu.value = day
+            self._fields.restore(draft)
+        else:
+            self._news.object = self._describe_closing(day)
 
 
 def _describe_day(rules: LiveRules, day: date, results: LiveResults) -> Html:

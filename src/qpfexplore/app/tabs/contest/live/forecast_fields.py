@@ -72,12 +72,13 @@ class ForecastFields:
         self._pad.tenths = list(forecast.tenths or no_tenths())
 
     def restore(self, draft: dict) -> None:
-        """Put back what a browser says was filled in before the page was reloaded."""
-        for name, box in self._boxes.items():
-            text = draft.get(name)
-            if isinstance(text, str):
-                fill(box, text[:LONGEST_NUMBER])
-        self._pad.tenths = read_drafted_tenths(draft.get("tenths"))
+        """Put back what a browser says was filled in before the page was reloaded, unless that is nothing."""
+        texts = [str(draft.get(name) or "")[:LONGEST_NUMBER] for name in BOX_NAMES]
+        tenths = read_drafted_tenths(draft.get("tenths"))
+        if any(texts) or any(tenths):
+            for box, text in zip(self._boxes.values(), texts, strict=True):
+                fill(box, text)
+            self._pad.tenths = tenths
 
 
 def format_interval(lower: float, upper: float) -> str:

@@ -23,7 +23,7 @@ from qpfexplore.contest.live.rules import LiveRules, format_day
 from qpfexplore.contest.live.scoring import LiveResults
 from qpfexplore.contest.live.tables import Findings
 from qpfexplore.markup import tag
-from qpfexplore.messages import counted, join_with_and
+from qpfexplore.messages import InputError, counted, join_with_and
 
 RECORD_HINT = (
     f"A year or more of the place's past days, with the columns date, tmax, tmin and rain. It adds the player "
@@ -45,7 +45,7 @@ class GuidanceView(ResultsView):
         self._record_upload = ReviewedUpload("Climate record", status, self._propose_record, self.redraw)
 
         self._guidance_summary = text_pane()
-        self._name_box = typing_box("Name of the guidance", "Guidance", width=200, max_length=MAX_PLAYER_NAME_LENGTH)
+        self._name_box = typing_box("Name of the guidance", width=200, max_length=MAX_PLAYER_NAME_LENGTH)
         self._guidance_upload = ReviewedUpload("Table of guidance", status, self._propose_upload, self.redraw)
         self._review = Review(self.redraw)
         self._day_menu = touch_menu("Or type it for")
@@ -103,6 +103,8 @@ class GuidanceView(ResultsView):
         self._review.consider(lambda: self._propose_guidance({self._day_menu.value: self._fields.read()}, Findings()))
 
     def _propose_guidance(self, forecasts: Mapping[date, LiveForecast], findings: Findings) -> Proposal:
+        if not self._name_box.value_input.strip():
+            raise InputError("type the guidance's name first, such as MOS")
         name = tidy_player_name(self._name_box.value_input)
 
         def save() -> str:

@@ -21,11 +21,10 @@ from qpfexplore.plot.live_contest import IDEAL_SHARES, habit_charts, seasonal_va
 
 CORRELATION_LABELS = {
     width_skill.OWN: "The player's widths",
-    width_skill.SEASON: "Widths by season alone",
+    width_skill.SEASON: "Widths by the season alone",
     width_skill.DIFFERENCE: "The first less the second",
     width_skill.BEYOND_SEASON: "The player's, with the season taken out",
 }
-CHART_HEIGHT = 220
 
 
 class HabitsView(ResultsView):
@@ -39,9 +38,9 @@ class HabitsView(ResultsView):
         for menu in (self._player_menu, self._element_menu):
             menu.param.watch(self.redraw, "value")
         self._verdict = text_pane(css_classes=["verdict"])
-        self._charts = [ChartCanvas(CHART_HEIGHT, flex=flex, least_width=320) for flex in (2, 1, 1)]
+        self._charts = [_chart_canvas(flex) for flex in (2, 1, 1)]
         in_time, calibration, width_against_error = self._charts
-        self._season_chart = ChartCanvas(CHART_HEIGHT, least_width=320)
+        self._season_chart = _chart_canvas(1)
         self._calibration = TableView("calibration", self.attrs)
         self._correlations = TableView("widths", self.attrs)
         self._worked_score = TableView("rain-score", self.attrs)
@@ -83,6 +82,10 @@ class HabitsView(ResultsView):
             self._worked_score.show(_worked_score_table(days.iloc[-1]))
         else:
             self._calibration.show(_sides_table(days))
+
+
+def _chart_canvas(flex: int) -> ChartCanvas:
+    return ChartCanvas(250, flex=flex, least_width=320, is_narrow=True)
 
 
 def _with_interval(value: float, low: float, high: float, pattern: str) -> str:

@@ -57,13 +57,23 @@ class ObservationsView(ResultsView):
             self._review.view,
         )
 
+        first_day = format_day(contest.rules.observed_days()[0])
+        self._too_early = text_pane(tag("p", f"Observations can be entered from {first_day}.", kind="note"))
+
         self._date_order_menu = date_order_menu()
         self._upload = ReviewedUpload("Table of observations", status, self._propose_upload, self.redraw)
         self._stored = TableView("observations", self.attrs)
         self._corrections = TableView("corrections", self.attrs)
         upload_parts = [text_pane(tag("p", UPLOAD_HINT, kind="caption")), self._date_order_menu, self._upload.view]
         self.view = row(
-            column(self._form, section_heading("Or upload a table"), *upload_parts, flex=1, least_width=330),
+            column(
+                self._too_early,
+                self._form,
+                section_heading("Or upload a table"),
+                *upload_parts,
+                flex=1,
+                least_width=330,
+            ),
             column(row(self._corrections.view), row(self._stored.view), flex=1, least_width=330),
         )
 
@@ -90,6 +100,7 @@ class ObservationsView(ResultsView):
         self._corrections.view.visible = not results.corrections.empty
         self._corrections.show(corrections_table(results.corrections, rules))
         self._form.visible = bool(days)
+        self._too_early.visible = not days
         if not days:
             return
         offer(self._day_menu, {f"{format_day(day)} {day.year}": day for day in days}, min(wanted, default=days[-1]))

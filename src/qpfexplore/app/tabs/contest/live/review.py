@@ -17,7 +17,7 @@ from qpfexplore.contest.live.tables import Findings
 from qpfexplore.markup import Html, tag
 from qpfexplore.messages import InputError
 
-DATE_ORDERS = {"as the dates show": None, "day first": "dmy", "month first": "mdy"}
+DATE_ORDERS = {"as the other dates show": "", "day first": "dmy", "month first": "mdy"}
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,12 @@ from datetime import date
 
 from qpfexplore.cases.amounts import category_labels
 from qpfexplore.contest.live.book import BLEND_PLAYER
-from qpfexplore.contest.live.elements import ELEMENT_NAMES, ELEMENTS
+from qpfexplore.contest.live.elements import ELEMENT_NAMES
 from qpfexplore.contest.live.rules import ONE_DAY, LiveRules, format_clock, format_day
 from qpfexplore.markup import Html, tag
 from qpfexplore.messages import counted, join_with_and
 
-MISSED_DAY_COST = (
-    "A missed day is scored as if you had entered persistence: it earns no skill, and lowers your average."
-)
+MISSED_DAY_COST = "A missed day is scored as if you had entered persistence, so it counts as a day of no skill."
 REHEARSAL_NOTE = "This is a rehearsal, on a clock that the teacher moves. Take its players and weather as made up."
 
 
@@ -36,12 +34,13 @@ def describe_calendar(rules: LiveRules) -> str:
 
 
 def describe_persistence(rules: LiveRules) -> str:
+    day = rules.days[0]
     repeated_values = [
-        f"the {ELEMENT_NAMES[element]} of {counted(rules.persistence_lag(element).days, 'day')}" for element in ELEMENTS
+        f"the {name} of {format_day(day - rules.persistence_lag(element))}" for element, name in ELEMENT_NAMES.items()
     ]
     return (
-        "Persistence, the forecast to beat, repeats the newest values known at the deadline: "
-        f"{join_with_and(repeated_values)} before."
+        "Persistence, the forecast to beat, repeats the newest values known at the deadline. "
+        f"For {format_day(day)} those are {join_with_and(repeated_values)}."
     )
 
 

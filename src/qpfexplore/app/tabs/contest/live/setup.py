@@ -43,6 +43,8 @@ RESTORED_AS_A_COPY = (
     "This server had the contest already, and that one is untouched. This is a copy, for which each player would need "
     "a new link from you."
 )
+RESTORING = "restoring"
+"""The owner of those two messages in the status line."""
 OpenSeat = Callable[[str, str], None]
 """Takes the visitor to a contest, given its id and a key."""
 
@@ -71,15 +73,16 @@ class LiveLobby:
         self._form_slot[:] = [self._form.view]
 
     def _propose_restoring(self, path: Path) -> Proposal:
-        exported = path.read_bytes()
-        return Proposal(Findings(), lambda: self._open_restored(restore_contest(self._path, exported)))
+        """Restore at once, on the upload's thread. It overwrites nothing, so there is nothing to agree to."""
+        restored = restore_contest(self._path, path.read_bytes())
+        return Proposal(Findings(), lambda: self._open_restored(restored))
 
     def _open_restored(self, restored: Restored) -> str:
         news = RESTORED
         if restored.is_a_copy:
             news = RESTORED_AS_A_COPY
         self._open_seat(restored.contest_id, restored.teacher_key)
-        self._status.set("contest", tag("p", news, kind="note"))
+        self._status.set(RESTORING, tag("p", news, kind="note"))
         return news
 
 

@@ -28,10 +28,11 @@ SKILL_COLUMNS = {
     **{f"Week {name.lower()}": f"week_{element}" for element, name in SHORT_NAMES.items()},
     **{f"Term {name.lower()}": f"term_{element}" for element, name in SHORT_NAMES.items()},
 }
+OWN_SKILL_COLUMNS = {label: name for label, name in SKILL_COLUMNS.items() if not label.startswith("Term ")}
 BOARD_CAPTION = (
     "Skill against persistence, in %: 100 is perfect. Term and Week are the means of the three elements' skills. A "
     "dash is an element that has no score yet, or that persistence had perfectly; it is left out of the mean. A missed "
-    "day is scored as persistence."
+    "day is scored as persistence. On a phone, the tables scroll sideways."
 )
 NEWEST_WEEK = 0
 NOTHING_CLOSED = "The standings begin once the first deadline has passed."
@@ -47,13 +48,15 @@ class StandingsView(ResultsView):
         for menu in (self._week_menu, self._player_menu):
             menu.param.watch(self.redraw, "value")
         download = csv_download("All entries (CSV)", "entries", lambda: live_results(contest).scored, self.attrs)
+        self._own_standing = text_pane()
         self._awards = text_pane(css_classes=["awards"])
-        self._board = TableView("standings", self.attrs)
+        self._board = TableView("standings", self.attrs, css_class="named-rows")
         self._cautions = text_pane(css_classes=["cautions"])
-        self._day_by_day = TableView("day-by-day", self.attrs)
+        self._day_by_day = TableView("day-by-day", self.attrs, css_class="unbroken")
         self._corrections = TableView("corrections", self.attrs)
         self._results = column(
             row(self._week_menu, download),
+            self._own_standing,
             self._awards,
             row(self._board.view),
             self._cautions,
@@ -76,6 +79,7 @@ class StandingsView(ResultsView):
         week = self._choose_week(scored)
         scored_weeks = [each for each in standings.scored_weeks(scored) if each <= week]
         self._board.view.visible = bool(scored_weeks)
+        self._own_standing.object = ""
         self._awards.object = ""
         names = sorted(set(scored["name"]), key=str.casefold)
         featured_player = names[0]
@@ -83,6 +87,7 @@ class StandingsView(ResultsView):
             board = standings.rank_live_players(scored, scored_weeks[-1])
             self._board.show(_board_table(board, scored_weeks[-1], self.contest.seat.player_name))
             self._awards.object = _describe_awards(board, scored_weeks[-1])
+            self._own_standing.object = _describe_own_standing(board, self.contest.seat.player_name)
             featured_player = board.index[0]
         cautions = standings.what_standings_rest_on(scored[scored["week"] <= week], rules)
         self._cautions.object = tag("div", *(tag("p", caution, kind="note") for caution in cautions))
@@ -102,18 +107,32 @@ class StandingsView(ResultsView):
 
 def _board_table(board: pd.DataFrame, week: int, own_name: str | None) -> Table:
     labels = []
-    for name, is_automatic in board["automatic"].items():
+    for name, (rank, is_automatic) in zip(board.index, board[["rank", "automatic"]].to_numpy(), strict=True):
+        label = f"{format_number(rank, '.0f')}. {name}"
         if name == own_name:
-            labels.append(f"{name} (you)")
+            label += " (you)"
         elif is_automatic:
-            labels.append(f"{name} (auto)")
-        else:
-            labels.append(name)
-    cells = {"#": [format_number(rank, ".0f") for rank in board["rank"]], "Player": labels}
+            label += " (auto)"
+        labels.append(label)
+    cells = {"Place and player": labels}
     for label, name in SKILL_COLUMNS.items():
-        cells[label] = [format_number(100 * skill, "z.1f") for skill in board[name]]
+        cells[label] = [_format_skill(skill) for skill in board[name]]
     cells["Days missed"] = [str(count) for count in board["missed_days"]]
     return Table(f"Standings, week {week}", pd.DataFrame(cells), board, BOARD_CAPTION)
+
+
+def _format_skill(skill: float) -> str:
+    return format_number(100 * skill, "z.1f")
+
+
+def _describe_own_standing(board: pd.DataFrame, name: str | None) -> Html:
+    """Give a player's own row in large figures, since a phone shows only part of the table."""
+    if name not in board.index:
+        return Html()
+    own = board.loc[name]
+    place = ("Your place:", format_number(own["rank"], ".0f"), f"of {len(board)}")
+    skills = [(f"{label}:", _format_skill(own[column]), "") for label, column in OWN_SKILL_COLUMNS.items()]
+    return key_numbers(place, *skills)
 
 
 def _describe_awards(board: pd.DataFrame, week: int) -> Html:
@@ -133,8 +152,7 @@ def _day_by_day_table(week: pd.DataFrame, player: str, rules: LiveRules) -> Tabl
     for (_, own), (_, persistence) in zip(own_rows.iterrows(), persistence_rows.iterrows(), strict=True):
         rows.append(
             {
-                "Day": format_day(own["day"]) if own["element"] == TMAX else "",
-                "": SHORT_NAMES[own["element"]],
+                "Day": f"{own['day']:%a} {own['day'].day} {SHORT_NAMES[own['element']].lower()}",
                 "Obs.": _format_value(own["obs"], own),
                 "Forecast": _format_answer(own),
                 "Penalty": format_number(own["penalty"], ".4g"),
@@ -143,7 +161,7 @@ def _day_by_day_table(week: pd.DataFrame, player: str, rules: LiveRules) -> Tabl
             }
         )
     caption = (
-        f"In {rules.temperature_units} and {rules.rain_units}. An amount of rain has its category, from 1 to 6, in "
+        f"Temperatures are in {rules.temperature_units}. Rain ({rules.rain_units}) has its category, from 1 to 6, in "
         "brackets. A lower penalty is better."
     )
     return Table(f"{player}, week {week['week'].iloc[0]}", pd.DataFrame(rows), own_rows, caption)

@@ -37,8 +37,10 @@ class ResultsView:
             return
         self._is_drawing = True
         try:
-            self._shown_revision = self.contest.revision()
+            revision = self.contest.revision()
+            self._shown_revision = None  # If drawing fails, the next refresh tries again, and says why.
             self.show(live_results(self.contest))
+            self._shown_revision = revision
         finally:
             self._is_drawing = False
 
@@ -55,13 +57,13 @@ def offer(menu: pn.widgets.Select, options: dict[str, Any], default: Any) -> Non
     menu.param.update(options=options, value=value)
 
 
-def typing_box(label: str, value: str = "", **options: Any) -> pn.widgets.TextInput:
+def typing_box(label: str, **options: Any) -> pn.widgets.TextInput:
     """Make a box whose text is in ``value_input`` as soon as it is typed.
 
     Numbers are typed in these too, since a number box drops a decimal comma, and so reads 2,5 as 25.
     """
     options = widget_options(stylesheets=[TOUCH_STYLE], **options)
-    return pn.widgets.TextInput(label=label, value=value, value_input=value, **options)
+    return pn.widgets.TextInput(label=label, **options)
 
 
 def fill(box: pn.widgets.TextInput, text: str) -> None:
