@@ -47,9 +47,13 @@ def as_excel(text):
 PLAIN = "date,tmax,tmin,rain\n2027-03-09,86,59,0.5\n2027-03-10,77,50,0\n"
 SAME_WEATHER = {
     "plain": (PLAIN, "tmax and tmin taken in °F"),
-    "Excel": (as_excel(PLAIN), "rain taken in in"),
+    "Excel": (as_excel(PLAIN), "rain taken in inches"),
+    "Parquet": (pd.read_csv(io.StringIO(PLAIN), parse_dates=["date"]).to_parquet(), "taken in °F"),
     "UTF-16": (PLAIN.replace(",", "\t").encode("utf-16"), "the day on which the 24 hours begin, at 08:00"),
-    "metric": ("Date;Max (°C);Min (°C);Rain (mm)\n2027-03-09;30;15;12,7\n2027-03-10;25,0;10;0\n", "converted to in"),
+    "metric": (
+        "Date;Max (°C);Min (°C);Rain (mm)\n2027-03-09;30;15;12,7\n2027-03-10;25,0;10;0\n",
+        "converted to inches",
+    ),
     "suffixes": ("day,max_c,min_degC,precip_mm\n2027-03-09,30,15,12.7\n2027-03-10,25,10,0\n", "max_c is converted"),
     "kelvin": ("date,tx [K],tn [F],rr [0.1 mm]\n20270309,303.15,59,127\n20270310,298.15,50,0\n", "converted to °F"),
     "station": (

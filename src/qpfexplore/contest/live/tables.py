@@ -216,10 +216,16 @@ def _read_values(
     units = _known_units(stated_units, element, header)
     if units == contest_units:
         return values
-    findings.notes.append(f"{header} is converted to {contest_units}")
+    findings.notes.append(f"{header} is converted to {_in_words(contest_units)}")
     if element == RAIN:
         return (values * MM_PER_UNIT[units] / mm_per(contest_units)).round(6)
     return convert_temperature(values, units, contest_units).round(2)
+
+
+def _in_words(units: str) -> str:
+    if units == "in":
+        return "inches"
+    return units
 
 
 def _known_units(stated_units: str, element: str, header: str) -> str:
@@ -257,8 +263,8 @@ def _say_which_units_are_assumed(
         ]
         if not headers:
             continue
-        assumption = f"{join_with_and(headers)} taken in {contest_units}, since the header gives no units"
-        other_units = sorted(mentioned_units - {contest_units})
+        assumption = f"{join_with_and(headers)} taken in {_in_words(contest_units)}, since the header gives no units"
+        other_units = [_in_words(units) for units in sorted(mentioned_units - {contest_units})]
         if other_units:
             findings.warnings.append(f"{assumption}, but the file's title speaks of {join_with_and(other_units)}")
         else:

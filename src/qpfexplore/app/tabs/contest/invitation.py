@@ -68,7 +68,7 @@ class LostLinks:
         except InputError as error:
             self._show_link(tag("p", f"No link was made: {error}.", kind="warning"))
         else:
-            words = f"For {name} alone. Their entries are kept, and their old link has stopped working. "
+            words = f"For {name} alone, so keep it off the projector. Their entries are kept; their old link is void. "
             self._show_link(_scannable(contest_link(self._seat.contest_id, key), words))
 
     def _show_link(self, content: str) -> None:
