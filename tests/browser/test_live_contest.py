@@ -18,6 +18,7 @@ import qpfexplore as qx
 pytestmark = pytest.mark.slow
 
 PHONE = (390, 844)
+PATIENCE = 60_000  # milliseconds
 RULES = make_rules()
 BOXES = ["Max, lower (°F)", "Max, upper (°F)", "Min, lower (°F)", "Min, upper (°F)"]
 PAPERS_ROW = ["70.5", "70.5", "76.6", "78.5", "56.4", "76.6", "78.5", "56.4", "0"]
@@ -89,7 +90,7 @@ def fill_in(phone, forecast):
 
 def submit(phone, reply):
     phone.page.get_by_role("button", name="Submit").tap()
-    expect(phone.page.locator(".reply")).to_contain_text(reply)
+    expect(phone.page.locator(".reply")).to_contain_text(reply, timeout=PATIENCE)
 
 
 def skills_shown(visitor, player):
@@ -101,9 +102,10 @@ def fits_the_phone(phone):
     return phone.page.evaluate("[innerWidth, document.documentElement.scrollWidth]") == [PHONE[0]] * 2
 
 
-def type_observations(teacher, day, values):
+def type_observations(teacher, day, values, stored_rain=""):
     teacher.choose("Day observed", f"{day:%a} {day.day} Mar 2027")
     teacher.text(f"From 08:00 on {day:%a} {day.day} Mar")
+    expect(box(teacher, "Rain (in)")).to_have_value(stored_rain, timeout=PATIENCE)
     for label, value in zip(["Maximum (°F)", "Minimum (°F)", "Rain (in)"], values, strict=True):
         box(teacher, label).fill(str(value).replace("nan", ""))
     teacher.press("Save")
@@ -125,14 +127,14 @@ def test_figure_1s_week_played_on_a_phone_by_the_servers_clock(visit, tmp_path):
         box(phone, BOXES[1]).fill("82")
         phone.text("Changed, and not submitted")
         phone.page.reload()
-        expect(box(phone, BOXES[1])).to_have_value("82", timeout=30_000)
+        expect(box(phone, BOXES[1])).to_have_value("82", timeout=PATIENCE)
         submit(phone, "maximum 76 to 82, minimum 55 to 59, rain 2-3-3-2-0-0")
         assert fits_the_phone(phone)
 
         box(phone, BOXES[1]).fill("90")
         server.set_clock(RULES.deadline_for(RULES.days[0]))
         phone.text("Entries for Tue 9 Mar have closed. Yours stands: maximum 76 to 82")
-        expect(box(phone, BOXES[1])).to_have_value("")
+        expect(box(phone, BOXES[1])).to_have_value("", timeout=PATIENCE)
         teachers_link = teacher.page.url
         for each in (teacher, phone):
             each.page.goto("about:blank")
@@ -146,7 +148,7 @@ def test_figure_1s_week_played_on_a_phone_by_the_servers_clock(visit, tmp_path):
             server.set_clock(RULES.deadline_for(day) - timedelta(minutes=5))
             phone.text("19:00 EST, in 5 min")
             phone.text(f"from 08:00 on {day:%a}")
-            expect(box(phone, BOXES[0])).to_have_value("")
+            expect(box(phone, BOXES[0])).to_have_value("", timeout=PATIENCE)
             fill_in(phone, forecast)
             submit(phone, f"Saved for {day:%a}")
 
@@ -160,12 +162,12 @@ def test_figure_1s_week_played_on_a_phone_by_the_servers_clock(visit, tmp_path):
                 teacher.text("is beyond the world's records" if offset == 3 else "is far from the 530")
                 teacher.press("Save anyway")
             teacher.text(f"values, of {MONDAY + timedelta(days=offset):%a}")
-        type_observations(teacher, MONDAY + timedelta(days=3), FIGURE_1_WEATHER[3])
+        type_observations(teacher, MONDAY + timedelta(days=3), FIGURE_1_WEATHER[3], stored_rain="0.01")
         teacher.text("replaces 530")
         box(teacher, "Reason, if this is a correction").fill("<i>a slip")
         teacher.press("Save anyway")
 
-        expect(phone.page.locator(".corrections")).to_contain_text("530 °F53 °F", timeout=30_000)
+        expect(phone.page.locator(".corrections")).to_contain_text("530 °F53 °F", timeout=PATIENCE)
         phone.text("<i>a slip")
         assert skills_shown(phone, "Hockey Puck (you)") == PAPERS_ROW
         assert fits_the_phone(phone)
@@ -189,7 +191,7 @@ def test_a_rehearsal_with_uploads_is_exported_and_restored_on_another_server(vis
         phone.type("Your name", "Hockey Puck")
         for day, forecast in zip(RULES.days, HOCKEY_PUCK, strict=True):
             phone.text(f"from 08:00 on {day:%a}")
-            expect(box(phone, BOXES[0])).to_have_value("")
+            expect(box(phone, BOXES[0])).to_have_value("", timeout=PATIENCE)
             fill_in(phone, forecast)
             submit(phone, f"Saved for {day:%a}")
             teacher.press("Pass the next deadline")

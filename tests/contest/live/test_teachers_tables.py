@@ -13,9 +13,9 @@ from qpfexplore.contest.live import observations
 from qpfexplore.contest.live.book import Observation
 from qpfexplore.contest.live.climate import read_record
 from qpfexplore.contest.live.elements import typed_number
+from qpfexplore.contest.live.findings import Findings
 from qpfexplore.contest.live.forecasts import LiveForecast
 from qpfexplore.contest.live.guidance import read_guidance
-from qpfexplore.contest.live.tables import Findings
 
 TUESDAY, WEDNESDAY = date(2027, 3, 9), date(2027, 3, 10)
 

@@ -14,8 +14,9 @@ from scipy import special
 
 from qpfexplore.contest.entries import TENTHS, round_to_tenths
 from qpfexplore.contest.live.elements import ELEMENT_NAMES, ELEMENTS, RAIN, TMAX, TMIN, earthly_range, rain_category
+from qpfexplore.contest.live.findings import Findings, keep_days
 from qpfexplore.contest.live.rules import LiveRules
-from qpfexplore.contest.live.tables import ELEMENT_COLUMNS, Findings, keep_days, read_daily_table
+from qpfexplore.contest.live.tables import ELEMENT_COLUMNS, read_daily_table
 from qpfexplore.messages import InputError, counted
 from qpfexplore.methods.probabilistic.seasons import DAYS_A_YEAR
 from qpfexplore.verification.qpf.correlations import season_only_errors

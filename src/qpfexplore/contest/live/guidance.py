@@ -10,16 +10,10 @@ import pandas as pd
 
 from qpfexplore.contest.entries import TENTHS
 from qpfexplore.contest.live.elements import ELEMENT_NAMES, RAIN, TEMPERATURES, certain_tenths, rain_category
+from qpfexplore.contest.live.findings import Findings, keep_days
 from qpfexplore.contest.live.forecasts import FORECAST_COLUMNS, LiveForecast
 from qpfexplore.contest.live.rules import LiveRules
-from qpfexplore.contest.live.tables import (
-    ELEMENT_COLUMNS,
-    ELEMENT_SPELLINGS,
-    Column,
-    Findings,
-    keep_days,
-    read_daily_table,
-)
+from qpfexplore.contest.live.tables import ELEMENT_COLUMNS, ELEMENT_SPELLINGS, Column, read_daily_table
 from qpfexplore.messages import InputError, counted
 
 SIDE_SPELLINGS = {"lower": ("lower", "low", "lo"), "upper": ("upper", "high", "hi")}

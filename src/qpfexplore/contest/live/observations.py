@@ -24,8 +24,9 @@ from qpfexplore.contest.live.elements import (
     TMIN,
     earthly_range,
 )
+from qpfexplore.contest.live.findings import Findings, keep_days
 from qpfexplore.contest.live.rules import ONE_DAY, LiveRules, format_day
-from qpfexplore.contest.live.tables import ELEMENT_COLUMNS, Findings, keep_days, read_daily_table
+from qpfexplore.contest.live.tables import ELEMENT_COLUMNS, read_daily_table
 from qpfexplore.messages import InputError, counted
 
 # The weather can pass each of these limits, but a slip of the hand or of the units does so more often.

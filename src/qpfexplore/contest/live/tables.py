@@ -5,22 +5,21 @@ The file is split into cells, and its dates and numbers are parsed, by the reade
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from qpfexplore.cases.amounts import mm_per
-from qpfexplore.contest.live.elements import CELSIUS, FAHRENHEIT, KELVIN, RAIN, TMAX, TMIN, convert_temperature
+from qpfexplore.contest.live.elements import RAIN, TMAX, TMIN
+from qpfexplore.contest.live.findings import Findings
 from qpfexplore.contest.live.rules import LiveRules, format_clock
+from qpfexplore.contest.live.table_units import in_contest_units, say_which_units_are_assumed, split_units
 from qpfexplore.messages import InputError, counted, join_shortened, join_with_and
 from qpfexplore.sources.common.names import PLAIN_TIME_NAMES, PRECIPITATION, name_key, names_spelled_like
 from qpfexplore.sources.common.reading import Reading, errors_naming_file
-from qpfexplore.sources.common.units import MM_PER_UNIT, known_amount_unit, split_header, units_in_prose
 from qpfexplore.sources.decode.files import file_kind
 from qpfexplore.sources.options import Options
 from qpfexplore.sources.understand.source import read_table
@@ -39,16 +38,12 @@ _SPELLINGS = {
     RAIN: f"{' '.join(PRECIPITATION)} rr pcp pcpn ppt precipitationsum totalprecip totalprecipitation",
 }
 ELEMENT_SPELLINGS = {element: names.split() for element, names in _SPELLINGS.items()}
-TEMPERATURE_SPELLINGS = {CELSIUS: "c|celsius|centigrade", FAHRENHEIT: "f|fahrenheit", KELVIN: "k|kelvin"}
 TEMPERATURE_FILL_CODES = (-99, -99.9, -999, -999.9, -9999, 999, 999.9, 9999, 9999.9)
 FILL_CODES = {
     TMAX: TEMPERATURE_FILL_CODES,
     TMIN: TEMPERATURE_FILL_CODES,
     RAIN: (*TEMPERATURE_FILL_CODES, -9.99, -99.99, 99.99),
 }
-_DEGREES = r"(?:°|º|deg(?:rees?)?)"
-_TEMPERATURE_SUFFIX = re.compile(rf"(?i)(?P<name>.+?)(?:[\s_]*{_DEGREES}[\s_]*|[\s_]+)(?P<units>[cfk])")  # max_degF
-_TEMPERATURE_IN_PROSE = re.compile(rf"(?i){_DEGREES} ?([cf])\b|(celsius|fahrenheit)")
 _ADVICE_BY_OPTION = {
     "--date-order": "choose the order of the dates, and upload it again",
     "--decimal": "write all the decimals with a point",
@@ -57,14 +52,6 @@ _ADVICE_BY_OPTION = {
     "--sheet": "keep only the sheet that is meant",
 }
 """The reader's messages end with an option of the command line, in whose place a teacher gets this advice."""
-
-
-@dataclass
-class Findings:
-    """What the teacher is told about their input. With a warning, nothing is stored until they agree."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -102,7 +89,7 @@ def read_daily_table(
         for name, header in headers.items():
             table[name] = _read_values(cells[header], wanted[name].element, decimal, rules, findings)
         elements = {header: wanted[name].element for name, header in headers.items()}
-        _say_which_units_are_assumed(elements, remarks, rules, findings)
+        say_which_units_are_assumed(elements, remarks, rules, findings)
         return _with_one_row_a_day(table, findings)
 
 
@@ -149,19 +136,11 @@ def _find_date_headers(headers: list[str]) -> list[str]:
     return whole_dates[:1]
 
 
-def _split_units(header: str) -> tuple[str, str | None]:
-    """Split a header such as "Max (°F)", "tmax_c" or "rain_mm" into its name and its units."""
-    with_temperature = _TEMPERATURE_SUFFIX.fullmatch(header.strip())
-    if with_temperature:
-        return with_temperature["name"], with_temperature["units"]
-    return split_header(header)
-
-
 def _find_headers(headers: list[str], wanted: Mapping[str, Column]) -> dict[str, str]:
     """Return the header of each wanted column that the table has."""
     found = {}
     for name, column in wanted.items():
-        matches = [header for header in headers if name_key(_split_units(header)[0]) in column.spellings]
+        matches = [header for header in headers if name_key(split_units(header)[0]) in column.spellings]
         if len(matches) > 1:
             raise InputError(f"the columns {join_with_and(matches)} could each be {name}; keep one of them")
         if matches:
@@ -207,68 +186,7 @@ def _read_values(
     if is_fill_code.any():
         count = counted(int(is_fill_code.sum()), "value")
         findings.notes.append(f"in {header}, {count} such as {values[is_fill_code][0]:g} taken as missing")
-    values = np.where(is_fill_code, np.nan, values)
-
-    _, stated_units = _split_units(header)
-    if stated_units is None:
-        return values
-    contest_units = rules.units_of(element)
-    units = _known_units(stated_units, element, header)
-    if units == contest_units:
-        return values
-    findings.notes.append(f"{header} is converted to {_in_words(contest_units)}")
-    if element == RAIN:
-        return (values * MM_PER_UNIT[units] / mm_per(contest_units)).round(6)
-    return convert_temperature(values, units, contest_units).round(2)
-
-
-def _in_words(units: str) -> str:
-    if units == "in":
-        return "inches"
-    return units
-
-
-def _known_units(stated_units: str, element: str, header: str) -> str:
-    """Return our name for the units that a header states, or refuse them."""
-    if element == RAIN:
-        units = known_amount_unit(stated_units)
-    else:
-        units = _temperature_units(stated_units)
-    if units is None:
-        raise InputError(f"the units of {header} are not known; give °C or °F, and mm or in")
-    return units
-
-
-def _temperature_units(text: str) -> str | None:
-    for units, spelling in TEMPERATURE_SPELLINGS.items():
-        if re.fullmatch(rf"(?i){_DEGREES}?[\s_.]*({spelling})", text.strip()):
-            return units
-    return None
-
-
-def _say_which_units_are_assumed(
-    elements: Mapping[str, str | None], remarks: str, rules: LiveRules, findings: Findings
-) -> None:
-    """Name the columns without units, which are taken in the contest's. Warn if a title speaks of other units."""
-    temperatures_in_prose = [match[1] or match[2] for match in _TEMPERATURE_IN_PROSE.finditer(remarks)]
-    mentioned = {
-        rules.temperature_units: {str(_temperature_units(text)) for text in temperatures_in_prose},
-        rules.rain_units: set(units_in_prose(remarks)),
-    }
-    for contest_units, mentioned_units in mentioned.items():
-        headers = [
-            header
-            for header, element in elements.items()
-            if element and rules.units_of(element) == contest_units and _split_units(header)[1] is None
-        ]
-        if not headers:
-            continue
-        assumption = f"{join_with_and(headers)} taken in {_in_words(contest_units)}, since the header gives no units"
-        other_units = [_in_words(units) for units in sorted(mentioned_units - {contest_units})]
-        if other_units:
-            findings.warnings.append(f"{assumption}, but the file's title speaks of {join_with_and(other_units)}")
-        else:
-            findings.notes.append(assumption)
+    return in_contest_units(np.where(is_fill_code, np.nan, values), header, element, rules, findings)
 
 
 def _with_one_row_a_day(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
@@ -282,12 +200,3 @@ def _with_one_row_a_day(table: pd.DataFrame, findings: Findings) -> pd.DataFrame
     if repeat_count:
         findings.notes.append(f"{counted(repeat_count, 'row')} with a repeated date joined to the first of that date")
     return by_day.first()
-
-
-def keep_days(table: pd.DataFrame, is_kept: np.ndarray, why_not: str, findings: Findings) -> pd.DataFrame:
-    """Return the rows that are kept, and tell the teacher of the others."""
-    left_out = table.index[~is_kept]
-    if len(left_out):
-        examples = join_shortened([day.date() for day in left_out], limit=4)
-        findings.notes.append(f"{counted(len(left_out), 'row')} left out as {why_not}: {examples}")
-    return table[is_kept]

@@ -17,11 +17,11 @@ from qpfexplore.contest.entries import MAX_PLAYER_NAME_LENGTH, tidy_player_name
 from qpfexplore.contest.live import climate
 from qpfexplore.contest.live.book import BLEND_PLAYER, LiveContest
 from qpfexplore.contest.live.elements import ELEMENT_NAMES
+from qpfexplore.contest.live.findings import Findings
 from qpfexplore.contest.live.forecasts import LiveForecast
 from qpfexplore.contest.live.guidance import read_guidance
 from qpfexplore.contest.live.rules import LiveRules, format_day
 from qpfexplore.contest.live.scoring import LiveResults
-from qpfexplore.contest.live.tables import Findings
 from qpfexplore.markup import tag
 from qpfexplore.messages import InputError, counted, join_with_and
 

@@ -19,9 +19,9 @@ from qpfexplore.app.tabs.downloads import Table, TableView
 from qpfexplore.contest.live import observations
 from qpfexplore.contest.live.book import MAX_REMARK_LENGTH, LiveContest, Observation
 from qpfexplore.contest.live.elements import ELEMENT_NAMES, ELEMENTS, RAIN, typed_number
+from qpfexplore.contest.live.findings import Findings
 from qpfexplore.contest.live.rules import LiveRules, format_day
 from qpfexplore.contest.live.scoring import LiveResults
-from qpfexplore.contest.live.tables import Findings
 from qpfexplore.markup import Html, format_number, tag
 from qpfexplore.messages import counted, format_range
 from qpfexplore.sources.understand.tables.columns import TRACE_WORDS

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import panel as pn
@@ -97,15 +98,15 @@ class LivePage:
 def _views_of_seat(contest: LiveContest, status: Status) -> dict[str, Callable[[], _View]]:
     """Return a function that makes each of a seat's views, by the view's title."""
     shared_views: dict[str, Callable[[], _View]] = {
-        "Standings": lambda: StandingsView(contest),
-        "Habits": lambda: HabitsView(contest),
-        "Rules": lambda: _RulesView(contest),
+        "Standings": partial(StandingsView, contest),
+        "Habits": partial(HabitsView, contest),
+        "Rules": partial(_RulesView, contest),
     }
     if not contest.seat.is_teacher:
-        return {"Entry": lambda: EntryView(contest), **shared_views}
+        return {"Entry": partial(EntryView, contest), **shared_views}
     return {
-        "Class": lambda: ClassView(contest),
-        "Observations": lambda: ObservationsView(contest, status),
-        "Guidance": lambda: GuidanceView(contest, status),
+        "Class": partial(ClassView, contest),
+        "Observations": partial(ObservationsView, contest, status),
+        "Guidance": partial(GuidanceView, contest, status),
         **shared_views,
     }

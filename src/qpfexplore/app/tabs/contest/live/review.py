@@ -13,7 +13,7 @@ from qpfexplore.app.bridge.controls import button, column, row, text_pane, widge
 from qpfexplore.app.bridge.file_picker import FilePicker, UploadReceiver
 from qpfexplore.app.shell.one_off_task import OneOffTask
 from qpfexplore.app.shell.status import Status
-from qpfexplore.contest.live.tables import Findings
+from qpfexplore.contest.live.findings import Findings
 from qpfexplore.markup import Html, tag
 from qpfexplore.messages import InputError
 

@@ -19,8 +19,8 @@ from qpfexplore.contest.live import clock
 from qpfexplore.contest.live.backup import Restored, restore_contest
 from qpfexplore.contest.live.book import create_live_contest
 from qpfexplore.contest.live.elements import CELSIUS, FAHRENHEIT
+from qpfexplore.contest.live.findings import Findings
 from qpfexplore.contest.live.rules import MAX_PLACE_LENGTH, LiveRules, days_to_forecast
-from qpfexplore.contest.live.tables import Findings
 from qpfexplore.contest.seats import MAX_CONTEST_TITLE_LENGTH
 from qpfexplore.markup import tag
 from qpfexplore.messages import InputError, counted
