@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from live_contests import FIGURE_1_WEATHER, MONDAY, made_up_weather
+from live_contests import FIGURE_1_WEATHER, HOCKEY_PUCK, MONDAY, made_up_weather
 
 import qpfexplore as qx
 from qpfexplore.contest.live import observations
@@ -147,6 +147,18 @@ def test_an_implausible_observation_gets_a_warning(teacher, day, values, warning
     offered = [Observation(day, element, value) for element, value in values.items()]
     assert len(observations.check_observations(teacher, offered, findings)) == len(offered)
     assert warning in findings.warnings[0]
+
+
+def test_the_entries_show_up_a_value_in_the_wrong_units(room, set_clock):
+    room.seat("Hockey Puck").enter(TUESDAY, HOCKEY_PUCK[0])
+    set_clock(room.rules.start_of(WEDNESDAY))
+    for maximum, warnings in [
+        (85, []),
+        (29, ["Tue 9 Mar: the maximum, 29 °F, is far from the forecasts, which were near 79"]),
+    ]:
+        findings = Findings()
+        observations.check_observations(room.teacher, [Observation(TUESDAY, "tmax", maximum)], findings)
+        assert findings.warnings == warnings
 
 
 def test_a_record_shows_up_what_is_unusual_for_the_place(teacher):

@@ -32,6 +32,7 @@ from qpfexplore.messages import InputError, counted
 # The weather can pass each of these limits, but a slip of the hand or of the units does so more often.
 LARGEST_USUAL_CHANGE_CELSIUS = 18
 LARGEST_USUAL_RANGE_CELSIUS = 28
+LARGEST_USUAL_ERROR_CELSIUS = 12
 MARGIN_BEYOND_THE_RECORD_CELSIUS = 5
 HEAVIEST_USUAL_RAIN_MM = 125
 
@@ -111,9 +112,12 @@ def check_observations(contest: LiveContest, offered: Sequence[Observation], fin
 
     now = contest.now()
     _, record = contest.record()
+    closed_entries = contest.closed_entries()
     for change in changes:
         day, element, value = change
         doubts = list(_doubts_about(change, updated, record, rules))
+        if element != RAIN:
+            doubts += _doubts_from_forecasts(change, closed_entries, rules.temperature_units)
         if not contest.is_rehearsal and now < rules.known_at(day, element):
             doubts.append("may still change, since the day is not over")
         if not math.isnan(stored.at[day, element]):
@@ -149,6 +153,17 @@ def _doubts_about(
         margin = MARGIN_BEYOND_THE_RECORD_CELSIUS * DEGREES_PER_CELSIUS[units]
         if value < past_values.min() - margin or value > past_values.max() + margin:
             yield f"is far outside the record's {past_values.min():g} to {past_values.max():g} for the time of year"
+
+
+def _doubts_from_forecasts(observation: Observation, entries: pd.DataFrame, units: str) -> Iterator[str]:
+    """Set a temperature against the entries for its day. This shows up a table that is all in the wrong units."""
+    day, element, value = observation
+    bounds = entries.loc[entries["day"] == day, [f"{element}_lower", f"{element}_upper"]].dropna()
+    if bounds.empty:
+        return
+    typical_forecast = bounds.mean(axis=1).median()
+    if abs(value - typical_forecast) > LARGEST_USUAL_ERROR_CELSIUS * DEGREES_PER_CELSIUS[units]:
+        yield f"is far from the forecasts, which were near {typical_forecast:.3g}"
 
 
 def _doubts_about_rain(amount: float, record: pd.DataFrame, units: str) -> Iterator[str]:
