@@ -11,7 +11,7 @@ from scipy import signal, special, stats
 
 from qpfexplore.contest.entries import TENTHS, round_to_tenths
 from qpfexplore.contest.live import climate, habits, width_skill
-from qpfexplore.contest.live.elements import rain_category
+from qpfexplore.contest.live.elements import CATEGORIES, rain_category
 from qpfexplore.methods.probabilistic.seasons import annual_harmonics
 
 MISSED_SHARE = 0.15
@@ -64,7 +64,7 @@ def ensemble_history(cases):
     """A player whose tenths are the shares of a real ensemble's members, at one station and lead."""
     cases = cases.squeeze().dropna("time", subset=["obs", "members"])
     categories = rain_category(cases["members"].transpose("time", ...), "mm")
-    tenths = [round_to_tenths((members[:, None] == habits.CATEGORIES).mean(axis=0)) for members in categories]
+    tenths = [round_to_tenths((members[:, None] == CATEGORIES).mean(axis=0)) for members in categories]
     table = pd.DataFrame(tenths, cases.indexes["time"].normalize(), list(TENTHS)).assign(obs=cases["obs"].values)
     return _as_history(table, "rain", "mm", table[["obs"]].rename(columns={"obs": "rain"}))
 

@@ -50,9 +50,11 @@ def habit_charts(days: pd.DataFrame, attrs: Mapping) -> list[Chart]:
     """Draw the three panels of ``live_habits`` from a player's ``verified_forecasts``."""
     player, element, units = days[["name", "element", "units"]].iloc[0]
     if element == RAIN:
-        charts = [_rain_in_time(days, units), _rain_calibration(days, units), _rain_spread_against_error(days)]
+        scatter = _error_scatter(days, "Spread and error", "SD of the forecast (categories)", "Error (categories)")
+        charts = [_rain_in_time(days, units), _rain_calibration(days, units), scatter]
     else:
-        charts = [_intervals_in_time(days, units), _interval_calibration(days), _width_against_error(days, units)]
+        scatter = _error_scatter(days, "Width and error", f"Width ({units})", f"Error ({units})")
+        charts = [_intervals_in_time(days, units), _interval_calibration(days), scatter]
     subject = f"{player}, {ELEMENT_NAMES[element]}"
     return [replace(chart, title=chart_title(chart.title, attrs, subject), size=PANEL_SIZE) for chart in charts]
 
@@ -117,14 +119,6 @@ def _error_scatter(days: pd.DataFrame, title: str, xlabel: str, ylabel: str) -> 
     caption = "The error is that of the forecast's middle. It rises to the right if the hard days were foreseen."
     layers = [dots("a day", days["width"], days["error"], size=7, alpha=0.5).with_tips(tips)]
     return Chart(title, xlabel, ylabel, layers, caption)
-
-
-def _width_against_error(days: pd.DataFrame, units: str) -> Chart:
-    return _error_scatter(days, "Width and error", f"Width ({units})", f"Error ({units})")
-
-
-def _rain_spread_against_error(days: pd.DataFrame) -> Chart:
-    return _error_scatter(days, "Spread and error", "SD of the forecast (categories)", "Error (categories)")
 
 
 def seasonal_variability(record: pd.DataFrame, rules: LiveRules, element: str, attrs: Mapping) -> Chart:

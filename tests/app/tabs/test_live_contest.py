@@ -127,6 +127,20 @@ def test_every_view_draws_at_every_stage_of_a_contest(name, caplog):
     assert page.app.status.view.object == "" and not [record for record in caplog.records if record.exc_info]
 
 
+def test_the_clock_alone_opens_a_day_to_observations_and_makes_them_wanted(set_clock):
+    room = Classroom(default_score_book_path(), make_rules())
+    sunday = MONDAY - timedelta(days=1)
+    set_clock(room.rules.start_of(MONDAY) - timedelta(minutes=1))
+    teacher = Page(room.id, room.keys["teacher"])
+    teacher.open("Observations")
+    day_menu = teacher.find(pn.widgets.Select, "Day observed")
+    assert day_menu.values[-1] == sunday and "wanted" not in teacher.text()
+    for hours, wanted_count in [(0, 2), (9, 3)]:
+        set_clock(room.rules.start_of(MONDAY) + timedelta(hours=hours))
+        teacher.refresh()
+        assert day_menu.values[-1] == MONDAY and teacher.text().count("wanted") == wanted_count
+
+
 def test_the_teacher_types_guidance_and_a_replaced_link_says_so():
     room = Classroom(default_score_book_path(), make_rules(), is_rehearsal=True)
     room.seat("Ann")

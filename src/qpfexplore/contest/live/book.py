@@ -73,6 +73,8 @@ class LiveContest:
 
     def now(self) -> datetime:
         """Return the time by the server's clock, or in a rehearsal by the contest's own."""
+        if not self.is_rehearsal:
+            return clock.now()
         with transaction(self.path, is_writing=False) as database:
             return self._now(database)
 

@@ -13,7 +13,16 @@ import pandas as pd
 from scipy import special
 
 from qpfexplore.contest.entries import TENTHS, round_to_tenths
-from qpfexplore.contest.live.elements import ELEMENT_NAMES, ELEMENTS, RAIN, TMAX, TMIN, earthly_range, rain_category
+from qpfexplore.contest.live.elements import (
+    CATEGORIES,
+    ELEMENT_NAMES,
+    ELEMENTS,
+    RAIN,
+    TMAX,
+    TMIN,
+    earthly_range,
+    rain_category,
+)
 from qpfexplore.contest.live.findings import Findings, keep_days
 from qpfexplore.contest.live.rules import LiveRules
 from qpfexplore.contest.live.tables import ELEMENT_COLUMNS, read_daily_table
@@ -125,7 +134,7 @@ def blend_forecast(
 
 def _blend_tenths(categories: np.ndarray, was_alike: np.ndarray) -> tuple[int, ...]:
     """Return how often each category followed a day that was wet, or dry, as persistence's is."""
-    is_in_category = categories[:, None] == np.arange(1, len(TENTHS) + 1)
+    is_in_category = categories[:, None] == CATEGORIES
     counts = is_in_category[was_alike].sum(axis=0) + PRIOR_DAYS * is_in_category.mean(axis=0)
     return round_to_tenths(counts / counts.sum())
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qpfexplore.cases.amounts import category_of, mm_per
+from qpfexplore.contest.entries import TENTHS
 from qpfexplore.messages import InputError
 
 TMAX = "tmax"
@@ -17,6 +18,8 @@ RAIN = "rain"
 TEMPERATURES = (TMAX, TMIN)
 ELEMENTS = (*TEMPERATURES, RAIN)
 ELEMENT_NAMES = {TMAX: "maximum", TMIN: "minimum", RAIN: "rain"}
+CATEGORIES = np.arange(1, len(TENTHS) + 1)
+"""The categories of rain, counted from 1 for dry, as the paper counts them."""
 
 CELSIUS = "°C"
 FAHRENHEIT = "°F"
@@ -43,7 +46,7 @@ def earthly_range(element: str, units: str) -> tuple[float, float]:
 
 
 def rain_category(amounts: ArrayLike, units: str) -> np.ndarray:
-    """Return the category of each amount, from 1 for dry to 6, as the paper counts them. A missing amount gives NaN."""
+    """Return which of the CATEGORIES each amount is in. A missing amount gives NaN."""
     amounts_mm = np.asarray(amounts, float) * mm_per(units)
     return np.where(np.isnan(amounts_mm), np.nan, category_of(amounts_mm) + 1)
 
@@ -51,7 +54,7 @@ def rain_category(amounts: ArrayLike, units: str) -> np.ndarray:
 def certain_tenths(categories: ArrayLike) -> np.ndarray:
     """Return tenths over (..., category) that put all ten on these categories. A category of NaN gives NaN."""
     chosen = np.asarray(categories, float)[..., None]
-    return np.where(np.isnan(chosen), np.nan, 10 * (chosen == np.arange(1, 7)))
+    return np.where(np.isnan(chosen), np.nan, 10 * (chosen == CATEGORIES))
 
 
 def typed_number(text: str, what: str) -> float:

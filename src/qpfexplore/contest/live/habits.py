@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from qpfexplore.cases.amounts import mm_per
 from qpfexplore.contest.entries import TENTHS
-from qpfexplore.contest.live.elements import ELEMENTS, RAIN, certain_tenths, rain_category
-from qpfexplore.contest.standings import DECIMALS_FOR_TIES
+from qpfexplore.contest.live.elements import CATEGORIES, ELEMENTS, RAIN, certain_tenths, rain_category
+from qpfexplore.contest.standings import DECIMALS_FOR_TIES, category_shares
 from qpfexplore.messages import InputError, join_shortened
 from qpfexplore.verification.scores.rules import side_of_interval
 from qpfexplore.verification.uncertainty.dependence import long_run_inflation
@@ -18,7 +19,6 @@ CONFIDENCE = 0.95
 SHARE_SD_BETWEEN_TERMS = 0.045
 """A warm or a cold term moves the shares in a way that its own days cannot show."""
 SIDES = {"below": -1, "within": 0, "above": 1}
-CATEGORIES = np.arange(1, len(TENTHS) + 1)
 
 
 def verified_forecasts(scored: pd.DataFrame, player: str, element: str) -> pd.DataFrame:
@@ -71,11 +71,8 @@ def shares_by_side(days: pd.DataFrame) -> pd.DataFrame:
 
 def shares_by_category(days: pd.DataFrame) -> pd.DataFrame:
     """Set the mean ``forecast`` chance of each category beside how often it was ``observed`` (the paper's Table 3)."""
-    columns = {
-        "forecast": days[list(TENTHS)].mean().to_numpy() / 10,
-        "observed": certain_tenths(days["outcome"]).mean(axis=0) / 10,
-    }
-    return pd.DataFrame(columns, pd.Index(CATEGORIES, name="category"))
+    forecast, observed = category_shares(days.assign(obs=days["obs"] * mm_per(days["units"].iloc[0])))
+    return pd.DataFrame({"forecast": forecast, "observed": observed}, pd.Index(CATEGORIES, name="category"))
 
 
 def worked_rain_score(day: pd.Series) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from qpfexplore.contest.live.elements import RAIN, TMAX, TMIN
 from qpfexplore.contest.live.habits import CONFIDENCE, verified_forecasts
 from qpfexplore.contest.live.scoring import SCORED_COLUMNS
 from qpfexplore.contest.standings import DECIMALS_FOR_TIES, checked
-from qpfexplore.methods.probabilistic.seasons import annual_harmonics
+from qpfexplore.verification.qpf.correlations import seasonal_predictors
 from qpfexplore.verification.uncertainty.dependence import long_run_inflation
 
 MIN_DAYS = 15
@@ -74,7 +74,7 @@ def _annual_cycle(days: pd.DataFrame) -> np.ndarray:
     harmonic_count = 1
     if days["day"].iloc[-1] - days["day"].iloc[0] > HALF_A_YEAR:
         harmonic_count = 2
-    return np.column_stack([np.ones(len(days)), annual_harmonics(days["day"].to_numpy(), harmonic_count)])
+    return seasonal_predictors(days["day"].to_numpy(), harmonic_count)
 
 
 def _fitted(predictors: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -99,7 +99,8 @@ def width_skill(days: pd.DataFrame) -> pd.DataFrame:
     if len(days) >= MIN_DAYS:
         series = np.column_stack([days["width"], season_alone(days), days["error"]])
         sd_between_terms = SD_BETWEEN_TERMS[days["element"].iloc[0]]
-        table[:] = np.hstack([_estimates(series, _annual_cycle(days), kind, sd_between_terms) for kind in KINDS])
+        annual_cycle = _annual_cycle(days)
+        table[:] = np.hstack([_estimates(series, annual_cycle, kind, sd_between_terms) for kind in KINDS])
     season = "the slow trend of the player's own widths"
     if has_season_from_record(days):
         season = "the climate record"

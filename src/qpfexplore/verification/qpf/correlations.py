@@ -30,7 +30,7 @@ MOST_RANKED_CASES = 400_000
 ABOUT_A_YEAR = np.timedelta64(360, "D")
 
 
-def _seasonal_predictors(starts: np.ndarray, harmonic_count: int) -> np.ndarray:
+def seasonal_predictors(starts: np.ndarray, harmonic_count: int) -> np.ndarray:
     """Return a constant and the annual sines and cosines, over (start, predictor)."""
     return np.column_stack([np.ones(starts.size), annual_harmonics(starts, harmonic_count)])
 
@@ -45,7 +45,7 @@ def season_only_errors(starts: np.ndarray, ae: np.ndarray, later: np.ndarray) ->
     lean away from it, and the correlation negative.
     """
     harmonic_count = 2 if np.ptp(starts) >= ABOUT_A_YEAR else 1
-    predictors = _seasonal_predictors(starts, harmonic_count)
+    predictors = seasonal_predictors(starts, harmonic_count)
     predictor_count = predictors.shape[1]
 
     # The normal equations X'X b = X'y of every point at once. Each point's X'X sums over its own observed starts.
@@ -56,7 +56,7 @@ def season_only_errors(starts: np.ndarray, ae: np.ndarray, later: np.ndarray) ->
     ridge = np.eye(predictor_count)
     ridge[0, 0] = 1e-9
     coefficients = np.linalg.solve(xtx + ridge, xty[..., None])[..., 0]
-    return np.maximum(coefficients @ _seasonal_predictors(later, harmonic_count).T, 0)
+    return np.maximum(coefficients @ seasonal_predictors(later, harmonic_count).T, 0)
 
 
 def _season_only_widths(training: Training, windows: Windows, starts: np.ndarray, ae: np.ndarray) -> np.ndarray:

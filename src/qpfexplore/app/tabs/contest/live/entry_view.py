@@ -8,7 +8,7 @@ from qpfexplore.app.bridge.controls import TOUCH_STYLE, button, column, row, tex
 from qpfexplore.app.bridge.draft import Draft
 from qpfexplore.app.tabs.contest.live.forecast_fields import NO_FORECAST, ForecastFields, format_interval, format_tenths
 from qpfexplore.app.tabs.contest.live.rules_text import MISSED_DAY_COST, describe_period
-from qpfexplore.app.tabs.contest.live.view import ResultsView, touch_menu
+from qpfexplore.app.tabs.contest.live.view import ResultsView, offer, touch_menu
 from qpfexplore.contest.live.book import LiveContest
 from qpfexplore.contest.live.elements import ELEMENT_NAMES, ELEMENTS
 from qpfexplore.contest.live.forecasts import LiveForecast
@@ -57,17 +57,15 @@ class EntryView(ResultsView):
     def show(self, results: LiveResults) -> None:
         """Offer the open days. If the form's day has closed, say so, and go on to the next with its own entry."""
         open_days = self.contest.rules.open_days(self.contest.now())
-        if self._day and self._day not in open_days:
-            self._news.object = self._describe_closing(self._day)
         self._form.visible = bool(open_days)
         if not open_days:
             self._day = None
             self._news.object = tag("p", "The last deadline has passed. The results are under Standings.", kind="note")
             return
+        if self._day and self._day not in open_days:
+            self._news.object = self._describe_closing(self._day)
+        offer(self._day_menu, {format_day(day): day for day in open_days}, open_days[0])
         day = self._day_menu.value
-        if day not in open_days:
-            day = open_days[0]
-        self._day_menu.param.update(options={format_day(each): each for each in open_days}, value=day)
         self._briefing.object = _describe_day(self.contest.rules, day, results)
         if day != self._day:
             self._open_day(day)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from datetime import date
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from qpfexplore.app.bridge.controls import TOUCH_STYLE, button, column, row, sec
 from qpfexplore.app.shell.status import Status
 from qpfexplore.app.tabs.contest.live.review import Proposal, Review, ReviewedUpload, date_order_menu
 from qpfexplore.app.tabs.contest.live.rules_text import describe_period
-from qpfexplore.app.tabs.contest.live.standings_view import corrections_table
+from qpfexplore.app.tabs.contest.live.standings_view import show_corrections
 from qpfexplore.app.tabs.contest.live.view import ResultsView, fill, offer, touch_menu, typing_box
 from qpfexplore.app.tabs.downloads import Table, TableView
 from qpfexplore.contest.live import observations
@@ -39,7 +39,6 @@ class ObservationsView(ResultsView):
         super().__init__(contest)
         self._review = Review(self.redraw)
         self._shown_day_and_texts: tuple[date, list[str]] | None = None
-        self._shown_calendar: tuple | None = None
         self._day_menu = touch_menu("Day observed")
         self._day_menu.param.watch(self.redraw, "value")
         self._period = text_pane(flex=1, least_width=150, align="end")
@@ -77,28 +76,21 @@ class ObservationsView(ResultsView):
             column(row(self._corrections.view), row(self._stored.view), flex=1, least_width=330),
         )
 
-    def _stored_observations(self) -> pd.DataFrame:
-        """Return all that the teacher has entered, with those that a rehearsal's results still hide."""
-        return observations.latest_observations(self.contest.observation_log(), self.contest.rules)
-
-    def _calendar(self) -> tuple[list[date], dict[date, list[str]]]:
-        """Return the days that can be observed, and what is wanted. Both change with the clock alone."""
-        wanted = observations.wanted_observations(self._stored_observations(), self.contest.rules, self.contest.now())
-        return observations.days_open_to_observations(self.contest), wanted
-
-    def refresh(self) -> None:
-        super().refresh()
-        if self._calendar() != self._shown_calendar:
-            self.redraw()
+    def revision(self) -> Hashable:
+        """Follow the clock too, since it alone opens a day to observations, and makes one wanted."""
+        rules = self.contest.rules
+        now = self.contest.now()
+        known_count = sum(rules.known_at(day, element) <= now for day in rules.observed_days() for element in ELEMENTS)
+        return super().revision(), known_count, len(observations.days_open_to_observations(self.contest))
 
     def show(self, results: LiveResults) -> None:
         rules = self.contest.rules
-        stored = self._stored_observations()
-        days, wanted = self._calendar()
-        self._shown_calendar = (days, wanted)
+        # The teacher also sees the observations that a rehearsal's results still hide.
+        stored = observations.latest_observations(self.contest.observation_log(), rules)
+        wanted = observations.wanted_observations(stored, rules, self.contest.now())
+        days = observations.days_open_to_observations(self.contest)
         self._stored.show(_stored_table(stored, wanted, rules))
-        self._corrections.view.visible = not results.corrections.empty
-        self._corrections.show(corrections_table(results.corrections, rules))
+        show_corrections(self._corrections, results.corrections, rules)
         self._form.visible = bool(days)
         self._too_early.visible = not days
         if not days:

@@ -17,16 +17,16 @@ from qpfexplore.contest.live.elements import ELEMENT_NAMES, RAIN, TMAX, TMIN, ra
 from qpfexplore.contest.live.observations import format_observation
 from qpfexplore.contest.live.rules import LiveRules, format_day
 from qpfexplore.contest.live.scoring import LiveResults, live_results
-from qpfexplore.contest.standings import MEDALS, PERSISTENCE_PLAYER
+from qpfexplore.contest.standings import MEDALS
 from qpfexplore.markup import Html, format_number, key_numbers, tag
 from qpfexplore.messages import join_with_and
 
-SHORT_NAMES = {TMAX: "Max", TMIN: "Min", RAIN: "Rain"}
+SHORT_NAMES = {TMAX: "max", TMIN: "min", RAIN: "rain"}
 SKILL_COLUMNS = {
     "Term": "term_skill",
     "Week": "week_skill",
-    **{f"Week {name.lower()}": f"week_{element}" for element, name in SHORT_NAMES.items()},
-    **{f"Term {name.lower()}": f"term_{element}" for element, name in SHORT_NAMES.items()},
+    **{f"Week {name}": f"week_{element}" for element, name in SHORT_NAMES.items()},
+    **{f"Term {name}": f"term_{element}" for element, name in SHORT_NAMES.items()},
 }
 OWN_SKILL_COLUMNS = {label: name for label, name in SKILL_COLUMNS.items() if not label.startswith("Term ")}
 BOARD_CAPTION = (
@@ -69,8 +69,7 @@ class StandingsView(ResultsView):
     def show(self, results: LiveResults) -> None:
         rules = self.contest.rules
         scored = results.scored
-        self._corrections.view.visible = not results.corrections.empty
-        self._corrections.show(corrections_table(results.corrections, rules))
+        show_corrections(self._corrections, results.corrections, rules)
         self._no_results.visible = scored.empty
         self._results.visible = not scored.empty
         if scored.empty:
@@ -147,17 +146,16 @@ def _describe_awards(board: pd.DataFrame, week: int) -> Html:
 def _day_by_day_table(week: pd.DataFrame, player: str, rules: LiveRules) -> Table:
     """Set a player's forecasts and penalties beside the observations and persistence's, a row for each case."""
     own_rows = week[week["name"] == player].sort_values("day", kind="stable")
-    persistence_rows = week[week["name"] == PERSISTENCE_PLAYER].sort_values("day", kind="stable")
     rows = []
-    for (_, own), (_, persistence) in zip(own_rows.iterrows(), persistence_rows.iterrows(), strict=True):
+    for _, own in own_rows.iterrows():
         rows.append(
             {
-                "Day": f"{own['day']:%a} {own['day'].day} {SHORT_NAMES[own['element']].lower()}",
+                "Day": f"{own['day']:%a} {own['day'].day} {SHORT_NAMES[own['element']]}",
                 "Obs.": _format_value(own["obs"], own),
                 "Forecast": _format_answer(own),
                 "Penalty": format_number(own["penalty"], ".4g"),
-                "Persistence": _format_value(persistence["persistence"], own),
-                "Its penalty": format_number(persistence["penalty"], ".4g"),
+                "Persistence": _format_value(own["persistence"], own),
+                "Its penalty": format_number(own["persistence_penalty"], ".4g"),
             }
         )
     caption = (
@@ -182,8 +180,8 @@ def _format_answer(case: pd.Series) -> str:
     return format_interval(case["lower"], case["upper"])
 
 
-def corrections_table(corrections: pd.DataFrame, rules: LiveRules) -> Table:
-    """List each observation that the teacher has changed, the newest first."""
+def show_corrections(place: TableView, corrections: pd.DataFrame, rules: LiveRules) -> None:
+    """List each observation that the teacher has changed, the newest first. With none, the table is hidden."""
     rows = []
     for correction in corrections.iloc[::-1].itertuples():
         units = rules.units_of(correction.element)
@@ -197,4 +195,5 @@ def corrections_table(corrections: pd.DataFrame, rules: LiveRules) -> Table:
             }
         )
     caption = "Every week's standings and medals follow the corrected values."
-    return Table("Corrections", pd.DataFrame(rows), corrections, caption)
+    place.view.visible = not corrections.empty
+    place.show(Table("Corrections", pd.DataFrame(rows), corrections, caption))

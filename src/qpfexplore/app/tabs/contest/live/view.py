@@ -26,9 +26,13 @@ class ResultsView:
     def show(self, results: LiveResults) -> None:
         raise NotImplementedError
 
+    def revision(self) -> Hashable:
+        """Return a value that changes whenever the view must be drawn again."""
+        return self.contest.revision()
+
     def refresh(self) -> None:
         """Draw again if the results have changed, as they do at a deadline and with each observation."""
-        if self.contest.revision() != self._shown_revision:
+        if self.revision() != self._shown_revision:
             self.redraw()
 
     def redraw(self, *_: object) -> None:
@@ -37,7 +41,7 @@ class ResultsView:
             return
         self._is_drawing = True
         try:
-            revision = self.contest.revision()
+            revision = self.revision()
             self._shown_revision = None  # If drawing fails, the next refresh tries again, and says why.
             self.show(live_results(self.contest))
             self._shown_revision = revision
